@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from tqdm import tqdm
 
 from skhedge import ForecastCombiner, combine, losses, rules
 from tests.frames import MODELS, panel, windows
@@ -146,3 +147,19 @@ def test_bounds_never_cross(rng):
     edges = combine(table)[[f"combined{suffix}" for suffix in order]].to_numpy()
     assert np.argwhere(np.isnan(edges)).tolist() == [[5, 1]]
     assert not (np.diff(edges, axis=1) < 0).any()
+
+
+def test_a_long_series_reports_progress_and_can_be_stopped(rng, monkeypatch):
+    reports = []
+
+    def interrupt(bar, rows):
+        reports.append(rows)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(tqdm, "update", interrupt)
+    table = pd.DataFrame(rng.normal(size=(400_000, 4)), columns=[*"abcy"])
+    for loss in ("squared_error", lambda y, f: abs(y - f)):
+        with pytest.raises(KeyboardInterrupt):
+            combine(table, loss=loss, verbose=True)
+    assert len(reports) == 2
+    assert 0 < reports[1] < reports[0] < 200_000

@@ -59,3 +59,13 @@ def test_refused_input_changes_nothing(call, message):
     with pytest.raises(ValueError, match=message):
         call(combiner)
     assert pickle.dumps(combiner) == before
+
+
+def test_many_newcomers_keep_their_history():
+    combiner = ForecastCombiner(mode="expert", history=True)
+    for t in range(300):
+        combiner.learn_one({"old": 1.0, f"new{t}": 3.0}, 0.0)
+    losses = combiner.history_.losses
+    assert_allclose(losses.drop(columns="old"), np.where(np.eye(300), 9, np.nan))
+    assert_allclose(combiner.history_.weights.sum(axis=1), 1)
+    assert combiner._learned.aggregator._history._parts["losses"].size <= 4 * losses.size

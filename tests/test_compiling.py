@@ -1,17 +1,23 @@
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import polars as pl
+from numba.core.caching import NullCache
 
 import skhedge
-from skhedge._aggregation._blend import Blend
-from skhedge._aggregation._loops import play_panel, play_stream
-from skhedge.rules._flipflop import FlipFlopKernel
+from skhedge._aggregation._loop import play
+from skhedge._kernels import _state_type
+from skhedge._kernels._compile import EntryPoint
+from skhedge.rules._adahedge import AdaHedgeState
+from skhedge.rules._learner import _RECORD, _run
 
 USE = """
 import sys, numba, skhedge
@@ -42,5 +48,69 @@ def test_no_form_of_input_is_compiled_for_anew():
         skhedge.combine(frame)
         for X in (frame[["a", "b"]], cells[:, :2], np.asfortranarray(cells, "f4")):
             skhedge.ForecastCombiner().fit(X, frame["y"]).predict(X)
-    for loop in (play_panel, play_stream):
-        assert len(loop(Blend, FlipFlopKernel).signatures) == 1
+    assert {len(version.signatures) for version in play.versions.values()} <= {0, 1}
+
+
+def python(code, **env):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+USERS_OWN = """
+import math, sys, numba, numpy as np, skhedge
+from numba.core.registry import cpu_target
+if WITH_OURS:
+    for rule in ("MLPoly", "BOA", "CBMS", "NormalHedge"):
+        getattr(skhedge.rules, rule)().run([[0, 1], [2, 1]])
+
+@numba.njit(error_model="numpy")
+def own(x, values):
+    total = 0.0
+    for value in values:
+        total += value ** 2 + x ** -2 + math.hypot(x, value) + max(x, value)
+    for k in range(len(values)):
+        values[k] *= 3
+    return total
+
+print(own(np.nan, np.ones(2)))
+code = own.inspect_llvm(own.signatures[0])
+print([code.count(word) for word in ("nnan", "reassoc", "fmul", "vector.body")])
+"""
+
+
+def test_compiling_ours_changes_nothing_in_the_users_own_code(tmp_path):
+    after, alone = (
+        python(USERS_OWN.replace("WITH_OURS", flag), NUMBA_CACHE_DIR=str(tmp_path)) for flag in "10"
+    )
+    assert after == alone
+    assert after.startswith("nan\n[0, 0,")
+
+
+def test_kernels_use_nothing_that_numba_would_share_with_users():
+    """It compiles these once a process, under the flags of the first caller."""
+    for path in Path(skhedge.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            compiled = isinstance(node, ast.FunctionDef) and any(
+                ast.unparse(each) in ("kernel", "exact_kernel", "EntryPoint")
+                for each in node.decorator_list
+            )
+            if compiled or (isinstance(node, ast.ClassDef) and node.name in _state_type._classes):
+                inside = list(ast.walk(node))
+                assert not any(isinstance(each, ast.Pow) for each in inside), (path, node.name)
+                assert not any(getattr(each, "attr", "") == "hypot" for each in inside), path
+
+
+def test_the_shorter_pipeline_still_does_its_job():
+    """It rests on numba's private classes, so an upgrade could undo it without an error."""
+    version = EntryPoint(_run.function)._dispatcher("inspected")
+    version._cache = NullCache()
+    state = AdaHedgeState(2)
+    version.compile(tuple(map(numba.typeof, (state, *np.ones((2, 1, 2)), np.empty(1, _RECORD)))))
+    code = version.inspect_llvm(version.signatures[0])
+    assert "vector.body" in code
+    assert "vec.epilog" not in code
+    assert "NRT_incref" not in code
+    assert len(re.findall("^define", code, re.MULTILINE)) == 2  # the rest is inlined

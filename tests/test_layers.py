@@ -1,6 +1,7 @@
 """Imports point down the layers, never up."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import skhedge
 
 ROOT = Path(skhedge.__file__).parent
-BASICS = {"_checks", "_compile", "_numerics", "_optimiser", "_rows", "_stored", "_targets"}
+BASICS = {"_inputs", "_kernels", "_storage"}
 CORE = {"rules", "losses", "_aggregation"}
 MAY_IMPORT = {
     "datasets": set(),
@@ -16,10 +17,10 @@ MAY_IMPORT = {
     "losses": set(),
     "_aggregation": CORE,
     "_members": set(),
-    "_online": CORE,
-    "_ensemble": CORE | {"_online", "_members"},
-    "_forecasting": CORE | {"_online"},
-    "plot": CORE | {"_online", "_forecasting"},
+    "_estimator": CORE,
+    "_ensemble": CORE | {"_estimator", "_members"},
+    "_forecasting": CORE | {"_estimator"},
+    "plot": CORE | {"_estimator", "_forecasting"},
 } | {name: set() for name in BASICS}
 MODULES = sorted(
     path.relative_to(ROOT) for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py"
@@ -50,3 +51,12 @@ def test_front_ends_know_no_weight_formula(layer):
 def test_nothing_private_is_imported_from_scikit_learn():
     used = {name for module in MODULES for name in imports_of(module)}
     assert not [name for name in used if name.startswith("sklearn") and "._" in name]
+
+
+def test_no_import_circle():
+    names = {"skhedge." + ".".join(module.with_suffix("").parts): module for module in MODULES}
+    graph = {
+        name: {used.rpartition(".")[0] for used in imports_of(module)} & names.keys()
+        for name, module in names.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(names)

@@ -8,90 +8,70 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation._callback import judging_in_python
-from skhedge._aggregation._game import (
-    BOOKS,
-    COMBINED,
-    LOSS_SUMS,
-    OVER_MEMBERS,
-    ROUND,
-    SAT_OUT,
-    SCORED,
-    WEIGHT_SUMS,
-)
+from skhedge._aggregation._driver import drive, new_arrays
 from skhedge._aggregation._history import History
-from skhedge._aggregation._loops import LOGGED_WEIGHTS, play_stream
+from skhedge._aggregation._loop import Arrays
+from skhedge._aggregation._modes import Mode
 from skhedge._aggregation._one_row import OneRow
-from skhedge._aggregation._plan import Plan, new_desk
-from skhedge._aggregation._round import admit
-from skhedge._compile import Floats
-from skhedge.rules._state import export_state, import_state
-
-_NOTHING = np.empty((0, 0))
+from skhedge._aggregation._plan import Plan
+from skhedge._aggregation._steps import stream_steps
+from skhedge._kernels._compile import Floats
 
 
 class Aggregator:
-    """Combines forecasts, shaped rows x classes x members, and learns from their outcomes.
+    """Combines forecasts, shaped rows x entries x members, and learns from their outcomes.
 
-    With `open_ended`, a member joins at its first forecast and more can be added. The game then
-    has a spare column that is always absent, and which a newcomer copies.
+    With `open_ended`, a member joins at its first forecast and more can be added. The state then
+    has a spare member who is always absent, and whom a newcomer copies.
     """
+
+    _one_row: OneRow | None
+    _next_weights: list[float] | None
 
     def __init__(self, plan: Plan, prior: Floats, history: float, open_ended: bool) -> None:
         self.plan = plan
         self.members = len(prior)
         self._open_ended = open_ended
-        self._game = plan.new_game(np.append(prior, prior.mean()) if open_ended else prior)
+        self._history = History(history) if history else None
+        self._adopt(plan.new_state(np.append(prior, prior.mean()) if open_ended else prior))
         if not open_ended:
-            admit(self._game, np.ones(self.members))
-        self._history = History(history, self.members) if history else None
-        self._next_weights: list[float] | None = None
-        plain = not history and plan.loss.takes_any_outcome and not plan.classifies
-        self._one_row = OneRow(plan, self._game, self.members) if plain else None
+            self._state.join(self._state.members.shares)
 
     def predict(self, forecasts: Floats) -> Floats:
-        """The combined forecasts, rows x classes x 1. NaN where all sit out."""
-        return self._look(forecasts)[0]
+        """The combined forecasts, rows x entries. NaN where all sit out."""
+        return self._look(forecasts).combined
 
     def weights(self) -> Floats:
-        return self._look(np.zeros((1, 1, self.members)))[1][ROUND, COMBINED, : self.members].copy()
+        weights: Floats = self._look(np.zeros((1, 1, self.members)), log=True).weights[0]
+        return weights
 
     def standing(self) -> tuple[float, float | None]:
         """The regret and its bound."""
-        regret, bound = self._look(np.zeros((0, 1, self.members)))[2]
+        regret, bound, _ = self._look(np.zeros((1, 1, self.members)), log=True).standings.item()
         return regret, bound if bound < math.inf else None
 
     def stage(
         self,
         forecasts: Floats,
-        results: Floats,
+        outcomes: Floats,
+        scales: Floats,
         labels: Sequence[Any] = (),
         times: np.ndarray | None = None,
     ) -> Callable[[], None]:
-        """Ready a round per row of `results`, an outcome and a positive sample weight.
+        """Play a round per row on a copy of the state. `scales` are positive sample weights.
 
         Whatever can fail does so here. Nothing is learned until the returned function is called.
         """
-        plan, game = self.plan, self._game
-        rows, entries, _ = forecasts.shape
-        desk, combined, log = new_desk(game, entries), np.empty((rows, entries, 1)), _NOTHING
-        if self._history is not None:
-            log = np.empty((rows, LOGGED_WEIGHTS + 2 * self.members))
-        if plan.loss.function is None:
-            plan.loss.check_outcomes(results[:, 0])
-        else:
-            game = game.copy()
-            with judging_in_python(
-                plan.loss.function, labels, game, desk, plan.mode.judged
-            ) as back:
-                plan.run(play_stream, back, game, desk, forecasts, results, combined, log)
+        self.plan.loss.check_outcomes(outcomes)
+        state = self._copy_for(forecasts)
+        played = new_arrays(state, forecasts, log=self._history is not None)
+        steps = stream_steps(len(forecasts), outcomes, scales)
+        drive(state, steps, played, self.plan.loss.function, labels)
 
         def commit() -> None:
-            if plan.loss.function is None:
-                plan.run(play_stream, 0, game, desk, forecasts, results, combined, log)
-            self._game, self._next_weights = game, None
+            self._adopt(state)
             if self._history is not None:
-                self._history.extend(log, times)
+                self._history.extend(played, times)
 
         return commit
 
@@ -112,8 +92,10 @@ class Aggregator:
     ) -> Callable[[], None]:
         """`stage` for one such row, without allocations, which cost more than the round."""
         if self._one_row is None:
-            results = np.array([[outcome, weight]], float)
-            return self.stage(np.array(forecasts, float, ndmin=3), results)
+            if self._history is not None or not self.plan.loss.takes_any_outcome:
+                row = np.array(forecasts, float, ndmin=3)
+                return self.stage(row, np.array([outcome], float), np.array([weight], float))
+            self._one_row = OneRow(self._state, self.members)
         self._one_row.load(forecasts, outcome, weight)
         return self._commit_number
 
@@ -122,30 +104,26 @@ class Aggregator:
         self._next_weights = self._one_row.play()
 
     def widened(self, extra: int, prior: Floats | None) -> Self:
-        """A copy with more members, each of whom has sat out all rounds so far."""
-        stored = self.export()
-        over_members = self.plan.slots(1)[: int(self._game[BOOKS][OVER_MEMBERS])]
-        for slot in over_members:
-            sums = stored["game"][slot.name]
-            for name in (name for name, place in slot.places.items() if isinstance(place, int)):
-                sums[name] = np.pad(sums[name], (0, extra), mode="edge")
+        """With more members, who have sat out all rounds so far. The two share their history."""
+        wider = object.__new__(type(self))
+        vars(wider).update(vars(self), members=self.members + extra)
+        spare, new = self.members, slice(self.members, wider.members)
+        wider._adopt(self._state.reshaped(np.minimum(np.arange(wider.members + 1), spare)))
         if prior is not None:
-            books, new = stored["game"]["books"], slice(self.members, self.members + extra)
-            books["shares"][new] *= prior / books["given"][new]
-            books["given"][new] = prior
-        if stored["history"] is not None:
-            stored["history"] = History.widened(stored["history"], extra)
-        return self.restored(stored)
+            members = wider._state.members
+            members.shares[new] *= prior / members.given[new]
+            members.given[new] = prior
+        return wider
 
     def summary(self, names: Sequence[Any], errors: Sequence[int]) -> pd.DataFrame:
-        books = self._game[BOOKS, :, : self.members]
+        members, own = self._state.members, slice(self.members)
         with np.errstate(invalid="ignore"):
-            mean_loss = books[LOSS_SUMS] / books[WEIGHT_SUMS]
+            mean_loss = members.loss_sums[own] / members.weight_sums[own]
         columns = {
             "weight": self.weights(),
             "mean_loss": mean_loss,
-            "rounds_scored": books[SCORED].astype(int),
-            "rounds_sat_out": books[SAT_OUT].astype(int),
+            "rounds_scored": members.scored[own].astype(int),
+            "rounds_sat_out": members.sat_out[own].astype(int),
             "errors": errors,
         }
         return pd.DataFrame(columns, pd.Index(names, name="member", tupleize_cols=False))
@@ -156,33 +134,38 @@ class Aggregator:
         return self._history.frame(names, self.plan.rule._has_regimes)
 
     def export(self) -> dict[str, Any]:
-        slots = self.plan.slots(self.members + self._open_ended)
         return {
             "arguments": self.plan.arguments,
             "open_ended": self._open_ended,
-            "history": None if self._history is None else self._history.export(),
-            "game": {
-                slot.name: export_state(layer, slot.places)
-                for layer, slot in zip(self._game, slots, strict=True)
-            },
+            "history": None if self._history is None else self._history.export(self.members),
+            "state": self._state.export(),
         }
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
         plan, open_ended = Plan(**stored["arguments"]), stored["open_ended"]
-        columns = len(stored["game"]["books"]["given"])
-        limit = 0 if stored["history"] is None else stored["history"]["limit"]
-        self = cls(plan, np.ones(columns - open_ended), limit, open_ended)
-        for layer, slot in zip(self._game, plan.slots(columns), strict=True):
-            import_state(layer, slot.places, stored["game"][slot.name])
+        members = len(stored["state"]["members"]["given"]) - open_ended
+        self = cls(plan, np.ones(members), 0, open_ended)
+        self._state.restore(stored["state"])
         if stored["history"] is not None:
             self._history = History.restored(stored["history"])
         return self
 
-    def _look(self, forecasts: Floats) -> tuple[Floats, Floats, tuple[float, float]]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).restored, (self.export(),)
+
+    def _adopt(self, state: Mode) -> None:
+        self._state = state
+        self._one_row = self._next_weights = None
+
+    def _copy_for(self, forecasts: Floats) -> Mode:
+        entries = forecasts.shape[1]
+        same = entries == self._state.entries
+        return self._state.copy() if same else self._state.reshaped(entries=entries)
+
+    def _look(self, forecasts: Floats, log: bool = False) -> Arrays:
         # On a copy, so that predicting changes nothing and threads can do it at once.
-        plan, game = self.plan, self._game.copy()
-        rows, entries, _ = forecasts.shape
-        desk, combined = new_desk(game, entries), np.empty((rows, entries, 1))
-        standing = plan.run(play_stream, 0, game, desk, forecasts, _NOTHING, combined, _NOTHING)
-        return combined, game, standing
+        state = self._copy_for(forecasts)
+        played = new_arrays(state, forecasts, log=log)
+        drive(state, stream_steps(len(forecasts)), played)
+        return played

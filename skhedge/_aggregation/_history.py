@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation._loops import LOGGED_BOUND, LOGGED_FLOP, LOGGED_REGRET, LOGGED_WEIGHTS
-from skhedge._compile import Floats
+from skhedge._aggregation._loop import Arrays
 from skhedge.rules._trace import regime_names
 
 _NO_TIME = np.datetime64("NaT", "us")
+_BEFORE_JOINING = {"weights": 0.0, "losses": np.nan}  # the parts with a column per member
 
 
 def history_limit(history: Any) -> float:
@@ -23,34 +23,40 @@ def history_limit(history: Any) -> float:
 
 
 class History:
-    """The last `limit` rows of the log, in a buffer that is compacted when it is full."""
+    """The last `limit` rounds, in buffers whose rows and columns both grow by doubling."""
 
-    _log: Floats
-    _end: int
-
-    def __init__(self, limit: float, members: int) -> None:
+    def __init__(self, limit: float) -> None:
         self.limit = limit
-        self.rounds = 0
-        self._hold(np.empty((0, LOGGED_WEIGHTS + 2 * members)), np.empty(0, _NO_TIME.dtype))
+        self.rounds = self._end = 0
+        self._parts = {
+            "times": np.empty(0, _NO_TIME.dtype),
+            **{name: np.empty(0) for name in ("regret", "bound", "flop")},
+            **{name: np.empty((0, 0)) for name in _BEFORE_JOINING},
+        }
 
-    def extend(self, log: Floats, times: np.ndarray | None) -> None:
-        self.rounds += len(log)
-        stamps = np.full(len(log), _NO_TIME) if times is None else times
-        log, stamps = log[self._first(len(log)) :], stamps[self._first(len(log)) :]
-        if self._end + len(log) > len(self._log):
-            kept, kept_times = self._kept()
-            room = len(kept) + len(log)
-            self._log = np.concatenate([kept, np.empty((room, log.shape[1]))])
-            self._times = np.concatenate([kept_times, np.full(room, _NO_TIME)])
-            self._end = len(kept)
-        rows = slice(self._end, self._end + len(log))
-        self._log[rows], self._times[rows], self._end = log, stamps, rows.stop
+    def extend(self, played: Arrays, times: np.ndarray | None) -> None:
+        rows, members = played.weights.shape
+        new = {
+            "times": np.full(rows, _NO_TIME) if times is None else times,
+            "regret": played.standings["regret"],
+            "bound": played.standings["bound"],
+            "flop": played.standings["hedging"],
+            "weights": played.weights,
+            "losses": played.losses,
+        }
+        self.rounds += rows
+        first = self._first(rows)
+        self._make_room(rows - first, members)
+        added = slice(self._end, self._end + rows - first)
+        for name, part in self._parts.items():
+            (part[added, :members] if part.ndim == 2 else part[added])[...] = new[name][first:]
+        self._end = added.stop
 
     def frame(self, names: list[Any], has_regimes: bool) -> pd.DataFrame:
-        kept = self.export()
+        kept = self.export(len(names))
         columns: dict[tuple[str, Any], Any] = {
             (part, name): kept[part][:, k]
-            for part in ("weights", "losses")
+            for part in _BEFORE_JOINING
             for k, name in enumerate(names)
         }
         columns["regret", ""] = kept["regret"]
@@ -63,42 +69,38 @@ class History:
         rounds = pd.RangeIndex(self.rounds - len(times) + 1, self.rounds + 1, name="round")
         return pd.DataFrame(columns, rounds)
 
-    def export(self) -> dict[str, Any]:
-        log, times = self._kept()
-        weights, losses = np.split(log[:, LOGGED_WEIGHTS:], 2, axis=1)
-        return {
-            "limit": self.limit,
-            "rounds": self.rounds,
-            "times": times,
-            "regret": log[:, LOGGED_REGRET],
-            "bound": log[:, LOGGED_BOUND],
-            "flop": log[:, LOGGED_FLOP],
-            "weights": weights,
-            "losses": losses,
+    def export(self, members: int) -> dict[str, Any]:
+        kept = {
+            name: part[self._first(self._end) : self._end] for name, part in self._parts.items()
         }
+        for name in _BEFORE_JOINING:
+            kept[name] = _resized(name, kept[name][:, :members], len(kept[name]), members)
+        return {"limit": self.limit, "rounds": self.rounds, **kept}
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
-        self = cls(stored["limit"], 0)
-        parts = [stored[part] for part in ("regret", "bound", "flop", "weights", "losses")]
-        self._hold(np.column_stack(parts), np.array(stored["times"]))
-        self.rounds = stored["rounds"]
+        self = cls(stored["limit"])
+        self._parts = {name: np.array(stored[name]) for name in self._parts}
+        self.rounds, self._end = stored["rounds"], len(stored["times"])
         return self
 
-    @staticmethod
-    def widened(stored: dict[str, Any], extra: int) -> dict[str, Any]:
-        """An export with more members, who had no weight and no loss so far."""
-        return stored | {
-            part: np.pad(stored[part], ((0, 0), (0, extra)), constant_values=blank)
-            for part, blank in (("weights", 0.0), ("losses", np.nan))
-        }
-
-    def _hold(self, log: Floats, times: np.ndarray) -> None:
-        self._log, self._times, self._end = log, times, len(log)
+    def _make_room(self, rows: int, members: int) -> None:
+        length, width = self._parts["weights"].shape
+        if self._end + rows <= length and members <= width:
+            return
+        kept = slice(self._first(self._end), self._end)
+        self._end = kept.stop - kept.start
+        width = width if members <= width else max(members, 2 * width)
+        for name, part in self._parts.items():
+            self._parts[name] = _resized(name, part[kept], 2 * self._end + rows, width)
 
     def _first(self, rows: int) -> int:
         return int(max(0, rows - self.limit))
 
-    def _kept(self) -> tuple[Floats, np.ndarray]:
-        rows = slice(self._first(self._end), self._end)
-        return self._log[rows], self._times[rows]
+
+def _resized(name: str, part: np.ndarray, length: int, width: int) -> np.ndarray:
+    if part.ndim == 1:
+        return np.concatenate([part, np.zeros(length - len(part), part.dtype)])
+    resized = np.full((length, width), _BEFORE_JOINING[name])
+    resized[: len(part), : part.shape[1]] = part
+    return resized

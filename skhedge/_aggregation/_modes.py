@@ -1,71 +1,79 @@
 """What a mode must supply, and the two modes in which one rule weighs the members directly."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from skhedge._aggregation._game import (
-    COMBINED,
-    FORECASTS,
-    LEADER,
-    LOSSES,
-    POINTS,
-    PRESENT,
-    ROUND,
-    WORK,
-    linearise,
-    mix,
-)
-from skhedge._compile import Floats, dispatched
-from skhedge.rules._state import WEIGHTS, size
-from skhedge.rules._step import choose_weights, regret, regret_bound, take_losses
+from skhedge._aggregation._members import Members
+from skhedge._aggregation._row import Point, Row
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import PerEntry, PerMember, Scratch
+from skhedge._kernels._state import State
+from skhedge.rules._state import RuleState
+
+# A forecast less an outcome loses digits, so equally good forecasts differ by this much in loss.
+LOSS_PRECISION = 1e-11
 
 
-@dispatched
-def propose(mode: Any, rule: Any, game: Floats, desk: Floats) -> None:
-    """Fill `COMBINED` and `POINTS`, given `PRESENT` and `FORECASTS`."""
-    state = game[LEADER]
-    choose_weights(rule, state, game[ROUND, PRESENT])
-    for k in range(size(state)):
-        game[ROUND, COMBINED, k] = state[WEIGHTS, k]
-    if mode.judged:
-        mix(state[WEIGHTS], desk[FORECASTS], size(state), desk[POINTS], 0)
+class Mode(State):
+    """All that an aggregator knows of one series."""
+
+    members: Members
+    expert: RuleState  # the user's rule over the members
+    row: Scratch[Row]
+    combined: Scratch[PerEntry]
+    awaits_loss: Scratch[bool]  # the loop has stopped in mid-round for a loss written in Python
+
+    @classmethod
+    def for_rule(cls, rule: type[RuleState]) -> type["Mode"]:
+        return cls.holding(expert=rule)
+
+    def configure(self, rule_options: dict[str, Any], decay: float) -> None:
+        """Set the options, and whatever else does not start at zero."""
+        self.expert.restore(rule_options)
+        self.expert.start(decay, precision=LOSS_PRECISION)
+
+    def join(self, shares: Floats) -> None:
+        """Take in a new prior. Until they join, members are charged the mixture's loss."""
+        self.expert.common.set_prior(shares)
+
+    def propose(self) -> Floats:
+        """Give the weights of the combined forecast. It writes to scratch only."""
+        return self.expert.choose_weights(self.row.present)
+
+    def review(self) -> bool:
+        """Look at the outcome before learning. Say whether the proposal must be made again."""
+        return False
+
+    def learn(self) -> None:
+        """Learn from the row, whose members have been scored."""
+        raise NotImplementedError
+
+    def standing(self) -> tuple[float, float]:
+        """The regret and its bound, which is infinite where there is none."""
+        return self.expert.standing()
+
+    def is_hedging(self) -> bool:
+        return self.expert.is_hedging()
 
 
-@dispatched
-def screen(mode: Any, game: Floats, desk: Floats, target: Floats) -> bool:
-    """Look at the outcome before learning. Say whether the proposal must be made again."""
-    return False
-
-
-@dispatched
-def carry(mode: Any, source: Floats, destination: Floats) -> None:
-    """Copy those of `POINTS` that must be judged as they were issued."""
-
-
-@dispatched
-def learn(mode: Any, rule: Any, game: Floats, desk: Floats, target: Floats, scale: float) -> None:
-    """Learn from the judged round."""
-
-
-@dispatched
-def standing(mode: Any, rule: Any, game: Floats) -> tuple[float, float]:
-    """The regret and its bound, which is infinite where there is none."""
-    return regret(game[LEADER]), regret_bound(rule, game[LEADER])
-
-
-class Expert(NamedTuple):
+class Expert(Mode):
     """The rule sees each member's own loss."""
 
-    judged: int = 0  # how many of POINTS need a loss and a slope
-
-    def learn(self, rule: Any, game: Floats, desk: Floats, target: Floats, scale: float) -> None:
-        take_losses(rule, game[LEADER], game[ROUND, PRESENT], game[ROUND, LOSSES], scale)
+    def learn(self) -> None:
+        self.expert.take_losses(self.row.present, self.row.losses, self.row.scale)
 
 
-class Gradient(NamedTuple):
+class Gradient(Mode):
     """The rule sees the loss linearised at the combined forecast."""
 
-    judged: int = 1
+    point: Scratch[Point]
+    tangent: Scratch[PerMember]
 
-    def learn(self, rule: Any, game: Floats, desk: Floats, target: Floats, scale: float) -> None:
-        linearise(desk, 0, desk[FORECASTS], size(game[LEADER]), game[ROUND, WORK])
-        take_losses(rule, game[LEADER], game[ROUND, PRESENT], game[ROUND, WORK], scale)
+    def propose(self) -> Floats:
+        weights = self.expert.choose_weights(self.row.present)
+        self.row.mix(weights, self.point.forecast)
+        return weights
+
+    def learn(self) -> None:
+        self.row.judge(self.point)
+        self.point.linearise(self.row.forecasts, self.size, self.tangent)
+        self.expert.take_losses(self.row.present, self.tangent, self.row.scale)

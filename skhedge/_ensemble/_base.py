@@ -14,19 +14,20 @@ from sklearn.utils.metaestimators import available_if
 
 from skhedge._aggregation._aggregator import Aggregator
 from skhedge._aggregation._history import history_limit
-from skhedge._aggregation._plan import Plan, prior_by_name
-from skhedge._checks import choice
+from skhedge._aggregation._plan import Plan
+from skhedge._aggregation._prior import prior_by_name
 from skhedge._ensemble._committee import Committee
 from skhedge._ensemble._fitting import fit_committee, make_folds
 from skhedge._ensemble._parameters import MemberParameters
 from skhedge._ensemble._team import Team
+from skhedge._estimator._online import in_kind_of, not_a_row
+from skhedge._inputs._checks import choice
+from skhedge._inputs._rows import RecordRows, Rows, are_positions, as_rows
+from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
 from skhedge._members._classes import Classes
 from skhedge._members._copying import quick_copy
 from skhedge._members._kinds import adapt
 from skhedge._members._member import Lesson
-from skhedge._online import in_kind_of, not_a_row
-from skhedge._rows import RecordRows, Rows, are_positions, as_rows
-from skhedge._targets import check_one, check_some_weight, checked_targets, checked_weights
 from skhedge.rules import Rule
 
 _for_classifiers = available_if(lambda ensemble: ensemble._classifies)

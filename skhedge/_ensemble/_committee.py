@@ -8,10 +8,10 @@ import numpy as np
 
 from skhedge._aggregation._aggregator import Aggregator
 from skhedge._ensemble._team import Team
+from skhedge._inputs._rows import Rows
 from skhedge._members._classes import Classes
 from skhedge._members._kinds import adapt
 from skhedge._members._member import Lesson, Member
-from skhedge._rows import Rows
 
 _MOST_CELLS_REMEMBERED = 10**6  # a larger batch is asked again, not held in memory
 
@@ -53,7 +53,7 @@ class Committee:
         snapshot = _batch_snapshot(rows)
         answers, failed = self.team.ask(rows, skip)
         self._last = None if snapshot is None else (snapshot, answers, failed)
-        combined = self.aggregator.predict(self._stack(answers, len(rows), self.classes))[:, :, 0]
+        combined = self.aggregator.predict(self._stack(answers, len(rows), self.classes))
         if self.classifies:
             return np.nan_to_num(combined, nan=1 / combined.shape[1]).clip(max=1)
         return combined
@@ -64,8 +64,10 @@ class Committee:
         if self.classifies:
             named = chain.from_iterable(filter(None, answers))
             kept, playing = kept.including((y,)).with_named(named)
-            results = np.array([[playing.column[y], w]], float)
-            commit = self.aggregator.stage(playing.align_one(answers), results, playing.labels)
+            outcome, scale = np.array([[playing.column[y]], [w]], float)
+            commit = self.aggregator.stage(
+                playing.align_one(answers), outcome, scale, playing.labels
+            )
         else:
             commit = self.aggregator.stage_number(answers, y, w)
         self.team.teach_one(x, y, w, kept.labels, skip)
@@ -85,19 +87,21 @@ class Committee:
 
     def stage(self, lesson: Lesson, answers: Sequence[Any]) -> tuple[Classes, Any]:
         """Ready a round per row. Give the classes afterwards, and the call that plays them."""
-        results = np.ones((len(lesson.y), 2))
+        outcomes, scales = np.ones((2, len(lesson.y)))
         kept = playing = self.classes
         if self.classifies:
             labels = lesson.y.tolist()
             named: Iterable[Any] = (label for each in answers if each for label in each.labels)
             kept, playing = kept.including(chain(labels, lesson.classes)).with_named(named)
-            results[:, 0] = [playing.column[label] for label in labels]
+            outcomes[:] = [playing.column[label] for label in labels]
         else:
-            results[:, 0] = lesson.y
+            outcomes[:] = lesson.y
         if lesson.weights is not None:
-            results[:, 1] = lesson.weights
-        forecasts = self._stack(answers, len(results), playing)
-        return kept, self.aggregator.stage(forecasts, results, playing.labels, lesson.rows.times)
+            scales[:] = lesson.weights
+        forecasts = self._stack(answers, len(outcomes), playing)
+        return kept, self.aggregator.stage(
+            forecasts, outcomes, scales, playing.labels, lesson.rows.times
+        )
 
     def export(self) -> dict[str, Any]:
         members = [

@@ -10,8 +10,8 @@ from tqdm import tqdm
 
 from skhedge._ensemble._committee import Committee
 from skhedge._ensemble._team import report
+from skhedge._inputs._rows import Rows
 from skhedge._members._member import Answer, Chances, Lesson, Member
-from skhedge._rows import Rows
 
 _FOLDS = 5
 _TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows

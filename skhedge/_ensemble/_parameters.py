@@ -9,8 +9,8 @@ from river import base as river_base
 from sklearn.utils import Tags
 
 from skhedge._ensemble._roster import first_task, named_members
+from skhedge._estimator._online import OnlineModel
 from skhedge._members._kinds import input_tags, parameters_of, with_parameters
-from skhedge._online import OnlineModel
 
 
 @functools.cache

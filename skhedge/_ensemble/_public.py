@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from skhedge._ensemble._base import BaseEnsemble
-from skhedge._online import with_rule_object
-from skhedge._stored import public
+from skhedge._estimator._online import with_rule_object
+from skhedge._storage._format import public
 from skhedge.rules import AdaHedge, FlipFlop, Rule
 
 

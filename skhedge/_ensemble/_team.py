@@ -7,8 +7,8 @@ from typing import Any, cast
 from sklearn import config_context
 from tqdm import tqdm
 
+from skhedge._inputs._rows import Rows
 from skhedge._members._member import Lesson, Member
-from skhedge._rows import Rows
 
 
 class Team:

@@ -7,10 +7,10 @@ import narwhals as nw
 import numpy as np
 
 from skhedge._aggregation._plan import Plan
-from skhedge._checks import count
 from skhedge._forecasting._dask import combine_lazily
 from skhedge._forecasting._job import Job
 from skhedge._forecasting._table import Roles, Table
+from skhedge._inputs._checks import count
 from skhedge.rules import Rule
 
 _Frame = TypeVar("_Frame")

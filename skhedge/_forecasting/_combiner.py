@@ -12,13 +12,14 @@ from sklearn.utils import Tags, check_array
 
 from skhedge._aggregation._aggregator import Aggregator
 from skhedge._aggregation._history import history_limit
-from skhedge._aggregation._plan import Plan, is_by_name, prior_by_name
-from skhedge._compile import Floats
+from skhedge._aggregation._plan import Plan
+from skhedge._aggregation._prior import is_by_name, prior_by_name
+from skhedge._estimator._online import OnlineModel, in_kind_of, not_a_row, with_rule_object
 from skhedge._forecasting._numbers import as_numbers, read_numbers
-from skhedge._online import OnlineModel, in_kind_of, not_a_row, with_rule_object
-from skhedge._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
-from skhedge._stored import public
-from skhedge._targets import check_one, check_some_weight, checked_targets, checked_weights
+from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
+from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
+from skhedge._kernels._compile import Floats
+from skhedge._storage._format import public
 from skhedge.rules import Rule
 
 
@@ -151,7 +152,7 @@ class ForecastCombiner(OnlineModel):
         learned, forecasts = self._line_up(self._learned, rows)
         if learned is None:
             return np.full(len(rows), np.nan)
-        return learned.aggregator.predict(forecasts)[:, 0, 0]
+        return learned.aggregator.predict(forecasts)[:, 0]
 
     def _learn(self, learned: _Forecasters | None, rows: Rows, y: Any, sample_weight: Any) -> None:
         outcomes = checked_targets(y, len(rows), classifies=False)
@@ -164,7 +165,7 @@ class ForecastCombiner(OnlineModel):
         if learned is None or not used.any():
             return
         times = None if times is None else times[used]
-        learned.aggregator.stage(forecasts[used], results[used], times=times)()
+        learned.aggregator.stage(forecasts[used], results[used, 0], results[used, 1], times=times)()
         if before is None:
             self._start_with(learned, rows)
         elif learned is not before:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from skhedge._compile import Floats
 from skhedge._forecasting._table import Roles, Table
+from skhedge._kernels._compile import Floats
 from skhedge.losses._loss import Loss, as_loss
 
 _LEAST_SHARE = 1e-12  # so that a row on which only an unused model answers still has a blend

@@ -1,19 +1,20 @@
 """Combining one frame in memory."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import joblib
 import narwhals as nw
 import numpy as np
-from tqdm import tqdm
 
+from skhedge._aggregation._driver import Progress
 from skhedge._aggregation._panel import aggregate_panel
-from skhedge._aggregation._plan import Plan, prior_by_name
-from skhedge._compile import Floats
+from skhedge._aggregation._plan import Plan
+from skhedge._aggregation._prior import prior_by_name
 from skhedge._forecasting._schedule import Schedule, make_schedule
 from skhedge._forecasting._table import WEIGHT_PREFIX, Bound, Roles, Table
+from skhedge._forecasting._threads import in_threads
+from skhedge._kernels._compile import Floats
 from skhedge.losses import Pinball
 
 
@@ -79,23 +80,27 @@ def _aggregate(
     """A row for the combined forecast, then one per model's weight if asked for."""
     result = np.empty((1 + len(columns) * weights, len(outcomes)))
 
-    def work(span: tuple[int, int]) -> int:
+    def work(span: tuple[int, int], progress: Progress) -> None:
         chunk = schedule.chunk(span)
         forecasts = np.empty((len(chunk.known), 1, len(columns)))
         for k, column in enumerate(columns):
             forecasts[:, 0, k] = column[chunk.rows]
         combined, played = aggregate_panel(
-            plan, prior, forecasts, outcomes[chunk.rows], chunk.starts, chunk.known, weights
+            plan,
+            prior,
+            forecasts,
+            outcomes[chunk.rows],
+            chunk.starts,
+            chunk.known,
+            weights,
+            progress,
         )
-        result[0, chunk.rows], result[1:, chunk.rows] = combined, played.T
-        return len(chunk.known)
+        result[0, chunk.rows] = combined
+        if weights:
+            result[1:, chunk.rows] = played.T
 
-    with (
-        ThreadPoolExecutor(threads if plan.loss.function is None else 1) as pool,
-        tqdm(desc="Combining", total=len(outcomes), unit="row", disable=not verbose) as bar,
-    ):
-        for rows in pool.map(work, schedule.spans()):
-            bar.update(rows)
+    threads = threads if plan.loss.function is None else 1
+    in_threads(work, list(schedule.spans()), threads, len(outcomes), verbose)
     return result
 
 

@@ -9,9 +9,9 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from skhedge._compile import Integers
 from skhedge._forecasting._table import Table
 from skhedge._forecasting._times import Times, read_times
+from skhedge._kernels._compile import Integers
 
 _LOOKS_DATED = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
 

@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from skhedge._compile import Floats
+from skhedge._kernels._compile import Floats
 
 _LOOKS_NUMERIC = re.compile(r"\W{0,3}\d[\d\s.,']*([eE][-+]?\d+)?(\s?\W{0,2}|\s[A-Za-z]{1,3})")
 _SAMPLE = 1000  # distinct values that decide what a column of text is

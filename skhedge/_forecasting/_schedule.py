@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skhedge._compile import Integers, entry_point
 from skhedge._forecasting._keys import date_columns, key_times, key_values, series_codes, time_key
 from skhedge._forecasting._table import Table
 from skhedge._forecasting._times import read_times
+from skhedge._kernels._compile import EntryPoint, Integers
 
 _CHUNK_ROWS = 20_000  # small enough for the cache, large enough to hide Python's overhead
 
@@ -87,7 +87,7 @@ def _by_cutoff(table: Table, series: Integers, name: Any, values: pd.Index) -> S
     order = _sort(lanes, cutoffs)
     starts, known = _starts(lanes[order]), np.empty_like(order)
     due, made = np.split(_ranks(np.concatenate([times[order], cutoffs[order]])), 2)
-    _fill_known()(starts, due, made, known)
+    _fill_known.version()(starts, due, made, known)
     return Schedule(order, starts, known)
 
 
@@ -109,7 +109,7 @@ def _steps_ahead(series: Integers, windows: Integers, leads: np.ndarray) -> Inte
     return np.where(regular, units - 1, places).astype(np.int64)
 
 
-@entry_point
+@EntryPoint
 def _fill_known(starts: Integers, due: Integers, made: Integers, known: Integers) -> None:
     for series in range(len(starts) - 1):
         first_unknown = starts[series]

@@ -9,8 +9,8 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from skhedge._compile import Floats
 from skhedge._forecasting._numbers import holds_numbers, read_numbers
+from skhedge._kernels._compile import Floats
 
 WEIGHT_PREFIX = "weight:"
 _INTERVAL = re.compile(r"(?P<model>.+)(?P<suffix>-(?P<side>lo|hi)-(?P<level>\d+(\.\d+)?))")

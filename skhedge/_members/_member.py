@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from skhedge._rows import RecordRows, Rows
+from skhedge._inputs._rows import RecordRows, Rows
 
 
 class Chances(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from sklearn.base import clone
 
+from skhedge._inputs._rows import FrameRows, Rows
 from skhedge._members._member import Answer, Chances, Lesson, Member
 from skhedge._members._steps import is_fitted
-from skhedge._rows import FrameRows, Rows
 
 
 class NestedMember(Member):

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from river import compose
 
+from skhedge._inputs._rows import Rows
 from skhedge._members._member import Answer, Lesson, Member, tabulate
-from skhedge._rows import Rows
 
 
 def last_river_step(model: Any) -> Any:

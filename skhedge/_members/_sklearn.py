@@ -13,9 +13,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
+from skhedge._inputs._rows import FrameRows, RecordRows, Rows, are_positions
 from skhedge._members._member import Answer, Lesson, Member
 from skhedge._members._steps import is_fitted, is_incremental, steps_of, teachable_from
-from skhedge._rows import FrameRows, RecordRows, Rows, are_positions
 
 
 class SklearnMember(Member):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from skhedge._inputs._rows import Rows
 from skhedge._members._member import Answer, Chances, Lesson, tabulate
 from skhedge._members._sklearn import SklearnMember
-from skhedge._rows import Rows
 
 # A class that first appears within this many rows costs the member nothing.
 _BACKLOG_ROWS = 200

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from river.optim import losses as river_losses
 
-from skhedge._checks import choice, fraction
-from skhedge._compile import Floats
+from skhedge._inputs._checks import choice, fraction
+from skhedge._kernels._compile import Floats
 from skhedge.losses import _custom, _kernels
 from skhedge.losses._pinball import Pinball
 
@@ -54,10 +54,10 @@ class Loss:
         if self.function is not None:
             numerical = _custom.slopes(self.function, outcomes, forecasts[:, None], ())
             return self.values(outcomes, forecasts), numerical[:, 0]
-        losses, slopes = np.empty((2, len(outcomes), 1))
-        points, targets = np.array(forecasts).reshape(-1, 1, 1), np.array(outcomes).reshape(-1, 1)
-        _kernels.score_each()(self.kind, self.quantile, points, targets, losses, slopes)
-        return losses[:, 0], slopes[:, 0]
+        losses, slopes = np.empty((2, len(outcomes)))
+        pairs = np.array([forecasts, outcomes], float)
+        _kernels.score_each.version()(self.kind, self.quantile, pairs[0], pairs[1], losses, slopes)
+        return losses, slopes
 
 
 def as_loss(loss: Any, classifies: bool) -> Loss:

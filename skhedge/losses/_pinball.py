@@ -2,7 +2,7 @@
 
 from sklearn.base import BaseEstimator
 
-from skhedge._stored import public
+from skhedge._storage._format import public
 
 
 @public("skhedge.losses")

@@ -6,11 +6,11 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from skhedge._compile import Floats
+from skhedge._estimator._online import OnlineModel
 from skhedge._forecasting._keys import date_columns, series_codes, time_key
 from skhedge._forecasting._table import WEIGHT_PREFIX, Roles, Table
 from skhedge._forecasting._times import read_times
-from skhedge._online import OnlineModel
+from skhedge._kernels._compile import Floats
 from skhedge.losses._loss import as_loss
 from skhedge.rules import Trace
 

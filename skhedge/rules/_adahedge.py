@@ -1,32 +1,32 @@
 """AdaHedge."""
 
-from typing import ClassVar, NamedTuple
-
-from skhedge._compile import Floats
-from skhedge._stored import public
+from skhedge._kernels._compile import Floats
+from skhedge._storage._format import public
 from skhedge.rules._exponential import (
-    DEFICITS,
+    ExponentialState,
     exponential_weights,
     hedge_round,
     rate_from_gap,
     worst_case_root,
 )
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import COMPLEXITY, DECAY, GAP, OWN_CELLS, WIDEST
-
-SUMMED_GAP = OWN_CELLS[0]
+from skhedge.rules._state import RuleState
 
 
-class AdaHedgeKernel(NamedTuple):
-    def weigh(self, state: Floats, present: Floats) -> None:
-        exponential_weights(state, present, rate_from_gap(state, state[SUMMED_GAP]))
+class AdaHedgeState(ExponentialState):
+    summed_gap: float
 
-    def update(self, state: Floats) -> None:
-        hedge_round(state)
-        state[SUMMED_GAP] = (state[SUMMED_GAP] + state[GAP]) * state[DECAY]
+    def weigh(self, present: Floats) -> None:
+        rate = rate_from_gap(self.common, self.summed_gap)
+        exponential_weights(self.round, self.deficits, present, rate)
 
-    def bound(self, state: Floats) -> float:
-        return 2 * worst_case_root(state) + state[WIDEST] * (16 / 3 * state[COMPLEXITY] + 2)
+    def update(self) -> None:
+        hedge_round(self.common, self.round, self.deficits)
+        self.summed_gap = (self.summed_gap + self.round.gap) * self.common.decay
+
+    def bound(self) -> float:
+        common = self.common
+        return 2 * worst_case_root(common) + common.widest * (16 / 3 * common.complexity + 2)
 
 
 @public("skhedge.rules")
@@ -45,7 +45,6 @@ class AdaHedge(Rule):
     """
 
     _name = "adahedge"
-    _memory: ClassVar = {"deficits": DEFICITS, "summed_gap": SUMMED_GAP}
 
-    def _kernel(self) -> AdaHedgeKernel:
-        return AdaHedgeKernel()
+    def _state_type(self) -> type[RuleState]:
+        return AdaHedgeState

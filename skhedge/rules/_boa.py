@@ -1,47 +1,53 @@
 """Bernstein Online Aggregation."""
 
 import math
-from typing import ClassVar, NamedTuple
 
-from skhedge._compile import Floats, greater
-from skhedge._numerics import difference, exp_of_minus
-from skhedge._stored import public
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import PerMember, Scratch
+from skhedge._kernels._instructions import greater
+from skhedge._kernels._numerics import (
+    difference,
+    exp_of_minus,
+    root_of_squares,
+)
+from skhedge._storage._format import public
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import DECAY, EXCESS, MIXTURE, OWN_ROWS, WEIGHTS, size
+from skhedge.rules._state import RuleState
 
-CORRECTED, ROOTS = OWN_ROWS  # Q; sqrt(S), since S itself can overflow
 _ROOT_OF_TUNING = math.sqrt(2.2)
 
 
-class BOAKernel(NamedTuple):
-    def weigh(self, state: Floats, present: Floats) -> None:
-        experts = size(state)
+class BOAState(RuleState):
+    corrected_regrets: PerMember  # Q
+    roots: PerMember  # sqrt(S), since S itself can overflow
+    scores: Scratch[PerMember]
+
+    def weigh(self, present: Floats) -> None:
+        weights, roots = self.round.weights, self.roots
         top, share = -math.inf, 0.0
-        for k in range(experts):
-            if present[k] > 0 and state[ROOTS, k] > 0:
-                score = state[CORRECTED, k] / state[ROOTS, k] - math.log(state[ROOTS, k])
-                state[WEIGHTS, k] = score
-                top = greater(top, score)
+        for k in range(self.size):
+            if present[k] > 0 and roots[k] > 0:
+                self.scores[k] = self.corrected_regrets[k] / roots[k] - math.log(roots[k])
+                top = greater(top, self.scores[k])
                 share += present[k]
         mass = 0.0
-        for k in range(experts):
-            scored = present[k] > 0 and state[ROOTS, k] > 0
-            state[WEIGHTS, k] = (
-                present[k] * exp_of_minus(top - state[WEIGHTS, k]) if scored else 0.0
-            )
-            mass += state[WEIGHTS, k]
-        for k in range(experts):
-            scored = present[k] > 0 and state[ROOTS, k] > 0
-            state[WEIGHTS, k] = state[WEIGHTS, k] * share / mass if scored else present[k]
+        for k in range(self.size):
+            scored = present[k] > 0 and roots[k] > 0
+            weights[k] = present[k] * exp_of_minus(top - self.scores[k]) if scored else 0.0
+            mass += weights[k]
+        for k in range(self.size):
+            scored = present[k] > 0 and roots[k] > 0
+            weights[k] = weights[k] * share / mass if scored else present[k]
 
-    def update(self, state: Floats) -> None:
-        for k in range(size(state)):
-            regret = difference(state[MIXTURE], state[EXCESS, k])
-            root = math.hypot(state[ROOTS, k], _ROOT_OF_TUNING * regret)
+    def update(self) -> None:
+        decay = self.common.decay
+        for k in range(self.size):
+            regret = difference(self.round.mixture, self.round.excess[k])
+            root = root_of_squares(self.roots[k], _ROOT_OF_TUNING * regret)
             if root > 0:
-                state[CORRECTED, k] += regret * (1 - regret / root)
-            state[CORRECTED, k] *= state[DECAY]
-            state[ROOTS, k] = root * math.sqrt(state[DECAY])
+                self.corrected_regrets[k] += regret * (1 - regret / root)
+            self.corrected_regrets[k] *= decay
+            self.roots[k] = root * math.sqrt(decay)
 
 
 @public("skhedge.rules")
@@ -58,7 +64,6 @@ class BOA(Rule):
     """
 
     _name = "boa"
-    _memory: ClassVar = {"corrected_regrets": CORRECTED, "roots": ROOTS}
 
-    def _kernel(self) -> BOAKernel:
-        return BOAKernel()
+    def _state_type(self) -> type[RuleState]:
+        return BOAState

@@ -1,38 +1,47 @@
 """The rule of Cesa-Bianchi, Mansour and Stoltz."""
 
 import math
-from typing import ClassVar, NamedTuple
 
-from skhedge._compile import Floats, greater, lesser
-from skhedge._numerics import SAME
-from skhedge._stored import public
-from skhedge.rules._exponential import DEFICITS, exponential_weights, hedge_round
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._instructions import greater, lesser
+from skhedge._kernels._numerics import (
+    SAME,
+    root_of_squares,
+)
+from skhedge._storage._format import public
+from skhedge.rules._exponential import (
+    ExponentialState,
+    exponential_weights,
+    hedge_round,
+)
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import COMPLEXITY, DECAY, EXCESS, MIXTURE, OWN_CELLS, WEIGHTS, WIDTH, size
+from skhedge.rules._state import RuleState
 
-DEVIATION, RANGE = OWN_CELLS[:2]  # sqrt(V), since V itself can overflow; the widest round
 _C = math.sqrt(2 * (math.sqrt(2) - 1) / (math.e - 2))
 
 
-class CBMSKernel(NamedTuple):
-    def weigh(self, state: Floats, present: Floats) -> None:
-        rate = math.inf
-        if state[RANGE] > 0:
-            rate = 2.0 ** float(-math.ceil(math.log2(state[RANGE]) - SAME))
-        if state[DEVIATION] > 0:
-            rate = lesser(rate, _C * math.sqrt(state[COMPLEXITY]) / state[DEVIATION])
-        exponential_weights(state, present, rate)
+class CBMSState(ExponentialState):
+    deviation: float  # sqrt(V), since V itself can overflow
+    range: float  # the widest round, with decay
 
-    def update(self, state: Floats) -> None:
-        width, variance = state[WIDTH], 0.0
-        if width > 0:
-            for k in range(size(state)):
-                share = lesser(abs(state[EXCESS, k] - state[MIXTURE]) / width, 1.0)
-                variance += state[WEIGHTS, k] * share * share
-        deviation = math.hypot(state[DEVIATION], width * math.sqrt(variance))
-        state[DEVIATION] = deviation * math.sqrt(state[DECAY])
-        state[RANGE] = greater(state[RANGE], width) * state[DECAY]
-        hedge_round(state)
+    def weigh(self, present: Floats) -> None:
+        rate = math.inf
+        if self.range > 0:
+            rate = math.pow(2.0, float(-math.ceil(math.log2(self.range) - SAME)))
+        if self.deviation > 0:
+            rate = lesser(rate, _C * math.sqrt(self.common.complexity) / self.deviation)
+        exponential_weights(self.round, self.deficits, present, rate)
+
+    def update(self) -> None:
+        now, variance = self.round, 0.0
+        if now.width > 0:
+            for k in range(self.size):
+                share = lesser(abs(now.excess[k] - now.mixture) / now.width, 1.0)
+                variance += now.weights[k] * share * share
+        deviation = root_of_squares(self.deviation, now.width * math.sqrt(variance))
+        self.deviation = deviation * math.sqrt(self.common.decay)
+        self.range = greater(self.range, now.width) * self.common.decay
+        hedge_round(self.common, now, self.deficits)
 
 
 @public("skhedge.rules")
@@ -51,7 +60,6 @@ class CBMS(Rule):
     """
 
     _name = "cbms"
-    _memory: ClassVar = {"deficits": DEFICITS, "deviation": DEVIATION, "range": RANGE}
 
-    def _kernel(self) -> CBMSKernel:
-        return CBMSKernel()
+    def _state_type(self) -> type[RuleState]:
+        return CBMSState

@@ -1,34 +1,44 @@
 """Fixed Share."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any
 
-from skhedge._checks import fraction, number_above
-from skhedge._compile import Floats, greater
-from skhedge._numerics import exp_of_minus
-from skhedge._stored import public
-from skhedge.rules._exponential import DEFICITS, exponential_weights, hedge_round, posterior_mass
+from skhedge._inputs._checks import fraction, number_above
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import Option
+from skhedge._kernels._instructions import greater
+from skhedge._kernels._numerics import (
+    exp_of_minus,
+)
+from skhedge._storage._format import public
+from skhedge.rules._exponential import (
+    ExponentialState,
+    exponential_weights,
+    hedge_round,
+    posterior_mass,
+)
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import size
+from skhedge.rules._state import RuleState
 
 
-class FixedShareKernel(NamedTuple):
-    eta: float
-    share: float
+class FixedShareState(ExponentialState):
+    eta: Option[float]
+    share: Option[float]
 
-    def weigh(self, state: Floats, present: Floats) -> None:
-        exponential_weights(state, present, self.eta)
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, self.eta)
 
-    def update(self, state: Floats) -> None:
-        hedge_round(state)
-        if self.share > 0:
+    def update(self) -> None:
+        eta, share = self.eta, self.share
+        hedge_round(self.common, self.round, self.deficits)
+        if share > 0:
             # Each weight, as a multiple of its prior, is written back as the deficit that gives it.
-            kept = (1 - self.share) / posterior_mass(state)
-            for k in range(size(state)):
-                deficit = state[DEFICITS, k]
-                multiple = kept * exp_of_minus(self.eta * deficit) + self.share
-                lost = math.log((kept + self.share) / multiple) if deficit > 0 else 0.0
-                state[DEFICITS, k] = greater(lost, 0.0) / self.eta
+            kept = (1 - share) / posterior_mass(self.common, self.deficits, eta)
+            for k in range(self.size):
+                deficit = self.deficits[k]
+                multiple = kept * exp_of_minus(eta * deficit) + share
+                lost = math.log((kept + share) / multiple) if deficit > 0 else 0.0
+                self.deficits[k] = greater(lost, 0.0) / eta
 
 
 @public("skhedge.rules")
@@ -48,16 +58,18 @@ class FixedShare(Rule):
         array([0.05, 0.95])
     """
 
-    _memory: ClassVar = {"deficits": DEFICITS}
-
     def __init__(self, eta: float, share: float) -> None:
         self.eta = eta
         self.share = share
 
-    def _kernel(self) -> FixedShareKernel:
-        return FixedShareKernel(
-            number_above("eta", self.eta, 0), fraction("share", self.share, allow_ends=True)
-        )
+    def _state_type(self) -> type[RuleState]:
+        return FixedShareState
+
+    def _options(self) -> dict[str, Any]:
+        return {
+            "eta": number_above("eta", self.eta, 0),
+            "share": fraction("share", self.share, allow_ends=True),
+        }
 
     def _decay(self, half_life: float | None) -> float:
         if half_life is not None:

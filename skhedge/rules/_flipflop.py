@@ -1,56 +1,63 @@
 """FlipFlop."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any
 
-from skhedge._checks import number_above
-from skhedge._compile import Floats, greater, lesser
-from skhedge._numerics import CLEARLY
-from skhedge._stored import public
+from skhedge._inputs._checks import number_above
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import Option
+from skhedge._kernels._instructions import greater, lesser
+from skhedge._kernels._numerics import (
+    CLEARLY,
+)
+from skhedge._storage._format import public
 from skhedge.rules._exponential import (
-    DEFICITS,
+    ExponentialState,
     exponential_weights,
     hedge_round,
     rate_from_gap,
     worst_case_root,
 )
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import COMPLEXITY, DECAY, FLOP, GAP, OWN_CELLS, WIDEST
-
-FLIP_GAP, FLOP_GAP, LEADER_REGRET = OWN_CELLS
+from skhedge.rules._state import RuleState
 
 
-class FlipFlopKernel(NamedTuple):
-    phi: float
-    alpha: float
+class FlipFlopState(ExponentialState):
+    phi: Option[float]
+    alpha: Option[float]
+    flop: bool
+    flip_gap: float
+    flop_gap: float
+    leader_regret: float  # Follow the Leader's
 
-    def weigh(self, state: Floats, present: Floats) -> None:
-        rate = rate_from_gap(state, state[FLOP_GAP]) if state[FLOP] else math.inf
-        exponential_weights(state, present, rate)
+    def weigh(self, present: Floats) -> None:
+        rate = rate_from_gap(self.common, self.flop_gap) if self.flop else math.inf
+        exponential_weights(self.round, self.deficits, present, rate)
 
-    def update(self, state: Floats) -> None:
-        state[LEADER_REGRET] += hedge_round(state)
-        if state[FLOP]:
-            state[FLOP_GAP] += state[GAP]
-            if state[FLOP_GAP] > CLEARLY * self.alpha * state[FLIP_GAP]:
-                state[FLOP] = 0.0
+    def update(self) -> None:
+        self.leader_regret += hedge_round(self.common, self.round, self.deficits)
+        if self.flop:
+            self.flop_gap += self.round.gap
+            self.flop = self.flop_gap <= CLEARLY * self.alpha * self.flip_gap
         else:
-            state[FLIP_GAP] += state[GAP]
-            if state[FLIP_GAP] > CLEARLY * self.phi / self.alpha * state[FLOP_GAP]:
-                state[FLOP] = 1.0
-        state[FLIP_GAP] *= state[DECAY]
-        state[FLOP_GAP] *= state[DECAY]
+            self.flip_gap += self.round.gap
+            self.flop = self.flip_gap > CLEARLY * self.phi / self.alpha * self.flop_gap
+        self.flip_gap *= self.common.decay
+        self.flop_gap *= self.common.decay
 
-    def bound(self, state: Floats) -> float:
+    def bound(self) -> float:
         # regret <= c0 * flop gap + flip gap, and either gap overshoots its threshold by at most
         # one round. The paper writes alpha and phi / alpha for that round, which needs both to
         # be at least 1; taking the larger of each and 1 extends the proof to all parameters.
-        phi, alpha, log_k = self.phi, self.alpha, state[COMPLEXITY]
+        phi, alpha, log_k, widest = self.phi, self.alpha, self.common.complexity, self.common.widest
         c0 = phi / (phi - 1) + 2
         c1, c2 = c0 + phi / alpha, greater(phi / alpha, 1.0)
-        easy = (c0 * alpha + 1) * state[LEADER_REGRET] + state[WIDEST] * c0 * greater(alpha, 1.0)
+        easy = (c0 * alpha + 1) * self.leader_regret + widest * c0 * greater(alpha, 1.0)
         constant = c1 * ((c1 + 2 / 3) * log_k + math.sqrt(c2 * log_k) + 1) + c2
-        return lesser(easy, c1 * worst_case_root(state) + state[WIDEST] * constant)
+        return lesser(easy, c1 * worst_case_root(self.common) + widest * constant)
+
+    def is_hedging(self) -> bool:
+        return self.flop
 
 
 @public("skhedge.rules")
@@ -74,20 +81,17 @@ class FlipFlop(Rule):
     """
 
     _name = "flipflop"
-    _memory: ClassVar = {
-        "deficits": DEFICITS,
-        "flop": FLOP,
-        "flip_gap": FLIP_GAP,
-        "flop_gap": FLOP_GAP,
-        "leader_regret": LEADER_REGRET,
-    }
     _has_regimes = True
 
     def __init__(self, phi: float = 2.37, alpha: float = 1.243) -> None:
         self.phi = phi
         self.alpha = alpha
 
-    def _kernel(self) -> FlipFlopKernel:
-        return FlipFlopKernel(
-            number_above("phi", self.phi, 1), number_above("alpha", self.alpha, 0)
-        )
+    def _state_type(self) -> type[RuleState]:
+        return FlipFlopState
+
+    def _options(self) -> dict[str, Any]:
+        return {
+            "phi": number_above("phi", self.phi, 1),
+            "alpha": number_above("alpha", self.alpha, 0),
+        }

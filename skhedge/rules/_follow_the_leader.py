@@ -1,28 +1,31 @@
 """Follow the Leader."""
 
 import math
-from typing import ClassVar, NamedTuple
 
-from skhedge._compile import Floats
-from skhedge._stored import public
-from skhedge.rules._exponential import DEFICITS, exponential_weights, hedge_round
+from skhedge._kernels._compile import Floats
+from skhedge._storage._format import public
+from skhedge.rules._exponential import (
+    ExponentialState,
+    exponential_weights,
+    hedge_round,
+)
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import OWN_CELLS, ROUNDS, WIDEST
-
-LEADER_CHANGES = OWN_CELLS[0]
+from skhedge.rules._state import RuleState
 
 
-class LeaderKernel(NamedTuple):
-    def weigh(self, state: Floats, present: Floats) -> None:
-        exponential_weights(state, present, math.inf)
+class LeaderState(ExponentialState):
+    leader_changes: float
 
-    def update(self, state: Floats) -> None:
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, math.inf)
+
+    def update(self) -> None:
         # The gap is positive just when a leader has fallen behind. The paper counts round 1 too.
-        if hedge_round(state) > 0 or state[ROUNDS] == 1:
-            state[LEADER_CHANGES] += 1
+        if hedge_round(self.common, self.round, self.deficits) > 0 or self.common.rounds == 1:
+            self.leader_changes += 1
 
-    def bound(self, state: Floats) -> float:
-        return state[WIDEST] * state[LEADER_CHANGES]
+    def bound(self) -> float:
+        return self.common.widest * self.leader_changes
 
 
 @public("skhedge.rules")
@@ -39,7 +42,6 @@ class FollowTheLeader(Rule):
     """
 
     _name = "ftl"
-    _memory: ClassVar = {"deficits": DEFICITS, "leader_changes": LEADER_CHANGES}
 
-    def _kernel(self) -> LeaderKernel:
-        return LeaderKernel()
+    def _state_type(self) -> type[RuleState]:
+        return LeaderState

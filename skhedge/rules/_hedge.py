@@ -1,36 +1,41 @@
 """Hedge with a fixed learning rate."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any
 
-from skhedge._checks import number_above
-from skhedge._compile import Floats, kernel
-from skhedge._stored import public
-from skhedge.rules._exponential import exponential_weights, hedge_round
-from skhedge.rules._follow_the_leader import FollowTheLeader, LeaderKernel
+from skhedge._inputs._checks import number_above
+from skhedge._kernels._compile import Floats, kernel
+from skhedge._kernels._fields import Option
+from skhedge._storage._format import public
+from skhedge.rules._exponential import (
+    ExponentialState,
+    exponential_weights,
+    hedge_round,
+)
+from skhedge.rules._follow_the_leader import LeaderState
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import COMPLEXITY, ROUNDS, WIDEST
+from skhedge.rules._state import Common, RuleState
 
 
 @kernel
-def fixed_rate_bound(state: Floats, eta: float) -> float:
+def fixed_rate_bound(common: Common, eta: float) -> float:
     """ln K / eta + eta T sigma^2 / 8."""
-    if state[COMPLEXITY] == 0:
+    if common.complexity == 0:
         return 0.0
-    return state[COMPLEXITY] / eta + eta * state[WIDEST] * state[WIDEST] * state[ROUNDS] / 8
+    return common.complexity / eta + eta * common.widest * common.widest * common.rounds / 8
 
 
-class HedgeKernel(NamedTuple):
-    eta: float
+class HedgeState(ExponentialState):
+    eta: Option[float]
 
-    def weigh(self, state: Floats, present: Floats) -> None:
-        exponential_weights(state, present, self.eta)
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, self.eta)
 
-    def update(self, state: Floats) -> None:
-        hedge_round(state)
+    def update(self) -> None:
+        hedge_round(self.common, self.round, self.deficits)
 
-    def bound(self, state: Floats) -> float:
-        return fixed_rate_bound(state, self.eta)
+    def bound(self) -> float:
+        return fixed_rate_bound(self.common, self.eta)
 
 
 @public("skhedge.rules")
@@ -50,11 +55,13 @@ class Hedge(Rule):
     """
 
     _name = "hedge"
-    _memory: ClassVar = FollowTheLeader._memory
 
     def __init__(self, eta: float = 1.0) -> None:
         self.eta = eta
 
-    def _kernel(self) -> HedgeKernel | LeaderKernel:
+    def _state_type(self) -> type[RuleState]:
+        return HedgeState if self._options() else LeaderState
+
+    def _options(self) -> dict[str, Any]:
         eta = number_above("eta", self.eta, 0, allow_inf=True)
-        return LeaderKernel() if eta == math.inf else HedgeKernel(eta)
+        return {} if eta == math.inf else {"eta": eta}

@@ -2,84 +2,74 @@
 
 import copy
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skhedge._checks import count, finite_array, real_array
-from skhedge._compile import Floats, entry_point, exact_kernel, kernel
-from skhedge._stored import FORMAT, check_format, public
-from skhedge.rules._state import (
-    FLOP,
-    GAP,
-    PRIOR,
-    RATE,
-    SIZE,
-    WEIGHTS,
-    blank_state,
-    checked_prior,
-    export_state,
-    import_state,
-    opened_state,
-    size,
-)
-from skhedge.rules._step import choose_weights, regret, regret_bound, take_losses
+from skhedge._inputs._checks import count, finite_array, real_array
+from skhedge._kernels._compile import EntryPoint, Floats, kernel
+from skhedge._storage._format import FORMAT, public
+from skhedge._storage._upgrade import current_learner
+from skhedge.rules._arguments import checked_prior, loss_matrix
+from skhedge.rules._state import RuleState
 from skhedge.rules._trace import Trace, regime_names
 
-if TYPE_CHECKING:
-    from skhedge.rules._rule import Rule
+_RECORD = np.dtype(
+    [(name, float) for name in ("loss", "regret", "bound", "rate", "gap")] + [("hedging", bool)],
+    align=True,
+)
 
-_LOSS, _REGRET, _BOUND, _RATE, _GAP, _FLOP = _RECORDED = range(6)
+
+class Recipe(Protocol):
+    """What a learner needs of a rule."""
+
+    @property
+    def _has_regimes(self) -> bool: ...
+
+    def _state_type(self) -> type[RuleState]: ...
+
+    def _options(self) -> dict[str, Any]: ...
+
+    def _decay(self, half_life: float | None) -> float: ...
 
 
-@entry_point
+@EntryPoint
 def _run(
-    rule: Any, state: Floats, losses: Floats, weights: Floats, record: Floats
+    state: RuleState, losses: Floats, weights: Floats, records: np.ndarray
 ) -> tuple[float, float]:
     """Play the rounds and leave the next weights in the state. Give the regret and its bound.
 
     Both are NaN if a loss is not finite. Checking here saves reading the matrix twice.
     """
-    prior = state[PRIOR]
-    for t in range(len(losses)):
-        if not _all_finite(losses[t]):
+    prior, t = state.common.prior, 0
+    while True:
+        chosen = state.choose_weights(prior)
+        regret, bound = state.standing()
+        if t > 0:
+            records[t - 1]["regret"], records[t - 1]["bound"] = regret, bound
+        if t == len(losses):
+            return regret, bound
+        record, row, finite = records[t], losses[t], 0
+        for k in range(state.size):
+            finite += abs(row[k]) < math.inf
+        if finite < state.size:
             return math.nan, math.nan
-        choose_weights(rule, state, prior)
-        record[_RATE, t], record[_FLOP, t] = state[RATE], state[FLOP]
-        record[_LOSS, t] = _note_weights(state, losses[t], weights[t])
-        take_losses(rule, state, prior, losses[t], 1.0)
-        record[_REGRET, t], record[_BOUND, t] = regret(state), regret_bound(rule, state)
-        record[_GAP, t] = state[GAP]
-    choose_weights(rule, state, prior)
-    return regret(state), regret_bound(rule, state)
-
-
-@exact_kernel
-def _all_finite(losses: Floats) -> bool:
-    finite = 0
-    for k in range(len(losses)):
-        finite += abs(losses[k]) < math.inf
-    return finite == len(losses)
+        record["rate"], record["hedging"] = state.round.rate, state.is_hedging()
+        record["loss"] = _note_weights(chosen, row, weights[t])
+        state.take_losses(prior, row, 1.0)
+        record["gap"] = state.round.gap
+        t += 1
 
 
 @kernel
-def _note_weights(state: Floats, losses: Floats, weights: Floats) -> float:
+def _note_weights(chosen: Floats, losses: Floats, weights: Floats) -> float:
     loss = 0.0
-    for k in range(size(state)):
-        weight = state[WEIGHTS, k]
+    for k in range(len(losses)):
+        weight = chosen[k]
         weights[k] = weight
         loss += weight * losses[k]
     return loss
-
-
-def loss_matrix(losses: ArrayLike) -> Floats:
-    matrix = real_array("losses", losses)
-    if matrix.ndim != 2 or matrix.shape[1] == 0:
-        raise ValueError(
-            f"losses must have a row per round and a column per expert; got shape {matrix.shape}."
-        )
-    return matrix
 
 
 @public("skhedge.rules")
@@ -99,15 +89,17 @@ class Learner:
     """
 
     def __init__(
-        self, rule: "Rule", n_experts: int, prior: ArrayLike | None, half_life: float | None
+        self, rule: Recipe, n_experts: int, prior: ArrayLike | None, half_life: float | None
     ) -> None:
         shares = checked_prior(prior, count("n_experts", n_experts))
-        self._adopt(copy.copy(rule), opened_state(shares, rule._decay(half_life)))
+        self._open(copy.copy(rule), len(shares), rule._decay(half_life))
+        self._state.common.set_prior(shares / shares.sum())
+        self._advance(np.empty((0, self._experts)))
 
     @property
     def weights(self) -> Floats:
         """The weights for the next round."""
-        return self._state[WEIGHTS, : self._experts].copy()
+        return self._weights.copy()
 
     @property
     def regret(self) -> float:
@@ -138,38 +130,40 @@ class Learner:
         return self._play(matrix)
 
     def _play(self, losses: Floats) -> Trace:
-        weights, record = self._advance(losses)
+        weights, records = self._advance(losses)
         return Trace(
             weights=weights,
-            loss=record[_LOSS],
-            regret=record[_REGRET],
-            regret_bound=None if self.regret_bound is None else record[_BOUND],
-            learning_rate=record[_RATE],
-            gap=record[_GAP],
-            regime=regime_names(record[_FLOP]) if self._rule._has_regimes else None,
+            loss=records["loss"],
+            regret=records["regret"],
+            regret_bound=None if self.regret_bound is None else records["bound"],
+            learning_rate=records["rate"],
+            gap=records["gap"],
+            regime=regime_names(records["hedging"]) if self._rule._has_regimes else None,
         )
 
-    def _advance(self, losses: Floats) -> tuple[Floats, Floats]:
-        weights, record = np.empty_like(losses), np.empty((len(_RECORDED), len(losses)))
-        before = self._state.copy()
-        standing = _run(type(self._kernel))(self._kernel, self._state, losses, weights, record)
+    def _advance(self, losses: Floats) -> tuple[Floats, np.ndarray]:
+        weights, records = np.empty_like(losses), np.empty(len(losses), _RECORD)
+        before = self._state.buffer.copy()
+        standing = _run.version(self._state.kind)(self._state, losses, weights, records)
         if math.isnan(standing[0]):
-            self._state[:] = before
+            self._state.buffer[:] = before
             finite_array("losses", losses[0] if len(losses) == 1 else losses)  # says where
         self._regret, self._bound = standing
-        return weights, record
+        return weights, records
 
-    def _adopt(self, rule: "Rule", state: Floats) -> None:
-        self._rule, self._kernel = rule, rule._kernel()
-        self._state, self._experts = state, int(state[SIZE])
-        self._advance(np.empty((0, self._experts)))
+    def _open(self, rule: Recipe, experts: int, decay: float) -> None:
+        self._rule, self._experts = rule, experts
+        self._state = rule._state_type()(experts)
+        self._state.restore(rule._options())
+        self._state.start(decay)
+        self._weights = self._state.round.weights
 
     def __getstate__(self) -> dict[str, Any]:
-        sums = export_state(self._state, self._rule._places())
-        return {"format": FORMAT, "rule": self._rule, "sums": sums}
+        decay, state = float(self._state.common.decay), self._state.export()
+        return {"format": FORMAT, "rule": self._rule, "decay": decay, "state": state}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        check_format(stored)
-        state = blank_state(len(stored["sums"]["prior"]))
-        import_state(state, stored["rule"]._places(), stored["sums"])
-        self._adopt(stored["rule"], state)
+        stored = current_learner(stored)
+        self._open(stored["rule"], len(stored["state"]["common"]["prior"]), stored["decay"])
+        self._state.restore(stored["state"])
+        self._advance(np.empty((0, self._experts)))

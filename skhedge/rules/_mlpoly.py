@@ -1,35 +1,40 @@
 """ML-Poly."""
 
 import math
-from typing import ClassVar, NamedTuple
 
-from skhedge._compile import Floats, greater
-from skhedge._numerics import TINY
-from skhedge._stored import public
-from skhedge.rules._regrets import REGRETS, add_regrets
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import PerMember, Scratch
+from skhedge._kernels._instructions import greater
+from skhedge._kernels._numerics import (
+    TINY,
+)
+from skhedge._storage._format import public
+from skhedge.rules._regrets import add_regrets
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import DECAY, EXCESS, OWN_CELLS, OWN_ROWS, WEIGHTS, size
-
-# Squares are kept in units of B, and B as its root, so that neither can overflow.
-SQUARES = OWN_ROWS[1]
-LARGEST = OWN_CELLS[0]
+from skhedge.rules._state import RuleState
 
 
-class MLPolyKernel(NamedTuple):
-    def weigh(self, state: Floats, present: Floats) -> None:
-        for k in range(size(state)):
-            state[WEIGHTS, k] = (
-                present[k] * greater(state[REGRETS, k], 0.0) / (1 + state[SQUARES, k])
-            )
+class MLPolyState(RuleState):
+    regrets: PerMember  # R
+    # Squares are kept in units of B, and B as its root, so that neither can overflow.
+    squares: PerMember
+    largest: float
+    latest: Scratch[PerMember]  # r
 
-    def update(self, state: Floats) -> None:
-        largest = greater(greater(state[LARGEST], TINY), add_regrets(state))
+    def weigh(self, present: Floats) -> None:
+        weights = self.round.weights
+        for k in range(self.size):
+            weights[k] = present[k] * greater(self.regrets[k], 0.0) / (1 + self.squares[k])
+
+    def update(self) -> None:
+        largest = add_regrets(self.round, self.regrets, self.latest, self.common.decay)
+        largest = greater(greater(self.largest, TINY), largest)
         unit = 1 / largest
-        change_of_unit = (state[LARGEST] * unit) ** 2
-        for k in range(size(state)):
-            regret = state[EXCESS, k] * unit
-            state[SQUARES, k] = state[SQUARES, k] * change_of_unit + regret * regret
-        state[LARGEST] = largest * math.sqrt(state[DECAY])
+        shrink = self.largest * unit
+        for k in range(self.size):
+            regret = self.latest[k] * unit
+            self.squares[k] = self.squares[k] * (shrink * shrink) + regret * regret
+        self.largest = largest * math.sqrt(self.common.decay)
 
 
 @public("skhedge.rules")
@@ -47,7 +52,6 @@ class MLPoly(Rule):
     """
 
     _name = "mlpoly"
-    _memory: ClassVar = {"regrets": REGRETS, "squares": SQUARES, "largest": LARGEST}
 
-    def _kernel(self) -> MLPolyKernel:
-        return MLPolyKernel()
+    def _state_type(self) -> type[RuleState]:
+        return MLPolyState

@@ -1,58 +1,60 @@
 """NormalHedge."""
 
 import math
-from typing import ClassVar, NamedTuple
 
-from skhedge._compile import Floats, greater, kernel, lesser
-from skhedge._numerics import greater_if
-from skhedge._stored import public
-from skhedge.rules._regrets import REGRETS, add_regrets
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import PerMember, Scratch
+from skhedge._kernels._instructions import greater, lesser
+from skhedge._kernels._numerics import (
+    greater_if,
+)
+from skhedge._storage._format import public
+from skhedge.rules._regrets import add_regrets
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import COMPLEXITY, PRIOR, WEIGHTS, size
+from skhedge.rules._state import RuleState
 
 _NEWTON_STEPS = 100
 
 
-@kernel
-def _relative_regret(state: Floats, k: int, largest: float) -> float:
-    return lesser(greater(state[REGRETS, k], 0.0) / largest, 1.0)
+class NormalHedgeState(RuleState):
+    regrets: PerMember  # R
+    latest: Scratch[PerMember]  # the round's part of R
+    relative: Scratch[PerMember]  # R over the largest, from 0 to 1
 
-
-@kernel
-def _exponent(state: Floats, largest: float) -> float:
-    """The u = largest^2 / 2c at which the mean potential is e.
-
-    The mean's logarithm is convex in u, so Newton's method falls straight to it from above.
-    """
-    u = 1 + state[COMPLEXITY]
-    for _ in range(_NEWTON_STEPS):
-        mean, slope = 0.0, 0.0
-        for k in range(size(state)):
-            square = _relative_regret(state, k, largest) ** 2
-            term = state[PRIOR, k] * math.exp(u * (square - 1))
-            mean += term
-            slope += term * square
-        step = (math.log(mean) + u - 1) * mean / slope
-        u -= step
-        if step < 1e-10:  # convergence is quadratic, so the next step would be lost in rounding
-            break
-    return u
-
-
-class NormalHedgeKernel(NamedTuple):
-    def weigh(self, state: Floats, present: Floats) -> None:
-        largest = 0.0
-        for k in range(size(state)):
-            state[WEIGHTS, k] = 0.0
-            largest = greater_if(state[PRIOR, k] > 0, largest, state[REGRETS, k])
+    def weigh(self, present: Floats) -> None:
+        weights, largest = self.round.weights, 0.0
+        for k in range(self.size):
+            weights[k] = 0.0
+            largest = greater_if(self.common.prior[k] > 0, largest, self.regrets[k])
         if largest > 0:
-            u = _exponent(state, largest)
-            for k in range(size(state)):
-                regret = _relative_regret(state, k, largest)
-                state[WEIGHTS, k] = present[k] * regret * math.exp(u * (regret * regret - 1))
+            for k in range(self.size):
+                self.relative[k] = lesser(greater(self.regrets[k], 0.0) / largest, 1.0)
+            u = self.exponent()
+            for k in range(self.size):
+                regret = self.relative[k]
+                weights[k] = present[k] * regret * math.exp(u * (regret * regret - 1))
 
-    def update(self, state: Floats) -> None:
-        add_regrets(state)
+    def update(self) -> None:
+        add_regrets(self.round, self.regrets, self.latest, self.common.decay)
+
+    def exponent(self) -> float:
+        """The u = largest^2 / 2c at which the mean potential is e.
+
+        The mean's logarithm is convex in u, so Newton's method falls straight to it from above.
+        """
+        u = 1 + self.common.complexity
+        for _ in range(_NEWTON_STEPS):
+            mean, slope = 0.0, 0.0
+            for k in range(self.size):
+                square = self.relative[k] * self.relative[k]
+                term = self.common.prior[k] * math.exp(u * (square - 1))
+                mean += term
+                slope += term * square
+            step = (math.log(mean) + u - 1) * mean / slope
+            u -= step
+            if step < 1e-10:  # convergence is quadratic, so the next would be lost in rounding
+                break
+        return u
 
 
 @public("skhedge.rules")
@@ -70,7 +72,6 @@ class NormalHedge(Rule):
     """
 
     _name = "normalhedge"
-    _memory: ClassVar = {"regrets": REGRETS}
 
-    def _kernel(self) -> NormalHedgeKernel:
-        return NormalHedgeKernel()
+    def _state_type(self) -> type[RuleState]:
+        return NormalHedgeState

@@ -1,19 +1,18 @@
 """Regret against each expert, for the rules that weigh by it."""
 
-from skhedge._compile import Floats, greater, kernel
-from skhedge._numerics import difference
-from skhedge.rules._state import DECAY, EXCESS, MIXTURE, OWN_ROWS, size
-
-REGRETS = OWN_ROWS[0]
+from skhedge._kernels._compile import Floats, kernel
+from skhedge._kernels._instructions import greater
+from skhedge._kernels._numerics import difference
+from skhedge.rules._state import Round
 
 
 @kernel
-def add_regrets(state: Floats) -> float:
-    """Add the round to `REGRETS`, and turn `EXCESS` into its regrets. Give the largest in size."""
-    mixture, decay, largest = state[MIXTURE], state[DECAY], 0.0
-    for k in range(size(state)):
-        regret = difference(mixture, state[EXCESS, k])
-        state[EXCESS, k] = regret
-        state[REGRETS, k] = difference(state[REGRETS, k], -regret) * decay
+def add_regrets(now: Round, regrets: Floats, latest: Floats, decay: float) -> float:
+    """Write the round's regrets into `latest` and add them up. Give the largest in size."""
+    mixture, largest = now.mixture, 0.0
+    for k in range(now.size):
+        regret = difference(mixture, now.excess[k])
+        latest[k] = regret
+        regrets[k] = difference(regrets[k], -regret) * decay
         largest = greater(largest, abs(regret))
     return largest

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skhedge._checks import choice
-from skhedge._stored import public
-from skhedge.rules._learner import Learner, loss_matrix
-from skhedge.rules._state import LEDGER, Place, decay_of
+from skhedge._inputs._checks import choice
+from skhedge._storage._format import public
+from skhedge.rules._arguments import decay_of, loss_matrix
+from skhedge.rules._learner import Learner
+from skhedge.rules._state import RuleState
 from skhedge.rules._trace import Trace
 
 
@@ -22,7 +23,6 @@ class Rule(BaseEstimator, ABC):
     """
 
     _name: ClassVar[str | None] = None  # for rule="...", if no parameter lacks a default
-    _memory: ClassVar[dict[str, Place]]  # the rule's own running sums, by their stored names
     _has_regimes: ClassVar[bool] = False
 
     def start(
@@ -43,14 +43,14 @@ class Rule(BaseEstimator, ABC):
         return self.start(matrix.shape[1])._play(matrix)
 
     @abstractmethod
-    def _kernel(self) -> Any:
-        """Check the parameters and give them as the named tuple that carries the rule's kernels."""
+    def _state_type(self) -> type[RuleState]: ...
+
+    def _options(self) -> dict[str, Any]:
+        """Check the parameters, and give them under the names of the state's options."""
+        return {}
 
     def _decay(self, half_life: float | None) -> float:
         return decay_of(half_life)
-
-    def _places(self) -> dict[str, Place]:
-        return LEDGER | self._memory
 
 
 def as_rule(rule: str | Rule) -> Rule:

@@ -1,33 +1,36 @@
 """Hedge at the rate that is best in the worst case."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any
 
-from skhedge._checks import count
-from skhedge._compile import Floats, kernel
-from skhedge._stored import public
-from skhedge.rules._exponential import DEFICITS, exponential_weights, hedge_round
+from skhedge._inputs._checks import count
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import Option
+from skhedge._storage._format import public
+from skhedge.rules._exponential import (
+    ExponentialState,
+    exponential_weights,
+    hedge_round,
+)
 from skhedge.rules._hedge import fixed_rate_bound
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import COMPLEXITY
+from skhedge.rules._state import RuleState
 
 
-@kernel
-def _safe_rate(state: Floats, horizon: float) -> float:
-    return math.sqrt(8 * state[COMPLEXITY] / horizon)
+class SafeHedgeState(ExponentialState):
+    horizon: Option[float]
 
+    def safe_rate(self) -> float:
+        return math.sqrt(8 * self.common.complexity / self.horizon)
 
-class SafeHedgeKernel(NamedTuple):
-    horizon: float
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, self.safe_rate())
 
-    def weigh(self, state: Floats, present: Floats) -> None:
-        exponential_weights(state, present, _safe_rate(state, self.horizon))
+    def update(self) -> None:
+        hedge_round(self.common, self.round, self.deficits)
 
-    def update(self, state: Floats) -> None:
-        hedge_round(state)
-
-    def bound(self, state: Floats) -> float:
-        return fixed_rate_bound(state, _safe_rate(state, self.horizon))
+    def bound(self) -> float:
+        return fixed_rate_bound(self.common, self.safe_rate())
 
 
 @public("skhedge.rules")
@@ -46,10 +49,11 @@ class SafeHedge(Rule):
         array([0.0745])
     """
 
-    _memory: ClassVar = {"deficits": DEFICITS}
-
     def __init__(self, horizon: int) -> None:
         self.horizon = horizon
 
-    def _kernel(self) -> SafeHedgeKernel:
-        return SafeHedgeKernel(float(count("horizon", self.horizon)))
+    def _state_type(self) -> type[RuleState]:
+        return SafeHedgeState
+
+    def _options(self) -> dict[str, Any]:
+        return {"horizon": count("horizon", self.horizon)}

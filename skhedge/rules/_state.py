@@ -1,133 +1,177 @@
-"""A learner's state: one array, with a column per expert and a first row of single numbers.
+"""What all rules share: part of their state, and the round `choose_weights`, `take_losses`.
 
-A place in it is a row number or a cell. One plain array is cheap to hand to a kernel, to copy and
-to stack, which the layers above rely on.
+`present` is the prior with a zero for each expert who sits the round out.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any, TypeAlias
 
-import numpy as np
+from skhedge._kernels._compile import Floats, kernel
+from skhedge._kernels._fields import Option, PerMember, Scratch
+from skhedge._kernels._instructions import greater, lesser
+from skhedge._kernels._numerics import (
+    CLEARLY,
+    EPSILON,
+    HEAVY,
+    TINY,
+    bounded,
+    greater_if,
+    lesser_if,
+)
+from skhedge._kernels._state import State
 
-from skhedge._checks import finite_array, number_above
-from skhedge._compile import Floats, aligned_zeros, kernel, shared_kernel
-from skhedge._numerics import EPSILON
 
-Place: TypeAlias = int | tuple[int, int]
+class Round(State):
+    weights: PerMember
+    mass: float  # their sum before they were normalised
+    rate: float  # NaN for a rule that has none
+    excess: PerMember  # the losses, less the smallest
+    lowest: float  # the smallest loss
+    width: float  # the largest excess
+    mixture: float  # the weights times the excess
+    anyone_absent: bool
+    gap: float  # the mixability gap; NaN for a rule that has none
 
-PRIOR = 1  # sums to 1; zero for an expert who has not joined yet
-WEIGHTS = 2  # for the round in play
-EXCESS = 3  # the round's losses, less the smallest
-TOTALS = 4  # summed excess; it never decays, so that the regret is the real one
-OWN_ROWS = (5, 6)  # for the rule
-ROW_COUNT = 7
 
-SIZE = (0, 0)  # number of experts
-DECAY = (0, 1)  # multiplies the rule's running sums after each round
-STRETCH = (0, 2)  # a round is scaled down to at most this many times the widest before it
-COMPLEXITY = (0, 3)  # ln(1 / smallest prior weight), the paper's ln K
-ROUNDS = (0, 4)
-OWN_TOTAL = (0, 5)  # the learner's summed excess
-BEST_TOTAL = (0, 6)  # the best expert's, the paper's N*
-WIDEST = (0, 7)  # largest excess so far, the paper's sigma
-TRIMMED = (0, 8)  # summed width that STRETCH took off
-SHIFTS = (0, 9)  # summed size of the smallest losses, whose rounding the excess inherits
-JOINED_LATE = (0, 10)  # 1 once an expert has joined after the start, which voids the theorems
-# These describe the round in play.
-LOWEST = (0, 11)  # its smallest loss
-WIDTH = (0, 12)  # its largest excess
-MIXTURE = (0, 13)  # the learner's excess
-ABSENT = (0, 14)  # how many experts sit out
-MASS = (0, 15)  # sum of the weights before they were normalised
-RATE = (0, 16)  # NaN for a rule that has none
-GAP = (0, 17)  # mixability gap; NaN for a rule that has none
-FLOP = (0, 18)  # 1 in FlipFlop's flop regime
-OWN_CELLS = ((0, 19), (0, 20), (0, 21))  # for the rule
-PRECISION = (0, 22)  # the relative rounding error that losses arrive with
-MIN_COLUMNS = 23
+class Widths(State):
+    """How wide the rounds have been: the largest loss of each, less the smallest."""
 
-LEDGER: dict[str, Place] = {
-    "prior": PRIOR,
-    "totals": TOTALS,
-    "decay": DECAY,
-    "stretch": STRETCH,
-    "complexity": COMPLEXITY,
-    "rounds": ROUNDS,
-    "own_total": OWN_TOTAL,
-    "best_total": BEST_TOTAL,
-    "widest": WIDEST,
-    "trimmed": TRIMMED,
-    "shifts": SHIFTS,
-    "joined_late": JOINED_LATE,
-}
+    stretch: Option[float]  # a round is scaled down to this many times the widest before it
+    widest: float  # the paper's sigma
+    trimmed: float  # summed width that scaling took off
+
+    def tame(self, spread: float, scale: float) -> tuple[float, float]:
+        """Take in a round. Give its width and the factor on its losses, after scaling down."""
+        width, allowed = lesser(spread * scale, HEAVY), self.stretch * self.widest
+        if self.widest > 0 and width > CLEARLY * allowed:
+            self.trimmed += width - allowed
+            width, scale = allowed, allowed / spread
+        self.widest = greater(self.widest, width)
+        return width, scale
+
+
+class Common(Widths):
+    """What is kept whatever the rule. None of it decays, so that the regret is the real one."""
+
+    decay: Option[float]  # multiplies the rule's own running sums after each round
+    precision: Option[float]  # the relative rounding error that losses arrive with
+    prior: PerMember  # sums to 1; zero for an expert who has not joined yet
+    complexity: float  # ln(1 / smallest prior weight), the paper's ln K
+    joined_late: bool  # the experts have changed since the start, which voids the theorems
+    rounds: float
+    totals: PerMember  # summed excess
+    own_total: float  # the learner's
+    best_total: float  # the best expert's, the paper's N*
+    shifts: float  # summed size of the smallest losses, whose rounding the excess inherits
+
+    def set_prior(self, shares: Floats) -> None:
+        """Let the experts with a positive share take part. The shares sum to 1."""
+        smallest = 1.0
+        for k in range(self.size):
+            self.prior[k] = shares[k]
+            smallest = lesser_if(shares[k] > 0, smallest, shares[k])
+        self.complexity = abs(math.log(smallest))
+        self.joined_late |= self.widest > 0
+
+
+class RuleState(State):
+    """A rule adds its options and running sums as fields, and fills in the first three methods."""
+
+    common: Common
+    round: Scratch[Round]
+
+    def weigh(self, present: Floats) -> None:
+        """Fill `round.weights` up to a factor. All zeros means no preference."""
+
+    def update(self) -> None:
+        """Take `round.excess` into the running sums, and let them decay."""
+
+    def bound(self) -> float:
+        """The regret bound, or infinity where the rule has none."""
+        return math.inf
+
+    def is_hedging(self) -> bool:
+        """Whether the next round is in FlipFlop's flop regime."""
+        return False
+
+    def start(
+        self, decay: float, stretch: float = math.inf, precision: float = 4 * EPSILON
+    ) -> None:
+        self.common.decay, self.common.stretch, self.common.precision = decay, stretch, precision
+        self.round.rate = self.round.gap = math.nan
+
+    def choose_weights(self, present: Floats) -> Floats:
+        self.weigh(present)
+        self.round.mass = normalise(self.round.weights, present, self.size)
+        return self.round.weights
+
+    def take_losses(self, present: Floats, losses: Floats, scale: float) -> None:
+        """Finish the round that `choose_weights` began. `scale` multiplies the losses."""
+        _measure_excess(self.common, self.round, present, losses, scale)
+        self.update()
+
+    def standing(self) -> tuple[float, float]:
+        """The regret and its bound, which decay or a change of experts makes infinite."""
+        common = self.common
+        void = common.decay < 1 or common.joined_late
+        return common.own_total - common.best_total, math.inf if void else self.bound()
 
 
 @kernel
-def size(state: Floats) -> int:
-    return int(state[SIZE])
+def normalise(weights: Floats, present: Floats, size: int) -> float:
+    """Make the weights sum to 1, falling back on the prior if all are zero. Give the old sum."""
+    mass = 0.0
+    for k in range(size):
+        mass += weights[k]
+    if mass == 0:
+        for k in range(size):
+            weights[k] = present[k]
+            mass += present[k]
+    if size > 100 and mass > TINY:  # dividing so many would show; this rounds once more
+        inverse = 1 / mass
+        for k in range(size):
+            weights[k] *= inverse
+    else:
+        for k in range(size):
+            weights[k] /= mass
+    return mass
 
 
-@shared_kernel
-def set_prior(state: Floats, shares: Floats) -> None:
-    """Let the experts with a positive share take part. The shares sum to 1."""
-    smallest = 1.0
-    for k in range(int(state[SIZE])):
-        state[PRIOR, k] = shares[k]
-        smallest = min(smallest, shares[k] if shares[k] > 0 else 1.0)
-    state[COMPLEXITY] = abs(math.log(smallest))
-    if state[WIDEST] > 0:
-        state[JOINED_LATE] = 1.0
+@kernel
+def _measure_excess(
+    common: Common, now: Round, present: Floats, losses: Floats, scale: float
+) -> None:
+    """Describe the round and add it up. An absent expert is charged the learner's own loss."""
+    lowest, highest, absent = math.inf, -math.inf, 0.0
+    for k in range(now.size):
+        here = present[k] > 0
+        lowest, highest = lesser_if(here, lowest, losses[k]), greater_if(here, highest, losses[k])
+        absent += 0.0 if here else 1.0
+    # Losses that differ only by rounding are equal, or a rule with no scale would act on noise.
+    rounding = common.precision * abs(lowest)
+    spread = lesser(highest - lowest, HEAVY) if highest - lowest > rounding else 0.0
+    now.width, scale = common.tame(spread, scale)
 
+    mixture, best = 0.0, math.inf
+    for k in range(now.size):
+        excess = losses[k] - lowest
+        excess = excess if (excess > rounding) & (present[k] > 0) else 0.0
+        excess = lesser(lesser(excess, HEAVY) * scale, HEAVY)
+        total = common.totals[k] + excess
+        now.excess[k], common.totals[k] = excess, total
+        mixture += now.weights[k] * excess
+        best = lesser(best, total)
+    if absent > 0:
+        best = math.inf
+        for k in range(now.size):
+            charge = 0.0 if present[k] > 0 else mixture
+            total = common.totals[k] + charge
+            now.excess[k] += charge
+            common.totals[k] = total
+            best = lesser_if(common.prior[k] > 0, best, total)
 
-def blank_state(experts: int, decay: float = 1.0, stretch: float = math.inf) -> Floats:
-    """The state before any expert has joined."""
-    state = aligned_zeros(ROW_COUNT, max(experts, MIN_COLUMNS))
-    state[SIZE], state[DECAY], state[STRETCH] = experts, decay, stretch
-    state[RATE] = state[GAP] = math.nan
-    state[PRECISION] = 4 * EPSILON
-    return state
-
-
-def opened_state(prior: Floats, decay: float = 1.0, stretch: float = math.inf) -> Floats:
-    """The state once all experts have joined."""
-    state = blank_state(len(prior), decay, stretch)
-    set_prior(state, prior / prior.sum())
-    return state
-
-
-def checked_prior(prior: Any, experts: int) -> Floats:
-    if prior is None:
-        return np.ones(experts)
-    shares = finite_array("prior", prior)
-    if shares.shape != (experts,):
-        raise ValueError(f"prior must hold {experts} weights, one each; got {prior!r}.")
-    if not (shares > 0).all():
-        raise ValueError(
-            f"prior must be positive throughout (leave out what should get no weight); "
-            f"got {prior!r}."
-        )
-    return shares
-
-
-def decay_of(half_life: Any) -> float:
-    if half_life is None:
-        return 1.0
-    return float(0.5 ** (1 / number_above("half_life", half_life, 0, allow_inf=True)))
-
-
-def export_state(state: Floats, places: Mapping[str, Place]) -> dict[str, Any]:
-    """The state by name, as it is stored, so that the layout is free to change."""
-    experts = int(state[SIZE])
-    return {
-        name: state[place, :experts].copy() if isinstance(place, int) else float(state[place])
-        for name, place in places.items()
-    }
-
-
-def import_state(state: Floats, places: Mapping[str, Place], stored: Mapping[str, Any]) -> None:
-    for name, place in places.items():
-        if isinstance(place, int):
-            state[place, : len(stored[name])] = stored[name]
-        else:
-            state[place] = stored[name]
+    now.lowest, now.mixture, now.anyone_absent = bounded(lowest * scale), mixture, absent > 0
+    common.rounds += 1
+    common.own_total += mixture
+    common.best_total = best
+    if spread > 0:
+        common.shifts += abs(now.lowest)

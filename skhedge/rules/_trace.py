@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skhedge._stored import public
+from skhedge._storage._format import public
 
 
 @public("skhedge.rules")
@@ -32,5 +32,5 @@ class Trace:
     regime: NDArray[np.str_] | None
 
 
-def regime_names(flop: NDArray[np.float64]) -> NDArray[np.str_]:
+def regime_names(flop: np.ndarray) -> NDArray[np.str_]:
     return np.array(["flip", "flop"]).take(flop.astype(np.intp))

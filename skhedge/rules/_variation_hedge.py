@@ -1,46 +1,50 @@
 """The rule of Hazan and Kale."""
 
 import math
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skhedge._checks import finite_array, number_above
-from skhedge._compile import Floats
-from skhedge._numerics import bounded
-from skhedge._stored import public
+from skhedge._inputs._checks import finite_array, number_above
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import Option, PerMember, Scratch
+from skhedge._kernels._numerics import (
+    bounded,
+)
+from skhedge._storage._format import public
+from skhedge.rules._arguments import loss_matrix
 from skhedge.rules._exponential import (
-    DEFICITS,
+    ExponentialState,
     advance_deficits,
     decay_deficits,
     exponential_weights,
 )
-from skhedge.rules._learner import loss_matrix
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import DECAY, EXCESS, LOWEST, OWN_CELLS, OWN_ROWS, size
+from skhedge.rules._state import RuleState
 
-SUMS = OWN_ROWS[1]  # of the losses as they came
-COUNT = OWN_CELLS[0]
 _FASTEST = 0.1
 
 
-class VariationKernel(NamedTuple):
-    eta: float
+class VariationState(ExponentialState):
+    eta: Option[float]
+    sums: PerMember  # of the losses as they came
+    count: float
+    penalised: Scratch[PerMember]
 
-    def weigh(self, state: Floats, present: Floats) -> None:
-        exponential_weights(state, present, self.eta)
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, self.eta)
 
-    def update(self, state: Floats) -> None:
-        rounds = state[COUNT] + 1
-        for k in range(size(state)):
-            loss = state[EXCESS, k] + state[LOWEST]
-            surprise = loss - state[SUMS, k] / rounds
-            state[EXCESS, k] += bounded(4 * self.eta * surprise * surprise)
-            state[SUMS, k] = (state[SUMS, k] + loss) * state[DECAY]
-        state[COUNT] = rounds * state[DECAY]
-        advance_deficits(state)
-        decay_deficits(state)
+    def update(self) -> None:
+        now, rounds, decay = self.round, self.count + 1, self.common.decay
+        for k in range(self.size):
+            loss = now.excess[k] + now.lowest
+            surprise = loss - self.sums[k] / rounds
+            self.penalised[k] = now.excess[k] + bounded(4 * self.eta * surprise * surprise)
+            self.sums[k] = (self.sums[k] + loss) * decay
+        self.count = rounds * decay
+        advance_deficits(self.common, self.deficits, self.penalised)
+        decay_deficits(self.common, self.deficits)
 
 
 @public("skhedge.rules")
@@ -59,8 +63,6 @@ class VariationHedge(Rule):
         >>> round(rules.VariationHedge.tuned(datasets.make_paper_losses(2)).eta, 4)
         0.0263
     """
-
-    _memory: ClassVar = {"deficits": DEFICITS, "sums": SUMS, "count": COUNT}
 
     def __init__(self, eta: float) -> None:
         self.eta = eta
@@ -82,5 +84,8 @@ class VariationHedge(Rule):
             return cls(_FASTEST)
         return cls(min(math.sqrt(math.log(experts) / (4 * variation)), _FASTEST))
 
-    def _kernel(self) -> VariationKernel:
-        return VariationKernel(number_above("eta", self.eta, 0))
+    def _state_type(self) -> type[RuleState]:
+        return VariationState
+
+    def _options(self) -> dict[str, Any]:
+        return {"eta": number_above("eta", self.eta, 0)}

@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 
-from skhedge._compile import exact_kernel, greater, kernel, lesser
+from skhedge._kernels._compile import exact_kernel, kernel
+from skhedge._kernels._instructions import ROUNDER, greater, lesser, power_of_two
 
 EPSILON = 2.0**-52
 # Stands in for a loss that overflows. A sum of 10^18 of them is still finite.
@@ -19,8 +20,7 @@ CLEARLY = 1 + 1e-9
 
 _LARGEST = sys.float_info.max
 _LOG2_E = math.log2(math.e)
-_BIAS = 1023  # of a float's exponent; the exponent -1023 spells zero
-_ROUNDER = 1.5 * 2.0**52 + _BIAS  # adding it leaves the nearest integer, biased, in the low bits
+_UNDERFLOW = -1023.0  # the power of two that spells zero
 # (2^r - 1) / r for r from -1/2 to 1/2, as a polynomial fitted at Chebyshev points.
 _POINTS = np.polynomial.chebyshev.chebpts1(10) / 2
 _SERIES = tuple(
@@ -52,16 +52,24 @@ def difference(left: float, right: float) -> float:
     return result if abs(result) > SAME * abs(right) else 0.0
 
 
+@kernel
+def root_of_squares(left: float, right: float) -> float:
+    """`math.hypot`, which numba would compile under our flags and then reuse in users' code."""
+    large, small = greater(abs(left), abs(right)), lesser(abs(left), abs(right))
+    ratio = small / large if large > 0 else 0.0
+    return large * math.sqrt(1 + ratio * ratio)
+
+
 @exact_kernel
 def exp_of_minus(x: float) -> float:
     """exp(-x) for x >= 0 to a relative 2e-13, in a form that vectorises, as libm's does not.
 
     It is exactly 0 past underflow, so a hopeless expert's forecast drops out however large it is.
     """
-    power = greater(-_LOG2_E * x, -_BIAS)
-    rounded = power + _ROUNDER
-    r = power - (rounded - _ROUNDER)
+    power = greater(-_LOG2_E * x, _UNDERFLOW)
+    rounded = power + ROUNDER
+    r = power - (rounded - ROUNDER)
     s, c = r * r, _SERIES
     odd = c[0] + s * (c[2] + s * (c[4] + s * (c[6] + s * c[8])))
     even = 1 + s * (c[1] + s * (c[3] + s * (c[5] + s * c[7])))
-    return (even + r * odd) * np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
+    return (even + r * odd) * power_of_two(rounded)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 1
+FORMAT = 2
 _Class = TypeVar("_Class", bound=type)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from skhedge._checks import finite_array
+from skhedge._inputs._checks import finite_array
 
 _NUMBERS = (float, int, Real, np.bool_)  # the quick checks first
 

@@ -1,7 +1,8 @@
 """What the ensembles and the combiner share as estimators of scikit-learn and of River."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import narwhals as nw
 import numpy as np
@@ -15,8 +16,9 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.validation import validate_data
 
 from skhedge._aggregation._aggregator import Aggregator
-from skhedge._rows import ArrayRows, FrameRows, Rows, are_positions, as_rows
-from skhedge._stored import FORMAT, check_format
+from skhedge._inputs._rows import ArrayRows, FrameRows, Rows, are_positions, as_rows
+from skhedge._storage._format import FORMAT
+from skhedge._storage._upgrade import current_model
 from skhedge.rules._rule import as_rule
 
 
@@ -167,6 +169,10 @@ class OnlineModel(BaseEstimator, river_base.Base):
     def __str__(self) -> str:
         return repr(self)
 
+    def __copy__(self) -> Self:
+        """A copy that shared its members would teach them every row twice."""
+        return copy.deepcopy(self)
+
     def __getstate__(self) -> dict[str, Any]:
         attributes = {
             name: value for name, value in vars(self).items() if name not in ("_learned", "_draft")
@@ -175,7 +181,7 @@ class OnlineModel(BaseEstimator, river_base.Base):
         return {"format": FORMAT, "attributes": attributes, "learned": learned}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        check_format(stored)
+        stored = current_model(stored)
         for name, value in stored["attributes"].items():
             setattr(self, name, value)
         if stored["learned"] is not None:

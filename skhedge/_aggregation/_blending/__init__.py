@@ -1,0 +1,1 @@
+"""The "blend" mode: its levels, and a file for each of its helpers."""

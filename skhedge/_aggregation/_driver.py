@@ -1,0 +1,86 @@
+"""Calls the compiled loop: in blocks, so that it can be stopped, and with a Python loss between."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skhedge._aggregation._loop import STANDING, Arrays, play
+from skhedge._aggregation._modes import Mode
+from skhedge._aggregation._row import Point, Row
+from skhedge._kernels._compile import Floats
+from skhedge.losses._custom import Function, evaluate, slopes
+
+Progress = Callable[[int], None]  # told of rows issued; it may raise to stop the play
+
+_CELLS_PER_BLOCK = 500_000  # forecasts, which take some hundredths of a second
+_PYTHON_STEPS_PER_BLOCK = 200
+_NO_ROWS = np.empty((0, 0))
+_NO_STANDINGS = np.empty(0, STANDING)
+_NO_CELLS = np.empty(0)
+
+
+def new_arrays(
+    state: Mode, forecasts: Floats, waiting: int = 1, weights: bool = False, log: bool = False
+) -> Arrays:
+    """`waiting` is the most rows that are issued and not yet settled."""
+    rows, entries, members = forecasts.shape
+    return Arrays(
+        forecasts,
+        np.zeros((waiting, state.issued_length)),
+        np.empty((rows, entries)),
+        np.zeros((rows, members)) if weights or log else _NO_ROWS,
+        np.empty((rows, members)) if log else _NO_ROWS,
+        np.empty(rows, STANDING) if log else _NO_STANDINGS,
+        _NO_ROWS,
+        _NO_CELLS,
+    )
+
+
+def drive(
+    state: Mode,
+    steps: np.ndarray,
+    arrays: Arrays,
+    function: Function | None = None,
+    labels: Sequence[Any] = (),
+    progress: Progress | None = None,
+) -> None:
+    loop = play.version(state.kind)
+    block = max(1, _CELLS_PER_BLOCK // (state.size * state.entries))
+    judge = None
+    if function is not None:
+        judge, block = _Judge(state, function, labels), min(block, _PYTHON_STEPS_PER_BLOCK)
+    for first in range(0, len(steps), block):
+        rest = steps[first : first + block]
+        while (done := loop(state, rest, *arrays)) < len(rest):
+            assert judge is not None
+            rest = rest[done:]
+            judge(rest["outcome"][0])
+        if progress is not None:
+            progress(int(steps["issues"][first : first + block].sum()))
+
+
+class _Judge:
+    """Does for a loss written in Python what `Row.score` and `Row.judge` do for the others."""
+
+    def __init__(self, state: Mode, function: Function, labels: Sequence[Any]) -> None:
+        self._function, self._labels = function, labels
+        self._present = state.row.present
+        self._rows = [(row.forecasts.T, row.losses) for row in state.within(Row)]
+        self._points = [(point, point.forecast, point.slope) for point in state.within(Point)]
+
+    def __call__(self, outcome: float) -> None:
+        present, judged = np.flatnonzero(self._present), len(self._points)
+        points = [forecast[None] for _, forecast, _ in self._points]
+        forecasts = np.concatenate([*points, *(each[present] for each, _ in self._rows)])
+        outcomes = np.full(len(forecasts), outcome)
+        found = evaluate(self._function, outcomes, forecasts, self._labels)
+        for (_, losses), own in zip(
+            self._rows, found[judged:].reshape(-1, len(present)), strict=True
+        ):
+            losses[:] = 0.0
+            losses[present] = own
+        if judged:
+            tilts = slopes(self._function, outcomes[:judged], forecasts[:judged], self._labels)
+            for (point, _, slope), loss, tilt in zip(self._points, found, tilts, strict=False):
+                point.loss, slope[:] = loss, tilt

@@ -1,0 +1,43 @@
+"""Who takes part and with what prior, and the figures that `summary` reports."""
+
+from skhedge._aggregation._row import Row
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import PerMember, Scratch
+from skhedge._kernels._numerics import bounded
+from skhedge._kernels._state import State
+
+
+class Members(State):
+    given: PerMember  # the prior as given
+    shares: PerMember  # the same, scaled to sum to 1 over those who have joined
+    loss_sums: PerMember
+    weight_sums: PerMember  # of the sample weights
+    scored: PerMember
+    sat_out: PerMember
+    joined: Scratch[PerMember]  # `shares`, with a zero for each who has not joined
+
+    def admit(self, prior: Floats, present: Floats) -> bool:
+        """If anyone is present who is not in the prior, fill `joined` and say so."""
+        new = 0.0
+        for k in range(self.size):
+            new += present[k] if prior[k] == 0 else 0.0
+        if new == 0:
+            return False
+        mass = 0.0
+        for k in range(self.size):
+            self.joined[k] = 1.0 if present[k] > 0 or prior[k] > 0 else 0.0
+            mass += self.joined[k] * self.given[k]
+        for k in range(self.size):
+            self.shares[k] = self.given[k] / mass
+            present[k] = self.shares[k] if present[k] > 0 else 0.0
+            self.joined[k] *= self.shares[k]
+        return True
+
+    def add_round(self, row: Row) -> None:
+        scale = row.scale
+        for k in range(self.size):
+            here = 1.0 if row.present[k] > 0 else 0.0
+            self.loss_sums[k] += bounded(here * scale * row.losses[k])
+            self.weight_sums[k] += here * scale
+            self.scored[k] += here
+            self.sat_out[k] += 1 - here

@@ -1,0 +1,1 @@
+"""What the ensembles and the combiner share as estimators."""

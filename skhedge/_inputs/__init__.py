@@ -1,0 +1,1 @@
+"""Checks and readers of what users pass: arguments, features and targets."""

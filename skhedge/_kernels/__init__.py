@@ -1,0 +1,1 @@
+"""What compiled code is made of: decorators, declared state and numerical guards."""

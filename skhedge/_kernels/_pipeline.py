@@ -1,0 +1,97 @@
+"""A shorter way through numba's compiler, for our functions alone.
+
+numba would optimise each kernel and make machine code of it, and then do both again in every
+caller. Here that happens once, in the entry point. Passes for features that kernels do not use
+(closures, `with`, allocation, variables that change their type) are left out. No setting of numba
+or LLVM is changed.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import typed_passes as typed
+from numba.core import untyped_passes as untyped
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompilerBase
+from numba.core.compiler_machinery import PassManager
+
+_PASSES = (
+    untyped.TranslateByteCode,
+    untyped.FixupArgs,
+    untyped.IRProcessing,
+    untyped.GenericRewrites,
+    untyped.LiteralUnroll,
+    typed.NopythonTypeInference,
+    typed.AnnotateTypes,
+    typed.NativeLowering,
+    typed.NoPythonBackend,
+)
+
+
+# Inlining all calls halves the time of a rule's round, but a blend would take long to compile.
+_MOST_FUNCTIONS_TO_INLINE = 45
+
+
+def _keep_loops_short(module: ir.Module) -> None:
+    """LLVM's usual loop takes 32 numbers a step and has three variants. Ours are mostly short."""
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
+    ]
+    for function in module.functions:
+        passed = set()
+        for block in function.blocks:
+            passed.add(id(block))
+            if any(id(target) in passed for target in block.terminator.operands):
+                loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
+                loop.operands = (loop, *hints)
+                block.terminator.set_metadata("llvm.loop", loop)
+
+
+class _OptimisedOnce(JITCodeLibrary):
+    def add_ir_module(self, module: ir.Module) -> None:
+        _keep_loops_short(module)
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        called = [each for each in self._final_module.functions if "linkonce" in each.linkage.name]
+        for function in called if len(called) <= _MOST_FUNCTIONS_TO_INLINE else ():
+            function.add_function_attribute("alwaysinline")
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
+
+
+class _LinkedOnly(_OptimisedOnce):
+    """Code that is only ever linked into a caller's."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class EntryCompiler(CompilerBase):
+    library: type[JITCodeLibrary] = _OptimisedOnce
+
+    def define_pipelines(self) -> list[PassManager]:
+        self.state.library = self.library(self.state.targetctx.codegen(), "skhedge")
+        self.state.library.enable_object_caching()
+        manager = PassManager("skhedge")
+        for each in _PASSES:
+            manager.add_pass(each)
+        manager.finalize()
+        return [manager]
+
+
+class KernelCompiler(EntryCompiler):
+    library = _LinkedOnly
+
+    def define_pipelines(self) -> list[PassManager]:
+        context = self.state.targetctx = self.state.targetctx.subtarget()
+        # Python never calls a kernel, so any distinct built-in can stand for its machine code.
+        context.get_executable = lambda library, description, environment: [].append
+        return super().define_pipelines()

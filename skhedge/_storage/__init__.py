@@ -1,0 +1,1 @@
+"""What keeps pickles opening: the format, and the way up from each older one."""
