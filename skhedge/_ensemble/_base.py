@@ -16,10 +16,9 @@ from skhedge._aggregation._aggregator import Aggregator
 from skhedge._aggregation._history import history_limit
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import prior_by_name
-from skhedge._ensemble._committee import Committee
-from skhedge._ensemble._fitting import fit_committee, make_folds
+from skhedge._ensemble._fitting import fit_members, make_folds
+from skhedge._ensemble._learned import LearnedEnsemble
 from skhedge._ensemble._parameters import MemberParameters
-from skhedge._ensemble._team import Team
 from skhedge._estimator._online import in_kind_of, not_a_row
 from skhedge._inputs._checks import choice
 from skhedge._inputs._rows import RecordRows, Rows, are_positions, as_rows
@@ -27,46 +26,46 @@ from skhedge._inputs._targets import check_one, check_some_weight, checked_targe
 from skhedge._members._classes import Classes
 from skhedge._members._copying import quick_copy
 from skhedge._members._kinds import adapt
-from skhedge._members._member import Lesson
+from skhedge._members._member import Batch
 from skhedge.rules import Rule
 
 _for_classifiers = available_if(lambda ensemble: ensemble._classifies)
 
 
 class BaseEnsemble(MemberParameters):
-    _draft: Committee | None = None  # answers predict_one until something is learned
+    _draft: LearnedEnsemble | None = None  # answers predict_one until something is learned
 
     @property
     def estimators_(self) -> list[Any]:
         """The ensemble's own copies of the members, as trained."""
-        return [member.model for member in self._committee().team.members]
+        return [member.model for member in self._trained().members]
 
     @property
     def named_estimators_(self) -> Bunch:
         """`estimators_` by name."""
-        return Bunch(**{member.name: member.model for member in self._committee().team.members})
+        return Bunch(**{member.name: member.model for member in self._trained().members})
 
     @property
     def classes_(self) -> np.ndarray:
         """A classifier's labels so far, in the order of the columns of `predict_proba`."""
         if not self._classifies:
             raise AttributeError("An ensemble of regressors has no classes_.")
-        return self._committee().classes.array()
+        return self._trained().classes.array()
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Start afresh: weigh the members out of sample, then train each on all rows."""
-        committee = self._new_committee(copies=False)
+        learned = self._new_state(copies=False)
         rows = as_rows(X)
-        lesson, used = self._lesson(rows, y, sample_weight)
+        batch, used = self._batch(rows, y, sample_weight)
         check_some_weight(used)
-        committee.aggregator.plan.loss.check_outcomes(lesson.y[used])
+        learned.aggregator.plan.loss.check_outcomes(batch.y[used])
         positions = np.flatnonzero(used)
-        folds = make_folds(self.cv, rows, lesson.y, positions, self._classifies)
+        folds = make_folds(self.cv, rows, batch.y, positions, self._classifies)
         if self._classifies:
-            lesson = lesson._replace(classes=Classes().including(lesson.y.tolist()).labels)
-        lesson = _only(lesson, used)
-        fit_committee(committee, lesson, folds, self._skips(), self.n_jobs, self.verbose)
-        self._begin(committee, rows)
+            batch = batch._replace(classes=Classes().including(batch.y.tolist()).labels)
+        batch = _only(batch, used)
+        fit_members(learned, batch, folds, self._skips(), self.n_jobs, self.verbose)
+        self._begin(learned, rows)
         return self
 
     def partial_fit(
@@ -76,7 +75,7 @@ class BaseEnsemble(MemberParameters):
         classes: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
     ) -> Self:
-        """Ask the members about the batch, play a round per row, then teach them the batch.
+        """Let the members predict the batch, play a round per row, then let them learn it.
 
         `classes` is optional. With it, no scikit-learn member can miss a class that comes late.
         """
@@ -95,20 +94,20 @@ class BaseEnsemble(MemberParameters):
         return self._combined(X)
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Score the members on one row, then teach it to them. `w` is its sample weight."""
+        """Score the members on one row, then let them learn it. `w` is its sample weight."""
         self._check_row(x)
-        committee = self._learned or self._streaming_committee()
+        learned = self._learned or self._streaming_state()
         check_one(y, w, self._classifies)
         if w > 0:
-            committee.learn_one(x, y, w, self._skips())
+            learned.learn_one(x, y, w, self._skips())
             if self._learned is None:
-                self._begin(committee, RecordRows([x]))
+                self._begin(learned, RecordRows([x]))
 
     def predict_one(self, x: dict[Any, Any]) -> Any:
         """The prediction for one row. With no member able to answer it is 0.0, or `None`."""
         if self._classifies:
-            chances = self.predict_proba_one(x)
-            return max(chances, key=chances.__getitem__, default=None)
+            probabilities = self.predict_proba_one(x)
+            return max(probabilities, key=probabilities.__getitem__, default=None)
         self._check_row(x)
         return (self._learned or self._drafted()).predict_one(x, self._skips())
 
@@ -116,8 +115,8 @@ class BaseEnsemble(MemberParameters):
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         """The probability of each class for one row. With no member able to answer it is `{}`."""
         self._check_row(x)
-        committee: Committee = self._learned or self._drafted()
-        return committee.predict_proba_one(x, self._skips())
+        learned: LearnedEnsemble = self._learned or self._drafted()
+        return learned.predict_proba_one(x, self._skips())
 
     def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
         """`partial_fit` for a frame whose columns may come and go."""
@@ -135,10 +134,10 @@ class BaseEnsemble(MemberParameters):
     def predict_proba_many(self, X: Any) -> Any:
         """`predict_proba` for a frame whose columns may come and go. Gives a frame."""
         if self._learned is None:
-            chances = pd.DataFrame([self.predict_proba_one(x) for x in as_rows(X).records])
+            probabilities = pd.DataFrame([self.predict_proba_one(x) for x in as_rows(X).records])
         else:
-            chances = pd.DataFrame(self._combined(X, loose=True), columns=self.classes_)
-        return in_kind_of(X, chances.fillna(0.0))
+            probabilities = pd.DataFrame(self._combined(X, loose=True), columns=self.classes_)
+        return in_kind_of(X, probabilities.fillna(0.0))
 
     def _store(
         self,
@@ -161,17 +160,17 @@ class BaseEnsemble(MemberParameters):
         raise NotImplementedError
 
     def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
-        committee = self._learned or self._streaming_committee()
-        lesson, used = self._lesson(rows, y, sample_weight)
+        learned = self._learned or self._streaming_state()
+        batch, used = self._batch(rows, y, sample_weight)
         if classes is not None and self._classifies:
             declared = Classes().including(classes)
-            if stray := set(lesson.y.tolist()) - declared.column.keys():
+            if stray := set(batch.y.tolist()) - declared.column.keys():
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
-            lesson = lesson._replace(classes=declared.labels, declared=True)
+            batch = batch._replace(classes=declared.labels, declared=True)
         if used.any():
-            committee.learn(_only(lesson, used), self._skips(), self.verbose)
+            learned.learn(_only(batch, used), self._skips(), self.verbose)
             if self._learned is None:
-                self._begin(committee, rows)
+                self._begin(learned, rows)
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -185,15 +184,15 @@ class BaseEnsemble(MemberParameters):
         self._start_with(None, rows)
         return True
 
-    def _lesson(self, rows: Rows, y: Any, sample_weight: Any) -> tuple[Lesson, np.ndarray]:
+    def _batch(self, rows: Rows, y: Any, sample_weight: Any) -> tuple[Batch, np.ndarray]:
         """The checked batch, and which of its rows have any weight."""
         targets = checked_targets(y, len(rows), self._classifies)
         weights = checked_weights(sample_weight, len(rows))
         used = weights > 0
-        return Lesson(rows, targets, None if (weights == used).all() else weights), used
+        return Batch(rows, targets, None if (weights == used).all() else weights), used
 
     def _combined(self, X: Any, loose: bool = False) -> np.ndarray:
-        return self._committee().predict(self._rows(X, loose), self._skips())
+        return self._trained().predict(self._rows(X, loose), self._skips())
 
     def _decide(self, combined: np.ndarray) -> np.ndarray:
         return self.classes_[combined.argmax(axis=1)] if self._classifies else combined[:, 0]
@@ -204,14 +203,14 @@ class BaseEnsemble(MemberParameters):
         elif not isinstance(x, str):
             raise not_a_row(x)
 
-    def _begin(self, committee: Committee, rows: Rows) -> None:
+    def _begin(self, learned: LearnedEnsemble, rows: Rows) -> None:
         # Dicts give an array's columns an order only if their own order leaves no doubt.
         in_order = not isinstance(rows, RecordRows) or list(rows.records[0]) == rows.keys
-        committee.array_keys = (rows.keys or None) if in_order or are_positions(rows.keys) else []
+        learned.array_keys = (rows.keys or None) if in_order or are_positions(rows.keys) else []
         self.__dict__.pop("_draft", None)
-        self._start_with(committee, rows)
+        self._start_with(learned, rows)
 
-    def _new_committee(self, copies: bool) -> Committee:
+    def _new_state(self, copies: bool) -> LearnedEnsemble:
         models = self._members()
         plan = Plan(self._rule(), self.loss, self.mode, self.half_life, self._classifies)
         prior = prior_by_name(self.prior, list(models))
@@ -220,35 +219,33 @@ class BaseEnsemble(MemberParameters):
             for name, model in models.items()
         ]
         aggregator = Aggregator(plan, prior, history_limit(self.history), open_ended=False)
-        return Committee(Team(members), aggregator)
+        return LearnedEnsemble(members, aggregator)
 
-    def _streaming_committee(self) -> Committee:
-        committee = self._new_committee(copies=True)
-        for member in committee.team.members:
+    def _streaming_state(self) -> LearnedEnsemble:
+        learned = self._new_state(copies=True)
+        for member in learned.members:
             if obstacle := member.obstacle():
                 raise NotFittedError(obstacle)
         if self._draft is not None:  # so that each member is warned of once
-            for member, drafted in zip(
-                committee.team.members, self._draft.team.members, strict=False
-            ):
+            for member, drafted in zip(learned.members, self._draft.members, strict=False):
                 member.warned = drafted.warned
-        return committee
+        return learned
 
-    def _drafted(self) -> Committee:
+    def _drafted(self) -> LearnedEnsemble:
         if self._draft is None:
-            self._draft = self._new_committee(copies=True)
+            self._draft = self._new_state(copies=True)
         return self._draft
 
-    def _committee(self) -> Committee:
+    def _trained(self) -> LearnedEnsemble:
         self._fitted()
-        committee: Committee = self._learned
-        return committee
+        learned: LearnedEnsemble = self._learned
+        return learned
 
     def _skips(self) -> bool:
         return self.errors != "raise" and choice("errors", self.errors, ("raise", "skip")) == "skip"
 
-    def _restored(self, stored: dict[str, Any]) -> Committee:
-        return Committee.restored(stored)
+    def _restored(self, stored: dict[str, Any]) -> LearnedEnsemble:
+        return LearnedEnsemble.restored(stored)
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -257,5 +254,5 @@ class BaseEnsemble(MemberParameters):
         yield {"estimators": [kind(l2=l2) for l2 in (0, 1)]}
 
 
-def _only(lesson: Lesson, used: np.ndarray) -> Lesson:
-    return lesson if used.all() else lesson.part(np.flatnonzero(used))
+def _only(batch: Batch, used: np.ndarray) -> Batch:
+    return batch if used.all() else batch.part(np.flatnonzero(used))

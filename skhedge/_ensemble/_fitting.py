@@ -8,10 +8,10 @@ from sklearn.model_selection import TimeSeriesSplit, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from skhedge._ensemble._committee import Committee
-from skhedge._ensemble._team import report
+from skhedge._ensemble._calls import count_errors, report, taking_weights
+from skhedge._ensemble._learned import LearnedEnsemble
 from skhedge._inputs._rows import Rows
-from skhedge._members._member import Answer, Chances, Lesson, Member
+from skhedge._members._member import Batch, Forecast, Member, Probabilities
 
 _FOLDS = 5
 _TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows
@@ -58,22 +58,22 @@ def _forward_folds(y: np.ndarray, classifies: bool) -> list[Fold]:
     return [Fold(order[train], order[test]) for train, test in folds]
 
 
-def fit_committee(
-    committee: Committee,
-    lesson: Lesson,
+def fit_members(
+    learned: LearnedEnsemble,
+    batch: Batch,
     folds: list[Fold],
     skip: bool,
     n_jobs: int | None,
     verbose: bool,
 ) -> None:
-    """Train a committee of untrained members."""
-    team = committee.team
-    able = team.members if lesson.weights is None else team.taking_weights(True, skip)
-    outcomes = _train_all(able, lesson, folds, n_jobs, verbose)
-    answers: list[list[Answer]] = []
+    """Train untrained members, and play the rounds."""
+    members = learned.members
+    able = members if batch.weights is None else taking_weights(members, True, skip)
+    outcomes = _train_all(able, batch, folds, n_jobs, verbose)
+    forecasts: list[list[Forecast]] = []
     failures: list[Exception] = []
-    for position, member in enumerate(team.members):
-        answers.append([None] * len(folds))
+    for position, member in enumerate(members):
+        forecasts.append([None] * len(folds))
         if member not in outcomes:
             continue
         trained, *by_fold = outcomes[member]
@@ -81,31 +81,31 @@ def fit_committee(
             failures.append(trained)
             errors = [trained]
         else:
-            member = team.members[position] = trained
-            errors = _real_errors(member, lesson, folds, by_fold)
-            answers[-1] = [None if isinstance(each, Exception) else each for each in by_fold]
+            member = members[position] = trained
+            errors = _real_errors(member, batch, folds, by_fold)
+            forecasts[-1] = [None if isinstance(each, Exception) else each for each in by_fold]
         for error in errors:
             report(member, error, skip)
-            team.count([member])
+            count_errors([member])
     if len(failures) == len(able):
         raise ValueError("No member could be fitted.") from (failures[0] if failures else None)
 
-    committee.classes = committee.classes.including(lesson.classes)
+    learned.classes = learned.classes.including(batch.classes)
     if folds:
         tested = np.concatenate([fold.test for fold in folds])
         order = np.argsort(tested, kind="stable")
-        joined = [_in_row_order(by_fold, folds, order) for by_fold in answers]
-        committee.classes, commit = committee.stage(lesson.part(tested[order]), joined)
+        joined = [_in_row_order(by_fold, folds, order) for by_fold in forecasts]
+        learned.classes, commit = learned.stage(batch.part(tested[order]), joined)
         commit()
 
 
 def _train_all(
-    members: list[Member], lesson: Lesson, folds: list[Fold], n_jobs: int | None, verbose: bool
+    members: list[Member], batch: Batch, folds: list[Fold], n_jobs: int | None, verbose: bool
 ) -> dict[Member, list[Any]]:
     """For each member, what `_train` gives for all rows and then for each fold."""
     jobs = [(member, fold) for member in members for fold in (None, *folds)]
     run = Parallel(n_jobs, return_as="generator")
-    results = run(delayed(_train)(member, lesson, fold) for member, fold in jobs)
+    results = run(delayed(_train)(member, batch, fold) for member, fold in jobs)
     bar = tqdm(results, "Fitting", total=len(jobs), unit="fit", disable=not verbose)
     outcomes: dict[Member, list[Any]] = {member: [] for member in members}
     for (member, _), outcome in zip(jobs, bar, strict=True):
@@ -113,25 +113,25 @@ def _train_all(
     return outcomes
 
 
-def _train(member: Member, lesson: Lesson, fold: Fold | None) -> Any:
-    """With a fold, its out-of-sample answer; without, the member trained on all rows."""
+def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
+    """With a fold, its out-of-sample forecast; without, the member trained on all rows."""
     try:
-        pupil = member.untrained()
-        pupil.fit(lesson if fold is None else lesson.part(fold.train))
-        return pupil if fold is None else pupil.ask(lesson.rows.take(fold.test))
+        fresh = member.untrained()
+        fresh.fit(batch if fold is None else batch.part(fold.train))
+        return fresh if fold is None else fresh.predict(batch.rows.take(fold.test))
     except Exception as error:
         return error
 
 
 def _real_errors(
-    member: Member, lesson: Lesson, folds: list[Fold], by_fold: list[Any]
+    member: Member, batch: Batch, folds: list[Fold], by_fold: list[Any]
 ) -> list[Exception]:
     """A fold may be too small for a model, or lack a class. Then the model just sits it out."""
     errors = []
     for fold, outcome in zip(folds, by_fold, strict=True):
         if isinstance(outcome, ValueError):
             try:
-                member.ask(lesson.rows.take(fold.test))
+                member.predict(batch.rows.take(fold.test))
             except Exception as error:
                 errors.append(error)
         elif isinstance(outcome, Exception):
@@ -139,23 +139,29 @@ def _real_errors(
     return errors
 
 
-def _in_row_order(by_fold: list[Answer], folds: list[Fold], order: np.ndarray) -> Answer:
-    """One member's answers to all folds as one. It sits out the folds that it failed."""
-    if all(answer is None for answer in by_fold):
+def _in_row_order(by_fold: list[Forecast], folds: list[Fold], order: np.ndarray) -> Forecast:
+    """One member's forecasts to all folds as one. It sits out the folds that it failed."""
+    if all(forecast is None for forecast in by_fold):
         return None
     ends = np.cumsum([len(fold.test) for fold in folds])
     spans = [slice(end - len(fold.test), end) for end, fold in zip(ends, folds, strict=True)]
     given = [
-        (span, answer) for span, answer in zip(spans, by_fold, strict=True) if answer is not None
+        (span, forecast)
+        for span, forecast in zip(spans, by_fold, strict=True)
+        if forecast is not None
     ]
-    chances = [(span, answer) for span, answer in given if isinstance(answer, Chances)]
-    if not chances:
+    probabilities = [
+        (span, forecast) for span, forecast in given if isinstance(forecast, Probabilities)
+    ]
+    if not probabilities:
         numbers = np.full(len(order), np.nan)
-        for span, answer in given:
-            numbers[span] = answer
+        for span, forecast in given:
+            numbers[span] = forecast
         return numbers[order]
-    labels = list(dict.fromkeys(label for _, answer in chances for label in answer.labels))
+    labels = list(
+        dict.fromkeys(label for _, forecast in probabilities for label in forecast.labels)
+    )
     values = np.zeros((len(order), len(labels)))
-    for span, (own, own_values) in chances:
+    for span, (own, own_values) in probabilities:
         values[span, [labels.index(label) for label in own]] = own_values
-    return Chances(labels, values[order])
+    return Probabilities(labels, values[order])

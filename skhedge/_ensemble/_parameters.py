@@ -8,7 +8,7 @@ from typing import Any, Self
 from river import base as river_base
 from sklearn.utils import Tags
 
-from skhedge._ensemble._roster import first_task, named_members
+from skhedge._ensemble._names import first_task, named_members
 from skhedge._estimator._online import OnlineModel
 from skhedge._members._kinds import input_tags, parameters_of, with_parameters
 

@@ -1,1 +1,1 @@
-"""One way to ask a model of any kind, and to teach it. Knows nothing of hedging."""
+"""One way to get a forecast from a model of any kind, and to train it. Knows nothing of hedging."""

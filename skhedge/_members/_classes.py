@@ -1,4 +1,4 @@
-"""The classes known so far, and the members' chances lined up by them."""
+"""The classes known so far, and the members' probabilities lined up by them."""
 
 import contextlib
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skhedge._members._member import Chances
+from skhedge._members._member import Probabilities
 
 
 class Classes:
@@ -47,25 +47,25 @@ class Classes:
             return np.array(self.labels)
         return np.fromiter(self.labels, dtype=object)
 
-    def align(self, answers: Sequence[Chances | None], rows: int) -> np.ndarray:
+    def align(self, forecasts: Sequence[Probabilities | None], rows: int) -> np.ndarray:
         """Probabilities as rows x classes x members. NaN where a member has none."""
-        chances = np.zeros((rows, max(len(self.labels), 1), len(answers)))
-        for member, answer in enumerate(answers):
-            if answer is not None:
-                for label, values in zip(answer.labels, answer.values.T, strict=True):
+        probabilities = np.zeros((rows, max(len(self.labels), 1), len(forecasts)))
+        for member, forecast in enumerate(forecasts):
+            if forecast is not None:
+                for label, values in zip(forecast.labels, forecast.values.T, strict=True):
                     if label in self.column:
-                        chances[:, self.column[label], member] = values
-        return _normalised(chances)
+                        probabilities[:, self.column[label], member] = values
+        return _normalised(probabilities)
 
-    def align_one(self, answers: Sequence[dict[Any, float] | None]) -> np.ndarray:
-        dicts = [answer or {} for answer in answers]
+    def align_one(self, forecasts: Sequence[dict[Any, float] | None]) -> np.ndarray:
+        dicts = [forecast or {} for forecast in forecasts]
         labels = self.labels or [object()]
-        chances = [[answer.get(label, 0.0) for answer in dicts] for label in labels]
-        return _normalised(np.array([chances], dtype=float))
+        probabilities = [[forecast.get(label, 0.0) for forecast in dicts] for label in labels]
+        return _normalised(np.array([probabilities], dtype=float))
 
 
-def _normalised(chances: np.ndarray) -> np.ndarray:
+def _normalised(probabilities: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        chances[chances < 0] = np.nan
-        totals = chances.sum(axis=1, keepdims=True)
-        return np.asarray(chances / (totals + 0 * totals))  # an infinite total gives NaN too
+        probabilities[probabilities < 0] = np.nan
+        totals = probabilities.sum(axis=1, keepdims=True)
+        return np.asarray(probabilities / (totals + 0 * totals))  # an infinite total gives NaN too

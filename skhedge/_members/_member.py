@@ -10,18 +10,18 @@ import numpy as np
 from skhedge._inputs._rows import RecordRows, Rows
 
 
-class Chances(NamedTuple):
-    """A classifier's answer to a batch: a column of `values` for each of its labels."""
+class Probabilities(NamedTuple):
+    """A classifier's forecast to a batch: a column of `values` for each of its labels."""
 
     labels: list[Any]
     values: np.ndarray
 
 
-# To a batch: a number per row, or chances, or None from a member that cannot answer yet.
-Answer: TypeAlias = np.ndarray | Chances | None
+# To a batch: a number per row, or probabilities, or None from a member that cannot answer yet.
+Forecast: TypeAlias = np.ndarray | Probabilities | None
 
 
-class Lesson(NamedTuple):
+class Batch(NamedTuple):
     """Rows to learn from. All weights are positive; None stands for all ones."""
 
     rows: Rows
@@ -30,7 +30,7 @@ class Lesson(NamedTuple):
     classes: Sequence[Any] = ()  # all that are known so far
     declared: bool = False  # whether the user said that no other class will come
 
-    def part(self, positions: np.ndarray) -> "Lesson":
+    def part(self, positions: np.ndarray) -> "Batch":
         weights = None if self.weights is None else self.weights[positions]
         return self._replace(rows=self.rows.take(positions), y=self.y[positions], weights=weights)
 
@@ -41,12 +41,13 @@ class Member(ABC):
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         self.name, self.model, self.classifies = name, model, classifies
         self.warned: set[str] = set()
+        self.errors = 0
 
     @abstractmethod
-    def ask(self, rows: Rows) -> Answer: ...
+    def predict(self, rows: Rows) -> Forecast: ...
 
     @abstractmethod
-    def teach(self, lesson: Lesson) -> None:
+    def learn(self, batch: Batch) -> None:
         """Learn on, as far as the model can."""
 
     @abstractmethod
@@ -56,21 +57,21 @@ class Member(ABC):
     def untrained(self) -> Self:
         """A member with the same parameters that has learned nothing."""
 
-    def ask_one(self, x: Any) -> Any:
-        """A number, or a dict of chances, or None."""
-        answer = self.ask(RecordRows([x]))
-        if isinstance(answer, Chances):
-            return dict(zip(answer.labels, answer.values[0].tolist(), strict=True))
-        return None if answer is None else answer[0]
+    def predict_one(self, x: Any) -> Any:
+        """A number, or a dict of probabilities, or None."""
+        forecast = self.predict(RecordRows([x]))
+        if isinstance(forecast, Probabilities):
+            return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
+        return None if forecast is None else forecast[0]
 
-    def teach_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
-        self.teach(
-            Lesson(RecordRows([x]), np.array([y]), None if w == 1 else np.array([w]), classes)
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+        self.learn(
+            Batch(RecordRows([x]), np.array([y]), None if w == 1 else np.array([w]), classes)
         )
 
-    def fit(self, lesson: Lesson) -> None:
+    def fit(self, batch: Batch) -> None:
         """Learn from scratch. Called once, on an untrained member."""
-        self.teach(lesson)
+        self.learn(batch)
 
     def obstacle(self) -> str | None:
         """Why streaming alone would never make this member answer, if that is so."""
@@ -96,8 +97,8 @@ class Member(ABC):
         )
 
 
-def tabulate(answers: Sequence[Any]) -> Chances:
-    """Gather dicts of chances, one per row. A row without any is all zeros."""
-    labels = list(dict.fromkeys(label for answer in answers for label in answer or ()))
-    values = [[(answer or {}).get(label, 0.0) for label in labels] for answer in answers]
-    return Chances(labels, np.array(values, dtype=float))
+def tabulate(forecasts: Sequence[Any]) -> Probabilities:
+    """Gather dicts of probabilities, one per row. A row without any is all zeros."""
+    labels = list(dict.fromkeys(label for forecast in forecasts for label in forecast or ()))
+    values = [[(forecast or {}).get(label, 0.0) for label in labels] for forecast in forecasts]
+    return Probabilities(labels, np.array(values, dtype=float))

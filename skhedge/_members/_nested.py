@@ -6,34 +6,36 @@ from typing import Any, Self
 from sklearn.base import clone
 
 from skhedge._inputs._rows import FrameRows, Rows
-from skhedge._members._member import Answer, Chances, Lesson, Member
+from skhedge._members._member import Batch, Forecast, Member, Probabilities
 from skhedge._members._steps import is_fitted
 
 
 class NestedMember(Member):
     _trained = False
 
-    def ask_one(self, x: Any) -> Any:
+    def predict_one(self, x: Any) -> Any:
         if not self._is_trained():
             return None
         return self.model.predict_proba_one(x) if self.classifies else self.model.predict_one(x)
 
-    def teach_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
         self.model.learn_one(x, y, w)
 
-    def ask(self, rows: Rows) -> Answer:
+    def predict(self, rows: Rows) -> Forecast:
         if not self._is_trained():
             return None
         if self.classifies:
-            return Chances(self.model.classes_.tolist(), self.model.predict_proba(_features(rows)))
+            return Probabilities(
+                self.model.classes_.tolist(), self.model.predict_proba(_features(rows))
+            )
         return self.model.predict(_features(rows))
 
-    def teach(self, lesson: Lesson) -> None:
-        classes = lesson.classes if lesson.declared else None
-        self.model.partial_fit(_features(lesson.rows), lesson.y, classes, lesson.weights)
+    def learn(self, batch: Batch) -> None:
+        classes = batch.classes if batch.declared else None
+        self.model.partial_fit(_features(batch.rows), batch.y, classes, batch.weights)
 
-    def fit(self, lesson: Lesson) -> None:
-        self.model.fit(lesson.rows.data, lesson.y, lesson.weights)
+    def fit(self, batch: Batch) -> None:
+        self.model.fit(batch.rows.data, batch.y, batch.weights)
 
     def takes_weights(self, fitting: bool) -> bool:
         return True

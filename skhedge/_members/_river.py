@@ -9,7 +9,7 @@ import numpy as np
 from river import compose
 
 from skhedge._inputs._rows import Rows
-from skhedge._members._member import Answer, Lesson, Member, tabulate
+from skhedge._members._member import Batch, Forecast, Member, tabulate
 
 
 def last_river_step(model: Any) -> Any:
@@ -24,22 +24,22 @@ class RiverMember(Member):
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
         if not classifies:  # saves a call per row
-            self.ask_one = model.predict_one  # type: ignore[method-assign]
+            self.predict_one = model.predict_one  # type: ignore[method-assign]
 
-    def teach_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
         if w == 1:
             self.model.learn_one(x, y)
         else:
             self.model.learn_one(x, y, w=w)
 
-    def ask(self, rows: Rows) -> Answer:
-        answers = [self.ask_one(x) for x in rows.records]
-        return tabulate(answers) if self.classifies else np.array(answers, dtype=float)
+    def predict(self, rows: Rows) -> Forecast:
+        forecasts = [self.predict_one(x) for x in rows.records]
+        return tabulate(forecasts) if self.classifies else np.array(forecasts, dtype=float)
 
-    def teach(self, lesson: Lesson) -> None:
-        weights = np.ones(len(lesson.y)) if lesson.weights is None else lesson.weights
-        for x, y, w in zip(lesson.rows.records, lesson.y.tolist(), weights.tolist(), strict=True):
-            self.teach_one(x, y, w, lesson.classes)
+    def learn(self, batch: Batch) -> None:
+        weights = np.ones(len(batch.y)) if batch.weights is None else batch.weights
+        for x, y, w in zip(batch.rows.records, batch.y.tolist(), weights.tolist(), strict=True):
+            self.learn_one(x, y, w, batch.classes)
 
     def takes_weights(self, fitting: bool) -> bool:
         return self._takes_w
@@ -53,23 +53,23 @@ class RiverMember(Member):
 
 
 class RiverClassifierMember(RiverMember):
-    def ask_one(self, x: Any) -> Any:
+    def predict_one(self, x: Any) -> Any:
         try:
             return self.model.predict_proba_one(x)
         except NotImplementedError:
             return {self.model.predict_one(x): 1.0}
 
-    def teach_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
         if y not in (False, True) and self._is_binary(x):
             self.warn_of_unknown_class(y, (False, True))
         else:
-            super().teach_one(x, y, w, classes)
+            super().learn_one(x, y, w, classes)
 
     def _is_binary(self, x: Any) -> bool:
         """Such a model would take any other label for one of its two, without complaint."""
         if getattr(self.model, "_multiclass", True):
             return False
-        labels = self.ask_one(x) or ()
+        labels = self.predict_one(x) or ()
         return len(labels) == 2 and all(isinstance(label, bool) for label in labels)
 
 

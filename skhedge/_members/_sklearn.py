@@ -14,8 +14,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from skhedge._inputs._rows import FrameRows, RecordRows, Rows, are_positions
-from skhedge._members._member import Answer, Lesson, Member
-from skhedge._members._steps import is_fitted, is_incremental, steps_of, teachable_from
+from skhedge._members._member import Batch, Forecast, Member
+from skhedge._members._steps import first_learning_step, is_fitted, is_incremental, steps_of
 
 
 class SklearnMember(Member):
@@ -31,27 +31,27 @@ class SklearnMember(Member):
             hasattr(part, "fit") for part in model.get_params().values()
         )
 
-    def ask(self, rows: Rows) -> Answer:
+    def predict(self, rows: Rows) -> Forecast:
         if self._trained:
             try:
                 return self._predict(self._features(rows))
             except NotFittedError:
                 return None
-        try:  # some models answer without a sign of having been fitted
+        try:  # some models forecast without a sign of having been fitted
             return self._predict(self._features(rows, keep_columns=False))
         except Exception:
             return None
 
-    def teach(self, lesson: Lesson) -> None:
-        if self._first_taught < len(self._steps()) and not _is_blank(lesson.rows):
-            self._learn(self._features(lesson.rows), lesson)
+    def learn(self, batch: Batch) -> None:
+        if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
+            self._learn(self._features(batch.rows), batch)
 
-    def fit(self, lesson: Lesson) -> None:
+    def fit(self, batch: Batch) -> None:
         weights = {}
-        if lesson.weights is not None and not isinstance(self._steps()[-1], FrozenEstimator):
-            weights[f"{steps_of(self.model)[-1][0]}sample_weight"] = lesson.weights
+        if batch.weights is not None and not isinstance(self._steps()[-1], FrozenEstimator):
+            weights[f"{steps_of(self.model)[-1][0]}sample_weight"] = batch.weights
         with config_context(enable_metadata_routing=False):
-            self.model.fit(self._features(lesson.rows), lesson.y, **weights)
+            self.model.fit(self._features(batch.rows), batch.y, **weights)
         self._trained = True
 
     def takes_weights(self, fitting: bool) -> bool:
@@ -67,7 +67,7 @@ class SklearnMember(Member):
         return type(self)(self.name, clone(self.model), self.classifies)
 
     def obstacle(self) -> str | None:
-        unfitted = [step for step in self._steps()[: self._first_taught] if not is_fitted(step)]
+        unfitted = [step for step in self._steps()[: self._first_learning] if not is_fitted(step)]
         if self._trained or not unfitted:
             return None
         return (
@@ -83,17 +83,17 @@ class SklearnMember(Member):
         self._trained, self._columns = stored["trained"], stored["columns"]
         self._framed = stored["framed"]
 
-    def _predict(self, X: Any) -> Answer:
+    def _predict(self, X: Any) -> Forecast:
         return np.asarray(self.model.predict(X), dtype=float).reshape(_length(X))
 
-    def _learn(self, X: Any, lesson: Lesson) -> None:
-        self._partial_fit(self.model, X, lesson.y, lesson.weights)
+    def _learn(self, X: Any, batch: Batch) -> None:
+        self._partial_fit(self.model, X, batch.y, batch.weights)
         self._trained = True
 
     def _partial_fit(self, model: Any, X: Any, y: Any, weights: Any, **extra: Any) -> None:
         *transformers, last = (step for _, step in steps_of(model))
         for position, step in enumerate(transformers):
-            if position >= self._first_taught and is_incremental(step):
+            if position >= self._first_learning and is_incremental(step):
                 step.partial_fit(X, y)
             X = step.transform(X)
         if weights is not None:
@@ -133,8 +133,8 @@ class SklearnMember(Member):
         return list(range(first.n_features_in_)), False
 
     @cached_property
-    def _first_taught(self) -> int:
-        return teachable_from(self._steps())
+    def _first_learning(self) -> int:
+        return first_learning_step(self._steps())
 
     @cached_property
     def _takes_dicts(self) -> bool:

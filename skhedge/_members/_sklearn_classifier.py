@@ -1,4 +1,4 @@
-"""scikit-learn's classifiers, whose list of classes is fixed by their first lesson."""
+"""scikit-learn's classifiers, whose list of classes is fixed by their first batch."""
 
 import copy
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from skhedge._inputs._rows import Rows
-from skhedge._members._member import Answer, Chances, Lesson, tabulate
+from skhedge._members._member import Batch, Forecast, Probabilities, tabulate
 from skhedge._members._sklearn import SklearnMember
 
 # A class that first appears within this many rows costs the member nothing.
@@ -21,14 +21,14 @@ class SklearnClassifierMember(SklearnMember):
         super().__init__(name, model, classifies)
         self._backlog: list[tuple[Any, Any, Any]] = []
 
-    def ask(self, rows: Rows) -> Answer:
+    def predict(self, rows: Rows) -> Forecast:
         if self._trained or not self._backlog:
-            return super().ask(rows)
+            return super().predict(rows)
         # The model cannot start on one class. Meanwhile, answer as River's models do.
         labels, counts = np.unique(
             np.concatenate([y for _, y, _ in self._backlog]), return_counts=True
         )
-        return Chances(labels.tolist(), np.tile(counts / counts.sum(), (len(rows), 1)))
+        return Probabilities(labels.tolist(), np.tile(counts / counts.sum(), (len(rows), 1)))
 
     def export(self) -> dict[str, Any]:
         return super().export() | {"backlog": list(self._backlog)}
@@ -37,54 +37,54 @@ class SklearnClassifierMember(SklearnMember):
         super().restore(stored)
         self._backlog = list(stored["backlog"])
 
-    def _predict(self, X: Any) -> Answer:
+    def _predict(self, X: Any) -> Forecast:
         with np.errstate(all="ignore"):  # a model of one row may divide by zero; it then sits out
             if hasattr(self.model, "predict_proba"):
                 values = np.asarray(self.model.predict_proba(X), dtype=float)
                 labels = self._own_classes()
-                return Chances(labels, values.reshape(len(values), len(labels)))
+                return Probabilities(labels, values.reshape(len(values), len(labels)))
             return tabulate([{vote: 1.0} for vote in np.asarray(self.model.predict(X)).tolist()])
 
-    def _learn(self, X: Any, lesson: Lesson) -> None:
+    def _learn(self, X: Any, batch: Batch) -> None:
         if self._backlog or not (self._trained and hasattr(self.model, "classes_")):
-            self._learn_with_backlog(X, lesson)
+            self._learn_with_backlog(X, batch)
             return
         own = self._own_classes()
-        if not set(lesson.classes) <= set(own):
-            known = np.array([label in own for label in lesson.y.tolist()])
+        if not set(batch.classes) <= set(own):
+            known = np.array([label in own for label in batch.y.tolist()])
             if not known.all():
-                self.warn_of_unknown_class(lesson.y[~known].tolist()[0], own)
+                self.warn_of_unknown_class(batch.y[~known].tolist()[0], own)
                 if known.any():
-                    self.teach(lesson.part(np.flatnonzero(known)))
+                    self.learn(batch.part(np.flatnonzero(known)))
                 return
-        self._partial_fit(self.model, X, lesson.y, lesson.weights, classes=self.model.classes_)
+        self._partial_fit(self.model, X, batch.y, batch.weights, classes=self.model.classes_)
 
-    def _learn_with_backlog(self, X: Any, lesson: Lesson) -> None:
-        backlog = [*self._backlog, (X, lesson.y, lesson.weights)]
+    def _learn_with_backlog(self, X: Any, batch: Batch) -> None:
+        backlog = [*self._backlog, (X, batch.y, batch.weights)]
         full = sum(len(y) for _, y, _ in backlog) > _BACKLOG_ROWS
-        classes = np.array(lesson.classes)
-        if self._trained and self._own_classes() == list(lesson.classes):
+        classes = np.array(batch.classes)
+        if self._trained and self._own_classes() == list(batch.classes):
             self._partial_fit(self.model, *backlog[-1], classes=classes)
         elif len(classes) > 1 and (
-            full or lesson.declared or self._weighted() <= set(lesson.classes)
+            full or batch.declared or self._weighted() <= set(batch.classes)
         ):
             self._relearn(backlog, classes)
         elif full and len(backlog) > 1:  # still waiting for classes
             del backlog[0]
-        if self._trained and (full or lesson.declared):
+        if self._trained and (full or batch.declared):
             self._backlog = []
         else:
             self._backlog = [*backlog[:-1], copy.deepcopy(backlog[-1])]
 
     def _relearn(self, backlog: list[tuple[Any, Any, Any]], classes: np.ndarray) -> None:
-        """Start over on the backlog. Steps that we never teach keep their training."""
-        taught = self._steps()[self._first_taught :]
-        model = copy.deepcopy(self.model, memo={id(step): clone(step) for step in taught})
+        """Start over on the backlog. Steps that we never train keep their training."""
+        learning = self._steps()[self._first_learning :]
+        model = copy.deepcopy(self.model, memo={id(step): clone(step) for step in learning})
         for position, earlier in enumerate(backlog):
             try:
                 self._partial_fit(model, *earlier, classes=classes)
             except Exception:
-                del self._backlog[position : position + 1]  # or it would fail every later lesson
+                del self._backlog[position : position + 1]  # or it would fail every later batch
                 raise
         self.model, self._trained = model, True
 

@@ -35,7 +35,7 @@ def is_incremental(step: Any) -> bool:
     return hasattr(step, "partial_fit") and not isinstance(step, FrozenEstimator)
 
 
-def teachable_from(steps: list[Any]) -> int:
+def first_learning_step(steps: list[Any]) -> int:
     """The first step that may go on learning: one before a fixed step would shift its input."""
     if not is_incremental(steps[-1]):
         return len(steps)
