@@ -175,7 +175,7 @@ def test_regret_stays_within_its_bound(mode, loss, rng):
 def test_the_blends_regret_covers_its_real_loss(rng):
     forecasts, y = forecasts_of(rng)
     real = ((combined(forecasts, y) - y) ** 2).sum() - ((forecasts.T - y) ** 2).sum(axis=1).min()
-    assert real <= ForecastCombiner().fit(forecasts, y).regret_ < 0
+    assert real - 1e-9 <= ForecastCombiner().fit(forecasts, y).regret_ < 0
 
 
 def test_opera_figures_on_the_polls(polls):

@@ -16,12 +16,13 @@ def test_batches_equal_rows(rng):
     by_row = ForecastCombiner()
     for x, outcome, w in zip(X.to_dict("records"), y, weights, strict=True):
         by_row.learn_one(x, outcome, w)
+    one_by_one = [by_row.predict_one(x) for x in X.to_dict("records")]
     for convert in (pd.DataFrame.copy, pd.DataFrame.to_numpy, pl.from_pandas):
         combiner = ForecastCombiner().fit(convert(X[:20]), y[:20], weights[:20])
         combiner.partial_fit(convert(X[20:]), y[20:], sample_weight=weights[20:])
         assert_allclose(combiner.weights_, by_row.weights_)
-        assert_allclose(combiner.predict(convert(X)), X @ combiner.weights_)
-    assert_allclose(by_row.predict(X[["c", "a", "b"]]), X @ by_row.weights_)
+        assert_allclose(combiner.predict(convert(X)), one_by_one)
+    assert_allclose(by_row.predict(X[["c", "a", "b"]]), one_by_one)
 
 
 def test_a_newcomer_joins_by_learning_only(rng):

@@ -26,6 +26,7 @@ class Aggregator:
     """
 
     _one_row: OneRow | None
+    _one_prediction: OneRow | None
     _next_weights: list[float] | None
 
     def __init__(self, plan: Plan, prior: Floats, history: float, open_ended: bool) -> None:
@@ -35,6 +36,7 @@ class Aggregator:
         self._history = History(history) if history else None
         self._adopt(plan.new_state(np.append(prior, prior.mean()) if open_ended else prior))
         if not open_ended:
+            self._state.expect_untrained()
             self._state.join(self._state.members.shares)
 
     def predict(self, forecasts: Floats) -> Floats:
@@ -42,6 +44,7 @@ class Aggregator:
         return self._look(forecasts).combined
 
     def weights(self) -> Floats:
+        """Those of a row in which all members agree."""
         weights: Floats = self._look(np.zeros((1, 1, self.members)), log=True).weights[0]
         return weights
 
@@ -77,6 +80,8 @@ class Aggregator:
 
     def predict_number(self, forecasts: list[Any]) -> float:
         """`predict` for one row of a regression, given as floats or None."""
+        if not self.plan.weighs_in_advance:
+            return self._predictor().predict(forecasts)[0]
         if self._next_weights is None:
             self._next_weights = self.weights().tolist()
         try:
@@ -95,7 +100,7 @@ class Aggregator:
             if self._history is not None or not self.plan.loss.takes_any_outcome:
                 row = np.array(forecasts, float, ndmin=3)
                 return self.stage(row, np.array([outcome], float), np.array([weight], float))
-            self._one_row = OneRow(self._state, self.members)
+            self._one_row = OneRow(self._state, self.members, self.plan.weighs_in_advance)
         self._one_row.load(forecasts, outcome, weight)
         return self._commit_number
 
@@ -156,7 +161,12 @@ class Aggregator:
 
     def _adopt(self, state: Mode) -> None:
         self._state = state
-        self._one_row = self._next_weights = None
+        self._one_row = self._one_prediction = self._next_weights = None
+
+    def _predictor(self) -> OneRow:
+        if self._one_prediction is None:
+            self._one_prediction = OneRow(self._state, self.members, looks_ahead=False)
+        return self._one_prediction
 
     def _copy_for(self, forecasts: Floats) -> Mode:
         entries = forecasts.shape[1]

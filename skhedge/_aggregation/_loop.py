@@ -18,6 +18,7 @@ class Arrays(NamedTuple):
     forecasts: Floats  # rows x entries x members; a member with NaN or infinity sits out
     issued: Floats  # the issued fields of row t wait for its outcome at t modulo the length
     combined: Floats  # rows x entries; NaN where all sit out
+    corrections: Floats  # the part of each that is no combination
     weights: Floats  # rows x members
     losses: Floats  # rows x members; NaN for those who sit out
     standings: np.ndarray  # of STANDING, after each row
@@ -32,6 +33,7 @@ def play(
     forecasts: Floats,
     issued: Floats,
     combined: Floats,
+    corrections: Floats,
     weights: Floats,
     losses: Floats,
     standings: np.ndarray,
@@ -74,6 +76,10 @@ def play(
                 chosen = state.propose()
                 if issues:
                     row.mix(chosen, state.combined)
+                    uncorrected = state.combined[0]
+                    state.combined[0] = state.correction.apply(uncorrected)
+                    if len(corrections):
+                        corrections[t] = state.combined[0] - uncorrected
                     for c in range(state.entries):
                         combined[t, c] = state.combined[c]
                     for k in range(members if len(weights) else 0):
@@ -103,7 +109,9 @@ def play(
         if settles:
             if anyone:
                 row.score()
+                state.members.relate_scale(row)
                 state.learn()
+                state.correction.learn(row)
             state.members.add_round(row)
             for k in range(members if len(losses) else 0):
                 losses[t, k] = row.losses[k] if row.present[k] > 0 else math.nan

@@ -1,5 +1,6 @@
 """Who takes part and with what prior, and the figures that `summary` reports."""
 
+from skhedge._aggregation._robust._usual import Usual
 from skhedge._aggregation._row import Row
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerMember, Scratch
@@ -14,6 +15,7 @@ class Members(State):
     weight_sums: PerMember  # of the sample weights
     scored: PerMember
     sat_out: PerMember
+    usual_scale: Usual
     joined: Scratch[PerMember]  # `shares`, with a zero for each who has not joined
 
     def admit(self, prior: Floats, present: Floats) -> bool:
@@ -32,6 +34,10 @@ class Members(State):
             present[k] = self.shares[k] if present[k] > 0 else 0.0
             self.joined[k] *= self.shares[k]
         return True
+
+    def relate_scale(self, row: Row) -> None:
+        self.usual_scale.add(row.scale)
+        row.relative_scale = self.usual_scale.times(row.scale)
 
     def add_round(self, row: Row) -> None:
         scale = row.scale

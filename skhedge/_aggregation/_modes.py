@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from skhedge._aggregation._correction import NoCorrection
 from skhedge._aggregation._members import Members
 from skhedge._aggregation._row import Point, Row
 from skhedge._kernels._compile import Floats
@@ -18,6 +19,7 @@ class Mode(State):
 
     members: Members
     expert: RuleState  # the user's rule over the members
+    correction: NoCorrection
     row: Scratch[Row]
     combined: Scratch[PerEntry]
     awaits_loss: Scratch[bool]  # the loop has stopped in mid-round for a loss written in Python
@@ -30,6 +32,9 @@ class Mode(State):
         """Set the options, and whatever else does not start at zero."""
         self.expert.restore(rule_options)
         self.expert.start(decay, precision=LOSS_PRECISION)
+
+    def expect_untrained(self) -> None:
+        """Be told, before the first round, that the members are models which are still learning."""
 
     def join(self, shares: Floats) -> None:
         """Take in a new prior. Until they join, members are charged the mixture's loss."""

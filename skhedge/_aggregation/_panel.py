@@ -3,6 +3,7 @@
 import numpy as np
 
 from skhedge._aggregation._driver import Progress, drive, new_arrays
+from skhedge._aggregation._loop import Arrays
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._steps import panel_steps
 from skhedge._kernels._compile import Floats, Integers
@@ -17,8 +18,8 @@ def aggregate_panel(
     known: Integers,
     with_weights: bool,
     progress: Progress,
-) -> tuple[Floats, Floats]:
-    """The combined forecast of each row, and its weights if asked for. Releases the GIL.
+) -> Arrays:
+    """Play all rounds, and keep the weights and corrections if asked to. Releases the GIL.
 
     `forecasts` is rows x 1 x members, and the rest is as for `panel_steps`.
     """
@@ -26,4 +27,4 @@ def aggregate_panel(
     waiting = int((np.arange(len(known)) - known).max(initial=0)) + 1
     arrays = new_arrays(state, forecasts, waiting, with_weights)._replace(blank=state.buffer.copy())
     drive(state, panel_steps(outcomes, starts, known), arrays, plan.loss.function, (), progress)
-    return arrays.combined[:, 0], arrays.weights
+    return arrays

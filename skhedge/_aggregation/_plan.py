@@ -4,9 +4,10 @@ import copy
 from typing import Any
 
 from skhedge._aggregation._blending._blend import Blend
+from skhedge._aggregation._correction import Correction
 from skhedge._aggregation._modes import Expert, Gradient, Mode
 from skhedge._aggregation._row import Row
-from skhedge._inputs._checks import choice
+from skhedge._inputs._checks import choice, flag
 from skhedge._kernels._compile import Floats
 from skhedge.losses._loss import as_loss
 from skhedge.rules import Rule
@@ -17,7 +18,13 @@ _MODES: dict[str, type[Mode]] = {"expert": Expert, "gradient": Gradient, "blend"
 
 class Plan:
     def __init__(
-        self, rule: str | Rule, loss: Any, mode: str, half_life: float | None, classifies: bool
+        self,
+        rule: str | Rule,
+        loss: Any,
+        mode: str,
+        half_life: float | None,
+        classifies: bool,
+        correct: bool = False,
     ) -> None:
         self.rule = as_rule(rule)
         self._rule_options = self.rule._options()
@@ -26,18 +33,23 @@ class Plan:
         self.loss = as_loss(loss, classifies)
         if mode != "expert" and not self.loss.has_slope:
             raise ValueError(f"loss {loss!r} has no gradient, so it needs mode='expert'.")
-        self.classifies = classifies
+        self.classifies, self.correct = classifies, flag("correct", correct)
+        # Whether a forecast is the members' times weights that are known before the row is.
+        self.weighs_in_advance = not correct and (classifies or mode != "blend")
         self.arguments = {
             "rule": self.rule,
             "loss": loss if callable(loss) else copy.copy(loss),
             "mode": mode,
             "half_life": half_life,
             "classifies": classifies,
+            "correct": correct,
         }
 
     def new_state(self, prior: Floats) -> Mode:
         """The state before anybody has joined."""
-        state = _MODES[self.mode].for_rule(self.rule._state_type())(len(prior))
+        kind = _MODES[self.mode].for_rule(self.rule._state_type())
+        state = (kind.holding(correction=Correction) if self.correct else kind)(len(prior))
+        state.correction.configure(self.decay)
         state.configure(self._rule_options, self.decay)
         for row in state.within(Row):
             row.loss_kind, row.quantile = self.loss.kind, self.loss.quantile

@@ -34,6 +34,7 @@ class Row(State):
     present: PerMember  # the prior, with a zero for each who sits out
     target: PerEntry  # the outcome: one number, or a 1 for its class among zeros
     scale: float  # the sample weight
+    relative_scale: float  # the same, over the usual one
     losses: PerMember
 
     def mix(self, weights: Floats, mixed: Floats) -> None:

@@ -1,6 +1,7 @@
 """What the ensembles and the combiner share as estimators of scikit-learn and of River."""
 
 import copy
+import inspect
 from collections.abc import Mapping
 from typing import Any, Protocol, Self
 
@@ -59,7 +60,11 @@ class OnlineModel(BaseEstimator, river_base.Base):
 
     @property
     def weights_(self) -> NDArray[np.float64]:
-        """The weights for the next prediction in which nobody sits out, in member order."""
+        """The weights for the next prediction in which nobody sits out, in member order.
+
+        A blend of numbers also weighs each forecast by its place in the row. These are then the
+        weights of a row in which all agree, and `history_` has those of each real row.
+        """
         return self._fitted().aggregator.weights()
 
     @property
@@ -182,7 +187,10 @@ class OnlineModel(BaseEstimator, river_base.Base):
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         stored = current_model(stored)
-        for name, value in stored["attributes"].items():
+        # An argument that is newer than the file has its default.
+        arguments = inspect.signature(type(self).__init__).parameters.values()
+        defaults = {each.name: each.default for each in arguments if each.default is not each.empty}
+        for name, value in (defaults | stored["attributes"]).items():
             setattr(self, name, value)
         if stored["learned"] is not None:
             self._learned = self._restored(stored["learned"])

@@ -34,6 +34,7 @@ def combine(
     weights: bool = False,
     n_jobs: int | None = None,
     verbose: bool = False,
+    correct: bool = False,
 ) -> _Frame:
     """Combine a table's forecasts row by row, using only the outcomes known when each was made.
 
@@ -76,7 +77,7 @@ def combine(
     job = Job(
         Roles(id_col, time_col, target_col, cutoff_col, name),
         count("horizon", horizon),
-        Plan(rule, loss, mode, half_life, classifies=False).arguments,
+        Plan(rule, loss, mode, half_life, False, correct).arguments,
         prior,
         weights,
         verbose,

@@ -56,13 +56,15 @@ class ForecastCombiner(OnlineModel):
             row. Whoever joins without one gets the mean of those given.
         half_life: After this many rounds a loss counts half. By default nothing fades.
         history: Keep every round (`True`) or the last so many in `history_`.
+        correct: Shift the prediction by as much as the combination keeps getting wrong.
 
     Examples:
         >>> from skhedge import ForecastCombiner
         >>> combiner = ForecastCombiner()
         >>> combiner.predict_one({"a": 10, "b": None, "c": 20})
         15.0
-        >>> combiner.learn_one({"a": 10, "b": None, "c": 20}, 10)
+        >>> for _ in range(10):
+        ...     combiner.learn_one({"a": 10, "b": None, "c": 20}, 10)
         >>> round(combiner.predict_one({"a": 11, "c": 21}))
         11
     """
@@ -76,6 +78,7 @@ class ForecastCombiner(OnlineModel):
         prior: Any = None,
         half_life: float | None = None,
         history: bool | int = False,
+        correct: bool = False,
     ) -> None:
         self.rule = rule
         self.loss = loss
@@ -83,6 +86,7 @@ class ForecastCombiner(OnlineModel):
         self.prior = prior
         self.half_life = half_life
         self.history = history
+        self.correct = correct
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Start afresh, and play a round per row in order."""
@@ -192,7 +196,7 @@ class ForecastCombiner(OnlineModel):
 
     def _joined(self, learned: _Forecasters | None, names: list[Any]) -> _Forecasters:
         if learned is None:
-            plan = Plan(self.rule, self.loss, self.mode, self.half_life, classifies=False)
+            plan = Plan(self.rule, self.loss, self.mode, self.half_life, False, self.correct)
             prior = prior_by_name(self.prior, names, open_ended=True)
             return _Forecasters(names, Aggregator(plan, prior, history_limit(self.history), True))
         newcomers = names[len(learned.names) :]

@@ -36,7 +36,12 @@ class Job:
             raise ValueError(f"name must be text and not one of the input columns; got {name!r}.")
         prior_by_name(self.prior, models)
         intervals = [name + bound.suffix for bound in table.bounds(models)]
-        return [name, *intervals, *(f"{WEIGHT_PREFIX}{model}" for model in models if self.weights)]
+        return [
+            name,
+            *intervals,
+            *(f"{WEIGHT_PREFIX}{model}" for model in models if self.weights),
+            *["correction"] * (self.weights and self.plan_arguments["correct"]),
+        ]
 
     def run(self, table: Table, models: list[Any], n_jobs: int) -> Any:
         names, plan = self.new_columns(table, models), Plan(**self.plan_arguments)
@@ -78,14 +83,14 @@ def _aggregate(
     verbose: bool,
 ) -> Floats:
     """A row for the combined forecast, then one per model's weight if asked for."""
-    result = np.empty((1 + len(columns) * weights, len(outcomes)))
+    result = np.empty((1 + (len(columns) + plan.correct) * weights, len(outcomes)))
 
     def work(span: tuple[int, int], progress: Progress) -> None:
         chunk = schedule.chunk(span)
         forecasts = np.empty((len(chunk.known), 1, len(columns)))
         for k, column in enumerate(columns):
             forecasts[:, 0, k] = column[chunk.rows]
-        combined, played = aggregate_panel(
+        played = aggregate_panel(
             plan,
             prior,
             forecasts,
@@ -95,9 +100,11 @@ def _aggregate(
             weights,
             progress,
         )
-        result[0, chunk.rows] = combined
+        result[0, chunk.rows] = played.combined[:, 0]
         if weights:
-            result[1:, chunk.rows] = played.T
+            result[1 : 1 + len(columns), chunk.rows] = played.weights.T
+            if plan.correct:
+                result[-1, chunk.rows] = played.corrections
 
     threads = threads if plan.loss.function is None else 1
     in_threads(work, list(schedule.spans()), threads, len(outcomes), verbose)

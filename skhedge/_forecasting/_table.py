@@ -113,7 +113,14 @@ class Table:
     def _is_aside(self, name: Any) -> bool:
         """Keys under their usual names, intervals, and what `combine` itself writes."""
         usual = Roles()
-        if name in (usual.id_col, usual.time_col, usual.cutoff_col, usual.name, self.roles.name):
+        if name in (
+            usual.id_col,
+            usual.time_col,
+            usual.cutoff_col,
+            usual.name,
+            self.roles.name,
+            "correction",
+        ):
             return True
         return str(name).startswith(WEIGHT_PREFIX) or bool(_INTERVAL.fullmatch(str(name)))
 

@@ -29,6 +29,12 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def choice(name: str, value: Any, options: Collection[str], alternative: str = "") -> str:
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))

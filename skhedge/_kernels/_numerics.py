@@ -53,6 +53,12 @@ def difference(left: float, right: float) -> float:
 
 
 @kernel
+def snapped(value: float, other: float) -> float:
+    """`other` if only rounding parts them, so that a rule with no scale cannot tell them apart."""
+    return value if difference(value, other) != 0 else other
+
+
+@kernel
 def root_of_squares(left: float, right: float) -> float:
     """`math.hypot`, which numba would compile under our flags and then reuse in users' code."""
     large, small = greater(abs(left), abs(right)), lesser(abs(left), abs(right))

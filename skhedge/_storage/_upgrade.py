@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from skhedge._storage._format import check_format
 
 _COMMON = (
@@ -42,11 +44,32 @@ def _blend(old: dict[str, Any], rule: Any) -> dict[str, Any]:
     screen = {name: old["bench"][name] for name in ("latest", "usual", "seen")}
     return {
         "screen": screen | {"excluded": old["bench"]["benched"]},
-        "helpers": helpers | {name: old[name] for name in ("drifting", "fresh")},
-        "mixer": _rule_state(old["blender"]),
-        "top": _rule_state(old["net"], rule),
+        "mixture": {
+            "helpers": helpers | {name: old[name] for name in ("drifting", "fresh")},
+            "rule": _rule_state(old["blender"]),
+        },
+        "guard": {"rule": _rule_state(old["net"], rule), "awake": old["net"]["rounds"] > 0},
         **old["account"],
+        **_from_usual_errors(screen, old["leader"]["rounds"]),
     }
+
+
+def _from_usual_errors(screen: dict[str, Any], rounds: float) -> dict[str, Any]:
+    """The parts that format 1 lacked. The older the blend, the more it goes on as its mixture."""
+    seen = screen["seen"] > 0
+    if not seen.any():
+        return {}
+    errors, counts = np.sqrt(screen["usual"]), np.minimum(screen["seen"], 30.0)
+    typical = float(np.quantile(errors[seen], 0.5, method="lower"))
+    share = rounds / (rounds + 2)
+    start = np.array([share, 0, 0, 0, (1 - share) / 2, (1 - share) / 2, 0, 0])
+    parts: dict[str, Any] = {"fit": {"shares": {"start": start, "weights": start}}}
+    if typical > 0:
+        skill = {"own": counts * np.minimum(errors / typical, 10.0), "median": counts}
+        parts["fit"]["helpers"] = {"mid_mean": {"skill": skill}}
+        usual = {"value": typical, "count": counts.max()}
+        parts["limit"] = {"error": usual, "habit": np.minimum(errors, 3 * typical)}
+    return parts
 
 
 def _rule_state(sums: dict[str, Any], rule: Any = None) -> dict[str, Any]:

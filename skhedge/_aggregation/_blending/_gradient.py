@@ -21,10 +21,11 @@ class OnGradients(Helper):
     def join(self, shares: Floats) -> None:
         self.rule.common.set_prior(shares)
 
-    def weigh(self, row: HelperRow) -> Floats:
+    def weigh(self, row: HelperRow) -> None:
         weights = self.rule.choose_weights(row.present)
+        for k in range(self.size):
+            self.weights[k] = weights[k]
         row.mix(weights, self.point.forecast)
-        return weights
 
     def learn(self, row: HelperRow) -> None:
         row.judge(self.point)

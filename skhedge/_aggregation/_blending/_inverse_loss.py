@@ -6,8 +6,8 @@ It stays near the plain mean while the members are alike, which is hard to beat 
 import math
 
 from skhedge._aggregation._blending._helper import STRETCH, Helper, HelperRow
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Option, PerMember, Scratch
+from skhedge._aggregation._robust._usual import MEMORY
+from skhedge._kernels._fields import Option, PerMember
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import HEAVY, greater_if, lesser_if
 from skhedge.rules._state import Widths, normalise
@@ -18,9 +18,8 @@ class InverseLoss(Helper):
     squared: Option[bool]
     recent: PerMember
     widths: Widths
-    weights: Scratch[PerMember]
 
-    def weigh(self, row: HelperRow) -> Floats:
+    def weigh(self, row: HelperRow) -> None:
         least = math.inf
         for k in range(self.size):
             least = lesser_if(row.present[k] > 0, least, self.recent[k])
@@ -28,7 +27,6 @@ class InverseLoss(Helper):
             ratio = least / self.recent[k] if self.recent[k] > least else 1.0
             self.weights[k] = row.present[k] * (ratio * ratio if self.squared else ratio)
         normalise(self.weights, row.present, self.size)
-        return self.weights
 
     def learn(self, row: HelperRow) -> None:
         floor, highest, mixture = 0.0, -math.inf, 0.0  # a ratio needs losses of one sign
@@ -44,7 +42,7 @@ class InverseLoss(Helper):
 
 class Steady(InverseLoss):
     def configure(self, decay: float) -> None:
-        self.decay, self.widths.stretch = min(decay, 0.97), STRETCH
+        self.decay, self.widths.stretch = min(decay, MEMORY), STRETCH
 
 
 class Nimble(InverseLoss):

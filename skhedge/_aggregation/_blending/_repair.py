@@ -6,7 +6,6 @@ rate, and no loss either: it is measured in distance.
 """
 
 from skhedge._aggregation._blending._helper import Helper, HelperRow
-from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import TINY, bounded, difference
@@ -18,15 +17,13 @@ _FARTHEST = 1e100  # its square is finite
 class Repair(Helper):
     keeps: Option[float]  # the part of its own weights that it starts from; the rest is cautious
     tilt: PerMember  # weight over prior share, less 1, so that zero is the prior
-    weights: Scratch[PerMember]
     forecast: Scratch[PerEntry]
     reach: Scratch[PerMember]  # how far each lies towards the outcome, in units of the miss
 
-    def weigh(self, row: HelperRow) -> Floats:
+    def weigh(self, row: HelperRow) -> None:
         for k in range(self.size):
             self.weights[k] = row.present[k] * (1 + self.tilt[k])
         normalise(self.weights, row.present, self.size)
-        return self.weights
 
     def learn(self, row: HelperRow) -> None:
         weights, reach, present, keeps = self.weights, self.reach, row.present, self.keeps

@@ -1,0 +1,93 @@
+"""`correct=True`: a shift that removes what the combined forecast keeps getting wrong."""
+
+from typing import Annotated
+
+from skhedge._aggregation._least_squares import LeastSquares, Miss
+from skhedge._aggregation._robust._usual import MEMORY, Usual
+from skhedge._aggregation._row import Point, Row
+from skhedge._kernels._fields import Issued, Option, PerEntry, PerMember, Size
+from skhedge._kernels._instructions import greater, lesser
+from skhedge._kernels._numerics import bounded
+from skhedge._kernels._state import State
+
+_CLIP = 2.0  # times the usual miss on its side, so that one spike does not shift what follows
+# The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
+_FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
+
+
+class NoCorrection(State):
+    def configure(self, decay: float) -> None:
+        """Set the options."""
+
+    def apply(self, forecast: float) -> float:
+        return forecast
+
+    def learn(self, row: Row) -> None:
+        """Learn from the row that was just corrected."""
+
+
+class FadingMean(State):
+    decay: Option[float]
+    value: float
+    count: float  # it starts with some rounds of zero
+
+    def add(self, value: float, weight: float) -> None:
+        self.count = self.count * self.decay + weight
+        self.value += (value - self.value) * (weight / self.count)
+
+
+class Correction(NoCorrection):
+    """Weighs no shift against a slow and a fast mean of the shifts wanted, and the latest one."""
+
+    slow: FadingMean
+    fast: FadingMean
+    latest: float
+    fit: Annotated[LeastSquares, Size(4)]
+    miss: Miss
+    too_high: Usual
+    too_low: Usual
+    was_negative: bool  # an outcome or a forecast so far
+    was_above_one: bool
+    shifts: Issued[Annotated[PerMember, Size(4)]]
+    uncorrected: Issued[PerEntry]
+    corrected: Issued[Point]
+
+    def configure(self, decay: float) -> None:
+        self.slow.decay, self.slow.count = min(decay, MEMORY), 3.0
+        self.fast.decay, self.fast.count = min(decay, 0.7), 1.0
+        self.fit.decay, self.fit.ridge = min(decay, 0.995), _FIRST_RIDGE
+        self.fit.start[0] = self.fit.weights[0] = 1.0
+
+    def apply(self, forecast: float) -> float:
+        shifts, shift = self.shifts, 0.0
+        shifts[0], shifts[1], shifts[2], shifts[3] = (
+            0.0,
+            self.slow.value,
+            self.fast.value,
+            self.latest,
+        )
+        for i in range(self.fit.size):
+            shift += self.fit.weights[i] * shifts[i]
+        corrected = forecast + shift
+        if not (self.was_negative or forecast < 0):
+            corrected = greater(corrected, 0.0)
+            if not (self.was_above_one or forecast > 1):
+                corrected = lesser(corrected, 1.0)
+        self.uncorrected[0], self.corrected.forecast[0] = forecast, corrected
+        return corrected
+
+    def learn(self, row: Row) -> None:
+        outcome, forecast = row.target[0], self.uncorrected[0]
+        self.was_negative |= lesser(outcome, forecast) < 0
+        self.was_above_one |= greater(outcome, forecast) > 1
+        row.judge(self.corrected)
+        miss = self.miss.learn(self.corrected, outcome)
+        shift = bounded(self.corrected.forecast[0] - forecast)
+        self.fit.learn(self.shifts, shift - miss, self.miss.distance.value, row.relative_scale)
+        self.fit.ridge = greater(self.fit.ridge * _RIDGE_DECAY, _LEAST_RIDGE)
+        self.too_high.add(miss)
+        self.too_low.add(-miss)
+        miss = greater(lesser(miss, _CLIP * self.too_high.value), -_CLIP * self.too_low.value)
+        self.latest = bounded(shift - miss)
+        self.slow.add(self.latest, row.relative_scale)
+        self.fast.add(self.latest, row.relative_scale)

@@ -1,0 +1,1 @@
+"""Statistics of a row of forecasts that one wild value cannot move."""

@@ -1,0 +1,119 @@
+"""The blend against the median, wild forecasts and breaks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
+from tests.models import Feature
+
+WILD = [-999.0, 1e30, -1e308]
+
+
+def table_of(rng, noise, rows=200):
+    y = 100 + 5 * np.sin(np.arange(rows) / 8) + rng.normal(0, 0.5, rows)
+    forecasts = y[:, None] + rng.normal(0, noise, (rows, len(noise)))
+    return pd.DataFrame(forecasts).add_prefix("m").assign(y=y)
+
+
+def errors(table, **options):
+    return (combine(table, **options)["combined"] - table.y).abs()
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.mark.parametrize("value", WILD)
+@pytest.mark.parametrize("row", [0, 1, 2, 100])
+@pytest.mark.parametrize("noise", [(1, 1), (1, 1, 1), (0.01, 1, 1), (0.2, 1, 2, 3), (1,) * 9])
+def test_a_wild_forecast_is_harmless_in_its_row_and_after(noise, row, value, rng):
+    if len(noise) == 2 and row == 0:
+        row = 3  # of two members in the first row, nothing tells which is wild
+    table = table_of(rng, noise)
+    clean = errors(table)
+    table.loc[row, "m0"] = value
+    result = combine(table, weights=True)
+    assert abs(result.combined - table.y)[row] < 5
+    assert rms((result.combined - table.y)[row + 30 :]) < 1.2 * rms(clean[row + 30 :]) + 0.02
+    weights = result.filter(like="weight:").to_numpy()
+    assert weights.min() >= 0
+    assert_allclose(weights.sum(axis=1), 1)
+    assert_allclose((weights * table.filter(like="m")).sum(axis=1), result.combined)
+
+
+def test_a_majority_that_explodes_in_disarray_is_outvoted(rng):
+    table = table_of(rng, (1, 1, 1, 1, 1))
+    table.loc[100, ["m0", "m1", "m2"]] = [1e4, 1e6, 1e8]
+    assert errors(table)[100] < 5
+
+
+@pytest.mark.parametrize("members", [2, 3, 5])
+def test_an_ensemble_shrugs_off_a_wild_member(members, rng):
+    table = table_of(rng, (0.3, 1, 1, 1, 1))
+    table.loc[[5, 150], "m0"] = [-999, 1e30]
+    model = FlipFlopEnsemble([Feature(f"m{k}") for k in range(members)], mode="blend")
+    for x in table.to_dict("records"):
+        assert abs(model.predict_one(x) - x["y"]) < 5
+        model.learn_one(x, x["y"])
+
+
+@pytest.mark.parametrize("jump", [10, 50, 1e4])
+@pytest.mark.parametrize("noise", [(1, 1), (1, 1, 1), (3, 1, 1, 1, 1), (1,) * 9])
+def test_a_member_alone_in_being_right_after_a_break_is_followed(noise, jump, rng):
+    table = table_of(rng, noise, 400)
+    table.loc[300:, ["y", "m0"]] += jump
+    assert rms(errors(table)[310:330]) < 1.5 * noise[0]
+
+
+def test_a_member_who_alone_foresees_rare_spikes_is_not_held_back_for_good(rng):
+    table = table_of(rng, (1, 1, 1), 600)
+    table.loc[::40, ["y", "m0"]] += 60
+    assert errors(table)[200::40].max() < 15
+
+
+def test_it_beats_the_median_on_short_series_with_a_stray_model(rng):
+    series = [table_of(rng, (1, 1.5, 2, 8, 20), 6).assign(unique_id=i) for i in range(300)]
+    table = pd.concat(series, ignore_index=True)
+    assert rms(errors(table)) < rms(table.filter(regex="^m").median(axis=1) - table.y)
+
+
+def test_it_leans_against_an_error_that_all_share(rng):
+    table = table_of(rng, (1,) * 9)
+    table["y"] += 5
+    assert errors(table)[50:].mean() < 4
+
+
+def test_the_prior_decides_the_first_row():
+    two = pd.DataFrame({"y": [np.nan], "a": [10.0], "b": [20.0]})
+    assert combine(two, prior=[3, 1]).combined[0] == pytest.approx(12.5)
+    assert combine(two.assign(c=16.0), prior=[1, 20, 1]).combined[0] == pytest.approx(20)
+
+
+def test_a_half_life_forgets_sooner(rng):
+    table = table_of(rng, (0.3, 2, 2), 400)
+    table.loc[300:, ["m0", "m1"]] = table.loc[300:, ["m1", "m0"]].to_numpy()
+    assert rms(errors(table, half_life=3)[302:315]) < rms(errors(table)[302:315])
+
+
+def test_the_order_of_the_members_does_not_matter(rng):
+    table = table_of(rng, (1, 1, 2, 2, 9)).round()
+    assert_allclose(errors(table), errors(table[table.columns[::-1]]), atol=1e-7)
+
+
+@pytest.mark.parametrize("rule", ["flipflop", "adahedge", "ftl"])
+@pytest.mark.parametrize("loss", ["squared_error", "absolute_error"])
+def test_the_bound_holds_against_an_adversary_with_wild_forecasts(rule, loss, rng):
+    power = 2 if loss == "squared_error" else 1
+    for members in (2, 3, 6):
+        combiner, excess = ForecastCombiner(rule=rule, loss=loss), np.zeros(members)
+        for _ in range(150):
+            row = rng.normal(size=members) * rng.choice([1, 30, 1e4], members, p=[0.9, 0.07, 0.03])
+            x = dict(enumerate(row.tolist()))
+            said = combiner.predict_one(x)
+            y = row[np.abs(row - said).argmax()] if rng.random() < 0.5 else row[0]
+            combiner.learn_one(x, y)
+            excess += abs(said - y) ** power - np.abs(row - y) ** power
+            assert excess.max() <= combiner.regret_ + 1e-9 * np.abs(excess).max()
+            assert combiner.regret_ <= combiner.regret_bound_
