@@ -10,7 +10,6 @@ from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import bounded
 from skhedge._kernels._state import State
 
-_CLIP = 2.0  # times the usual miss on its side, so that one spike does not shift what follows
 # The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
 _FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
 
@@ -83,11 +82,12 @@ class Correction(NoCorrection):
         row.judge(self.corrected)
         miss = self.miss.learn(self.corrected, outcome)
         shift = bounded(self.corrected.forecast[0] - forecast)
-        self.fit.learn(self.shifts, shift - miss, self.miss.distance.value, row.relative_scale)
         self.fit.ridge = greater(self.fit.ridge * _RIDGE_DECAY, _LEAST_RIDGE)
         self.too_high.add(miss)
         self.too_low.add(-miss)
-        miss = greater(lesser(miss, _CLIP * self.too_high.value), -_CLIP * self.too_low.value)
+        # No more than the usual miss on its side, so that one spike does not shift what follows.
+        miss = greater(lesser(miss, self.too_high.value), -self.too_low.value)
         self.latest = bounded(shift - miss)
+        self.fit.learn(self.shifts, self.latest, self.miss.distance.value, row.relative_scale)
         self.slow.add(self.latest, row.relative_scale)
         self.fast.add(self.latest, row.relative_scale)

@@ -11,7 +11,8 @@ from skhedge._kernels._numerics import TINY, bounded, difference
 from skhedge._kernels._state import State
 
 MOST_CANDIDATES = 8
-_LEAST_CURVATURE = 1e-9  # below it a direction is rounding noise
+_STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
+_LEAST_CURVATURE = 1e-7  # below it a direction is rounding noise
 
 
 class Miss(State):
@@ -36,6 +37,7 @@ class LeastSquares(State):
     start: PerMember
     weights: PerMember
     products: Annotated[PerMember, Size(MOST_CANDIDATES * MOST_CANDIDATES)]  # of errors, summed
+    reach: float  # the widest recent round as it was counted, in usual errors
     errors: Scratch[PerMember]
     pull: Scratch[PerMember]  # (products + ridge) times the weights
 
@@ -45,7 +47,10 @@ class LeastSquares(State):
         for i in range(self.size):
             errors[i] = bounded(candidates[i] - aim)
             widest = greater(widest, abs(errors[i]))
-        per_unit = 1 / greater(unit, widest / MOST)
+        # One wide round is scaled down, but wide rounds that recur come to count in full.
+        allowed = greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
+        per_unit = 1 / greater(unit, widest / allowed)
+        self.reach = greater(self.reach * _REACH_DECAY, widest * per_unit)
         for i in range(self.size):
             errors[i] *= per_unit
         for i in range(self.size):
