@@ -12,6 +12,7 @@ from skhedge._kernels._state import State
 
 # The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
 _FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
+_CANDIDATES = 5
 
 
 class NoCorrection(State):
@@ -36,22 +37,24 @@ class FadingMean(State):
 
 
 class Correction(NoCorrection):
-    """Weighs no shift against a slow and a fast mean of the shifts wanted, and the latest one."""
+    """Weighs no shift against three means of the shifts wanted, and the latest one."""
 
+    steady: FadingMean
     slow: FadingMean
     fast: FadingMean
     latest: float
-    fit: Annotated[LeastSquares, Size(4)]
+    fit: Annotated[LeastSquares, Size(_CANDIDATES)]
     miss: Miss
     too_high: Usual
     too_low: Usual
     was_negative: bool  # an outcome or a forecast so far
     was_above_one: bool
-    shifts: Issued[Annotated[PerMember, Size(4)]]
+    shifts: Issued[Annotated[PerMember, Size(_CANDIDATES)]]
     uncorrected: Issued[PerEntry]
     corrected: Issued[Point]
 
     def configure(self, decay: float) -> None:
+        self.steady.decay, self.steady.count = min(decay, 0.995), 3.0
         self.slow.decay, self.slow.count = min(decay, MEMORY), 3.0
         self.fast.decay, self.fast.count = min(decay, 0.7), 1.0
         self.fit.decay, self.fit.ridge = min(decay, 0.995), _FIRST_RIDGE
@@ -59,12 +62,8 @@ class Correction(NoCorrection):
 
     def apply(self, forecast: float) -> float:
         shifts, shift = self.shifts, 0.0
-        shifts[0], shifts[1], shifts[2], shifts[3] = (
-            0.0,
-            self.slow.value,
-            self.fast.value,
-            self.latest,
-        )
+        shifts[0], shifts[1], shifts[2] = 0.0, self.steady.value, self.slow.value
+        shifts[3], shifts[4] = self.fast.value, self.latest
         for i in range(self.fit.size):
             shift += self.fit.weights[i] * shifts[i]
         corrected = forecast + shift
@@ -89,5 +88,6 @@ class Correction(NoCorrection):
         miss = greater(lesser(miss, self.too_high.value), -self.too_low.value)
         self.latest = bounded(shift - miss)
         self.fit.learn(self.shifts, self.latest, self.miss.distance.value, row.relative_scale)
+        self.steady.add(self.latest, row.relative_scale)
         self.slow.add(self.latest, row.relative_scale)
         self.fast.add(self.latest, row.relative_scale)

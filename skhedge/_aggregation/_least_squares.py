@@ -23,10 +23,13 @@ class Miss(State):
 
     def learn(self, point: Point, outcome: float) -> float:
         """How far too high the point was. Under squared loss it is just that."""
+        distance, steepness = self.distance.value, self.steepness.value
         self.distance.add(abs(difference(point.forecast[0], outcome)))
         self.steepness.add(abs(point.slope[0]))
-        relative = bounded(point.slope[0] / greater(self.steepness.value, TINY))
-        return bounded(relative * self.distance.value)
+        # The scale from before the round, or a quantile's rare steep slopes would count too little.
+        if not (distance > 0 and steepness > 0):
+            distance, steepness = self.distance.value, greater(self.steepness.value, TINY)
+        return bounded(bounded(point.slope[0] / steepness) * distance)
 
 
 class LeastSquares(State):
