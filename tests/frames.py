@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 MODELS = ["a", "b", "c"]
 
@@ -31,3 +32,31 @@ def windows(rng, stride=1, freq="D"):
         for t in range(0, 76, stride)
     ]
     return with_forecasts(pd.concat(parts, ignore_index=True), rng)
+
+
+LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9]
+LONG = {"model_col": "model", "quantile_col": "level"}
+
+
+def by_level(table):
+    """A row per target and level, with a column per model."""
+    parts = [
+        table.assign(
+            level=level, **{m: table[m] + norm.ppf(level) * (k + 1) for k, m in enumerate(MODELS)}
+        )
+        for level in LEVELS
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def melted(table):
+    keys = [name for name in table if str(name)[0] not in MODELS or name == "cutoff"]
+    return table.melt(keys, var_name="model")
+
+
+def spelled_out(rows):
+    """From `by_level` to columns such as `a-q-10`."""
+    keys = [name for name in rows if name not in (*MODELS, "level")]
+    wide = rows.pivot(index=keys, columns="level", values=MODELS)
+    wide.columns = [f"{model}-q-{100 * level:g}" for model, level in wide.columns]
+    return wide.reset_index()

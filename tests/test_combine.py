@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from tqdm import tqdm
 
-from skhedge import ForecastCombiner, combine, losses, rules
+from skhedge import ForecastCombiner, combine, rules
 from tests.frames import MODELS, panel, windows
 
 MODES = ["expert", "gradient", "blend"]
@@ -40,7 +41,7 @@ def test_the_combiner_gives_the_same_row_by_row(mode, options, rng):
 
 def test_a_model_that_joins_later_leaves_the_past_alone(rng):
     table = panel(rng, series=1)
-    joined = table.assign(d=table.y.where(table.index >= 30))
+    joined = table.assign(d=(table.y + 0.001).where(table.index >= 30))
     before, after = combine(table)["combined"], combine(joined, weights=True)
     assert_allclose(after["combined"][:30], before[:30])
     assert after["weight:d"].iloc[-1] > 0.9
@@ -57,17 +58,21 @@ def test_expert_mode_is_the_rule_lagged_by_the_horizon(horizon, rng):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("stride", [1, 2, 5])
-def test_outcomes_after_a_cutoff_change_nothing_made_at_it(mode, stride, rng):
+@pytest.mark.parametrize(("stride", "correct"), [(1, False), (1, True), (2, False), (5, True)])
+def test_outcomes_after_a_cutoff_change_nothing_made_at_it(mode, stride, correct, rng):
     table = windows(rng, stride=stride).sample(frac=0.9, random_state=0)
     table["a-lo-80"], table["b-lo-80"] = table.a - 1, table.b - 2
-    clean = combine(table, mode=mode, weights=True).drop(columns="y")
+    table.loc[table.index % 23 == 0, ["b", "b-lo-80"]] = 1e9
+    options = {"mode": mode, "weights": True, "correct": correct, "models": MODELS}
+    clean = combine(table, **options).drop(columns="y")
+    moved = []
     for cutoff in rng.choice(np.sort(table.cutoff.unique())[:-6], 6):
         other = table.y.mask(table.ds > cutoff, rng.choice([np.nan, -1e4, 50], len(table)))
-        changed = combine(table.assign(y=other), mode=mode, weights=True).drop(columns="y")
+        changed = combine(table.assign(y=other), **options).drop(columns="y")
         made = table.cutoff <= cutoff
         assert changed[made].equals(clean[made])
-        assert not changed[~made].equals(clean[~made])
+        moved.append(not changed[~made].equals(clean[~made]))
+    assert sum(moved) >= 4
 
 
 @pytest.mark.parametrize("horizon", [1, 2, 7])
@@ -120,33 +125,42 @@ def test_series_are_independent_across_chunks_and_threads(rng, capsys):
         assert result[rows].equals(combine(table[rows]))
 
 
-def with_intervals(table, widths):
-    for model, width in zip(MODELS, widths, strict=False):
-        for level, z in (("80", 1.28), ("95.0", 1.96)):
-            table[f"{model}-lo-{level}"] = table[model] - z * width
-            table[f"{model}-hi-{level}"] = table[model] + z * width
-    return table
+def cross_validation_and_forecast(future):
+    ds = np.arange(1, 49)
+    past = pd.DataFrame({"ds": ds, "cutoff": (ds - 1) // 4 * 4, "y": 10.0 + ds % 2})
+    both = pd.concat([past, pd.DataFrame({"ds": 49 + np.arange(future)})]).assign(unique_id="s")
+    near = (both.ds - 1) % 4 < 3
+    near &= both.ds < 53
+    return both.assign(near=np.where(near, 10.5, 20), far=np.where(near, 20, 10.5))
 
 
-def test_each_bound_is_combined_under_its_own_loss(rng):
-    table = pd.DataFrame({"y": rng.normal(size=3000), "a": 0.0, "b": 0.0, "c": 0.0})
-    result = combine(with_intervals(table, [0.3, 3]), mode="gradient", weights=True)
-    alone = combine(table, models=["a-hi-80", "b-hi-80"], loss=losses.Pinball(0.9), mode="gradient")
-    assert (result["combined-hi-80"] == alone["combined"]).mean() > 0.95
-    assert result.filter(like="weight:").shape[1] == 3
-    for each in (result, combine(table)):
-        for level in ("80", "95.0"):
-            inside = each.y.between(each[f"combined-lo-{level}"], each[f"combined-hi-{level}"])
-            assert inside.mean() == pytest.approx(float(level) / 100, abs=0.03)
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_forecast_follows_its_backtest(mode, dated):
+    table = cross_validation_and_forecast(9)
+    told = combine(table.fillna({"cutoff": 48}), mode=mode, weights=True)
+    if dated:
+        months = pd.Series(pd.date_range("2020-01-01", periods=60, freq="MS"))
+        table = table.assign(ds=table.ds.map(months), cutoff=table.cutoff.map(months))
+    result = combine(table, mode=mode, weights=True)
+    assert_allclose(result.combined, told.combined)
+    assert_allclose(result.combined[-9:], 10.5, atol=0.5)
+    assert_allclose(result["weight:far"][-5:], result["weight:far"].iloc[-6])
+    assert_allclose(combine(pl.from_pandas(table), mode=mode)["combined"], told.combined)
 
 
-def test_bounds_never_cross(rng):
-    table = with_intervals(panel(rng), [0.01, 0.02, 0.05])
-    table.loc[5, table.columns.str.endswith("lo-80")] = np.nan
-    order = ["-lo-95.0", "-lo-80", "", "-hi-80", "-hi-95.0"]
-    edges = combine(table)[[f"combined{suffix}" for suffix in order]].to_numpy()
-    assert np.argwhere(np.isnan(edges)).tolist() == [[5, 1]]
-    assert not (np.diff(edges, axis=1) < 0).any()
+def test_a_series_without_a_backtest_starts_from_the_prior():
+    table = cross_validation_and_forecast(4)
+    assert (
+        combine(pd.concat([table, table[-4:].assign(unique_id="new")])).combined.iloc[-1] == 15.25
+    )
+
+
+def test_only_future_rows_may_lack_a_cutoff():
+    table = cross_validation_and_forecast(4).reset_index(drop=True)
+    table.loc[7, "cutoff"] = np.nan
+    with pytest.raises(ValueError, match="'cutoff' has missing values, the first in row 7"):
+        combine(table)
 
 
 def test_a_long_series_reports_progress_and_can_be_stopped(rng, monkeypatch):

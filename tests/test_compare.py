@@ -3,6 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import nnls
 
 from skhedge import combine, compare
 from tests.frames import MODELS, panel
@@ -13,15 +14,22 @@ def test_rows_and_ratios(rng):
     table.loc[:9, "y"] = table.loc[100:, "c"] = np.nan
     result = combine(table, weights=True)
     report = compare(result)
-    assert report.index.tolist() == [*MODELS, "combined", "plain mean", "best fixed blend"]
-    assert report["rows_scored"].tolist() == [170, 170, 90, 170, 170, 170]
+    assert report.index.tolist() == [
+        *MODELS,
+        "combined",
+        "plain mean",
+        "plain median",
+        "best fixed blend",
+    ]
+    assert report["rows_scored"].tolist() == [170, 170, 90, 170, 170, 170, 170]
     result["plain mean"] = table[MODELS].mean(axis=1)
+    result["plain median"] = table[MODELS].median(axis=1)
     squared = result[report.index[:-1]].sub(table.y, axis=0) ** 2
     assert_allclose(report["mean_loss"][:-1], squared.mean())
     assert report["ratio_to_mean"]["c"] == pytest.approx(
         squared.c.sum() / squared["plain mean"][:100].sum()
     )
-    in_polars = compare(pl.from_pandas(result.drop(columns="plain mean")))
+    in_polars = compare(pl.from_pandas(result.drop(columns=["plain mean", "plain median"])))
     assert_allclose(in_polars["mean_loss"], report["mean_loss"])
 
 
@@ -35,7 +43,7 @@ def test_the_best_blend_equals_a_grid_search(loss, value, wild, rng):
     grid = [(i, j, 100 - i - j) for i in range(101) for j in range(101 - i)]
     table["c"] = table.y + (table.c - table.y) * wild
     misses = table[MODELS].sub(table.y, axis=0).to_numpy() @ np.transpose(grid) / 100
-    found = compare(table, loss=loss)["mean_loss"]["best fixed blend"]
+    found = compare(table, models=MODELS, loss=loss)["mean_loss"]["best fixed blend"]
     assert found <= value(misses).mean(axis=0).min() * (1 + 1e-6)
     assert found == pytest.approx(value(misses).mean(axis=0).min(), rel=0.02)
 
@@ -43,3 +51,17 @@ def test_the_best_blend_equals_a_grid_search(loss, value, wild, rng):
 def test_nothing_to_score():
     with pytest.raises(ValueError, match="No row has both"):
         compare(pd.DataFrame({"y": [np.nan, 1], "a": [1, np.nan]}))
+
+
+def test_each_series_counts_alike_in_the_ratio_by_series():
+    table = pd.DataFrame({"unique_id": [1, 2, 3], "y": 0.0, "a": [1, 3e6, 0], "b": [7, 1e6, 4]})
+    report = compare(table, loss="absolute_error")
+    assert report.ratio_to_mean["a"] == pytest.approx(1.5, rel=1e-4)
+    assert report.ratio_by_series["a"] == pytest.approx(np.sqrt(1 / 4 * 3 / 2))
+
+
+def test_the_best_blend_of_many_models_equals_constrained_least_squares(rng):
+    misses = rng.normal(size=(300, 120)) * rng.uniform(1, 3, 120) + rng.normal(size=(300, 1))
+    weights = nnls(np.vstack([misses, np.full(120, 1e5)]), np.append(np.zeros(300), 1e5))[0]
+    found = compare(pd.DataFrame(misses).assign(y=0.0)).mean_loss["best fixed blend"]
+    assert found == pytest.approx(np.mean((misses @ weights) ** 2), rel=1e-4)

@@ -6,7 +6,7 @@ from matplotlib import dates, pyplot
 from numpy.testing import assert_allclose
 
 from skhedge import ForecastCombiner, combine, datasets, plot, rules
-from tests.frames import MODELS, panel, windows
+from tests.frames import LONG, MODELS, by_level, melted, panel, spelled_out, windows
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,9 @@ def test_regret_with_bound_and_regimes():
     ax = pyplot.subplots()[1]
     assert plot.regret(trace, ax) is ax
     assert legend(ax) == ["regret", "bound", "flop (hedging)"]
-    assert_allclose([line.get_ydata() for line in ax.lines], [trace.regret, trace.regret_bound])
+    assert_allclose([line.get_ydata() for line in ax.lines[:2]], [trace.regret, trace.regret_bound])
+    assert list(ax.lines[2].get_ydata()) == [0, 0]
+    assert "below 0 is better" in ax.get_ylabel()
     assert legend(plot.regret(rules.BOA().run([[0, 1]]))) == ["regret"]
 
 
@@ -51,7 +53,8 @@ def test_many_members_and_rounds_are_thinned(rng):
     losses[:, 40] -= 0.1
     trace = rules.AdaHedge().run(losses)
     ax = plot.weights(trace)
-    assert (legend(ax)[0], legend(ax)[-1], len(ax.collections)) == ("56 others", "expert 40", 10)
+    assert ax.get_yticklabels()[0].get_text() == "expert 40"
+    assert ax.collections[0].get_array().shape == (65, 2000)
     line = plot.regret(trace).lines[0]
     assert len(line.get_xdata()) == 2000
     assert line.get_ydata()[-1] == trace.regret[-1]
@@ -61,7 +64,7 @@ def test_unfit_sources(rng):
     for source, message in [
         (ForecastCombiner().fit([[1]], [1]), "history=True"),
         (combine(panel(rng)), "weights=True"),
-        (combine(panel(rng), weights=True), "several series"),
+        (combine(panel(rng), weights=True).rename(columns={"unique_id": "shop"}), "id_col='shop'"),
         (combine(windows(rng), weights=True).query("unique_id == 's0'"), "one step ahead"),
         (rules.AdaHedge().run(np.empty((0, 2))), "no rounds"),
     ]:
@@ -73,3 +76,50 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"skhedge\[plot\]"):
         plot.weights(rules.AdaHedge().run([[0, 1]]))
+
+
+def test_a_panel_is_a_heat_map_of_mean_weights(rng):
+    keys = {"id_col": "shop", "time_col": "day", "target_col": "sold"}
+    table = panel(rng).rename(columns={"unique_id": "shop", "ds": "day", "y": "sold"})
+    result = combine(table, weights=True, **keys)
+    ax = plot.weights(result, **keys)
+    means = result.groupby("shop")[[f"weight:{each.get_text()}" for each in ax.get_yticklabels()]]
+    assert_allclose(ax.collections[0].get_array(), means.mean().T)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["s0", "s1", "s2"]
+    for chart in (plot.regret, plot.forecast):
+        with pytest.raises(ValueError, match=r"several series. Select one 'shop'"):
+            chart(result, **keys)
+        assert len(chart(result[result.shop == "s1"], **keys).lines[0].get_xdata()) == 60
+
+
+def test_a_forecast_in_each_layout(rng):
+    rows = by_level(windows(rng).query("unique_id == 's0'"))
+    wide = combine(spelled_out(rows), weights=True)
+    latest = wide.sort_values(["ds", "cutoff"]).groupby("ds").last()
+    regret = plot.regret(wide[wide.ds - wide.cutoff == "1D"]).lines[0].get_ydata()
+    for result, keys in [(wide, {}), (combine(melted(rows), weights=True, **LONG), LONG)]:
+        ax = plot.forecast(result, **keys)
+        assert legend(ax) == ["outcome", "combined", "50% interval", "80% interval"]
+        assert_allclose([line.get_ydata() for line in ax.lines], latest[["y", "combined-q-50"]].T)
+        band = ax.collections[1].get_paths()[0].vertices[:, 1]
+        assert band.min() == pytest.approx(latest["combined-q-10"].min())
+        one_step = result[result.ds - result.cutoff == "1D"]
+        assert_allclose(plot.regret(one_step, **keys).lines[0].get_ydata(), regret)
+        assert legend(plot.weights(one_step, **keys)) == MODELS[::-1]
+    with pytest.raises(ValueError, match="no 'combined'"):
+        plot.forecast(spelled_out(rows))
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_legends_with_long_names_keep_to_their_own_space(layout, rng):
+    names = {
+        model: f"Pipeline(StandardScaler, {model}, GradientBoosting(max_depth=3))"
+        for model in MODELS
+    }
+    result = combine(panel(rng, series=1).rename(columns=names), weights=True)
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3), layout=layout)
+    plot.weights(result, left)
+    plot.regret(result, right)
+    assert len(set(legend(left))) == 3
+    assert left.get_legend().get_window_extent().x1 <= right.get_window_extent().x0
+    assert right.get_legend().get_window_extent().x1 <= figure.bbox.x1

@@ -1,6 +1,6 @@
 """Calls the compiled loop: in blocks, so that it can be stopped, and with a Python loss between."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from skhedge._aggregation._loop import STANDING, Arrays, play
 from skhedge._aggregation._modes import Mode
 from skhedge._aggregation._row import Point, Row
 from skhedge._kernels._compile import Floats
+from skhedge._kernels._state import State
 from skhedge.losses._custom import Function, evaluate, slopes
 
 Progress = Callable[[int], None]  # told of rows issued; it may raise to stop the play
@@ -47,18 +48,22 @@ def drive(
     progress: Progress | None = None,
 ) -> None:
     loop = play.version(state.kind)
-    block = max(1, _CELLS_PER_BLOCK // (state.size * state.entries))
-    judge = None
-    if function is not None:
-        judge, block = _Judge(state, function, labels), min(block, _PYTHON_STEPS_PER_BLOCK)
-    for first in range(0, len(steps), block):
-        rest = steps[first : first + block]
+    judge = None if function is None else _Judge(state, function, labels)
+    for rest in blocks(steps, state, progress, _PYTHON_STEPS_PER_BLOCK if judge else len(steps)):
         while (done := loop(state, rest, *arrays)) < len(rest):
             assert judge is not None
             rest = rest[done:]
             judge(rest["outcome"][0])
+
+
+def blocks(
+    steps: np.ndarray, state: State, progress: Progress | None, most: int = _CELLS_PER_BLOCK
+) -> Iterator[np.ndarray]:
+    size = max(1, min(most, _CELLS_PER_BLOCK // (state.size * state.entries)))
+    for first in range(0, len(steps), size):
+        yield steps[first : first + size]
         if progress is not None:
-            progress(int(steps["issues"][first : first + block].sum()))
+            progress(int(steps["issues"][first : first + size].sum()))
 
 
 class _Judge:

@@ -36,7 +36,7 @@ class Plan:
         self.classifies, self.correct = classifies, flag("correct", correct)
         # Whether a forecast is the members' times weights that are known before the row is.
         self.weighs_in_advance = not correct and (classifies or mode != "blend")
-        self.arguments = {
+        self.arguments: dict[str, Any] = {
             "rule": self.rule,
             "loss": loss if callable(loss) else copy.copy(loss),
             "mode": mode,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skhedge._kernels._compile import EntryPoint, Floats, Integers
+from skhedge._kernels._compile import Floats, Integers
 
 STEP = np.dtype(
     [
@@ -28,32 +28,31 @@ def stream_steps(
     return steps
 
 
-def panel_steps(outcomes: Floats, starts: Integers, known: Integers) -> np.ndarray:
+def panel_steps(
+    outcomes: Floats, starts: Integers, known: Integers, arrivals: Integers | None = None
+) -> np.ndarray:
     """Series i has the rows from `starts[i]` to `starts[i + 1]`. An unknown outcome is NaN.
 
-    Row t is issued once those of its series before `known[t]` are settled.
+    Rows are settled in the order of `arrivals`, or else in their own. Row t is issued once those
+    of its series before place `known[t]` in that order are settled.
     """
-    steps = np.empty(2 * len(outcomes), STEP)
-    # A copy, since a read-only or strided view would be compiled for anew.
-    return steps[: _fill_steps.version()(outcomes.copy(), starts, known, steps)]
+    rows = np.arange(len(outcomes))
+    arrivals = rows if arrivals is None else arrivals
+    # A row is settled just before the first that may use it, if its series has one.
+    users = known.searchsorted(rows, "right")
+    used = users < np.repeat(starts[1:], np.diff(starts))
+    used &= ~np.isnan(outcomes[arrivals])
+    settled, users = arrivals[used], users[used]
+    # If that is the next row, it is settled as it is issued, which saves a proposal.
+    at_once = (settled == users - 1) & (np.diff(users, prepend=-1) > 0)
+    later, users = settled[~at_once], users[~at_once]
 
-
-@EntryPoint
-def _fill_steps(outcomes: Floats, starts: Integers, known: Integers, steps: np.ndarray) -> int:
-    count = 0
-    for series in range(len(starts) - 1):
-        to_issue = to_settle = starts[series]
-        end = starts[series + 1]
-        while to_issue < end:
-            step = steps[count]
-            step["restarts"] = to_issue == starts[series]
-            issues = to_settle >= known[to_issue]
-            t = to_issue if issues else to_settle
-            to_issue += issues
-            # A row that the next one may use is settled as it is issued, which saves a proposal.
-            settles = t == to_settle and to_issue < end and t < known[to_issue]
-            to_settle += settles
-            step["row"], step["issues"], step["scale"] = t, issues, 1.0
-            step["outcome"] = outcomes[t] if settles else math.nan
-            count += issues or not math.isnan(step["outcome"])
-    return count
+    steps = np.zeros(len(rows) + len(later), STEP)
+    steps["outcome"], steps["scale"] = math.nan, 1.0
+    issuing = rows + np.bincount(users, minlength=len(rows)).cumsum()
+    settling = users + np.arange(len(later))
+    steps["row"][issuing], steps["row"][settling] = rows, later
+    steps["issues"][issuing] = steps["restarts"][issuing[starts[:-1]]] = True
+    steps["outcome"][issuing[settled[at_once]]] = outcomes[settled[at_once]]
+    steps["outcome"][settling] = outcomes[later]
+    return steps

@@ -9,18 +9,20 @@ import numpy as np
 from skhedge._aggregation._plan import Plan
 from skhedge._forecasting._dask import combine_lazily
 from skhedge._forecasting._job import Job
-from skhedge._forecasting._table import Roles, Table
+from skhedge._forecasting._reading._reading import Reading
+from skhedge._forecasting._reading._roles import Roles
 from skhedge._inputs._checks import count
 from skhedge.rules import Rule
 
 _Frame = TypeVar("_Frame")
+_MOST_ROWS = 2**62
 
 
 def combine(
     df: _Frame,
     *,
     models: Sequence[Any] | None = None,
-    id_col: str | None = "unique_id",
+    id_col: str | list[str] | None = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
     cutoff_col: str | None = "cutoff",
@@ -35,20 +37,26 @@ def combine(
     n_jobs: int | None = None,
     verbose: bool = False,
     correct: bool = False,
+    model_col: str | None = None,
+    value_col: str = "value",
+    quantile_col: str | None = None,
 ) -> _Frame:
     """Combine a table's forecasts row by row, using only the outcomes known when each was made.
 
     It keeps no state. To forecast, pass the history and the new rows, whose outcome is empty.
 
     Args:
-        df: A pandas, polars or Dask frame with the outcome and a column per model.
-        models: The columns to combine. By default all other columns of numbers, except intervals
-            and this function's own output.
-        id_col: Tells series apart. Without it the frame is one series.
+        df: A pandas, polars or Dask frame with the outcome and a column per model, or with rows
+            per model if `model_col` is given.
+        models: The models to combine. By default all other columns of numbers, except this
+            function's own output and the parameters of distributions.
+        id_col: The column, or list of columns, that tells series apart. Without it the frame is
+            one series.
         time_col: Orders the rows. Without it a pandas index of dates does, or else row order.
         target_col: The outcome.
         cutoff_col: When each forecast was made. With it, each series and step ahead has its own
-            weights, and a row uses the outcomes up to its cutoff.
+            weights, and a row uses the outcomes up to its cutoff. Rows with neither cutoff nor
+            outcome were made at their series' latest outcome.
         horizon: Without a cutoff column, a row uses outcomes at least this many rows earlier.
         rule: A rule from `skhedge.rules`, or its name.
         loss: `"squared_error"`, `"absolute_error"`, `"percentage_error"`, a `losses.Pinball`, a
@@ -60,11 +68,17 @@ def combine(
         name: The column to write.
         weights: Also write a column `weight:<model>` per model.
         n_jobs: Threads over which series are spread. By default all cores, and 1 under Dask.
-        verbose: Show a progress bar.
+        verbose: Say how the frame was read, and show a progress bar.
+        correct: Shift the combination by as much as it keeps getting wrong, and calibrate its
+            quantiles. With `weights`, the column `correction` shows the shift.
+        model_col: In a long table, the column that names each row's model.
+        value_col: In a long table, the column that holds the forecast.
+        quantile_col: The column that gives each row's quantile level, between 0 and 1.
 
     Returns:
         A frame of the same type, index and row order with the new columns. Where the models have
-        intervals such as `<model>-lo-80`, it has `<name>-lo-80` too. A Dask frame comes back
+        quantiles such as `<model>-lo-80` or `<model>-q-10`, it has `<name>-lo-80` or `<name>-q-10`
+        too. A long table gets new rows instead, whose model is `name`. A Dask frame comes back
         lazy and shuffled by series.
 
     Examples:
@@ -74,20 +88,21 @@ def combine(
         >>> combine(table)["combined"].round().tolist()
         [15.0, 11.0, 12.0]
     """
-    job = Job(
-        Roles(id_col, time_col, target_col, cutoff_col, name),
-        count("horizon", horizon),
-        Plan(rule, loss, mode, half_life, False, correct).arguments,
-        prior,
-        weights,
-        verbose,
+    roles = Roles(
+        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
     )
+    if count("horizon", horizon) > _MOST_ROWS:
+        raise ValueError(
+            f"horizon is {horizon}, more rows than any table has. Give the number of rows from a "
+            "forecast's making to its outcome."
+        )
+    plan = Plan(rule, loss, mode, half_life, False, correct)
+    job = Job(int(horizon), plan.arguments, prior, bool(weights), verbose)
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all; got {n_jobs!r}.")
     result: _Frame
     if nw.dependencies.is_dask_dataframe(df):
-        result = combine_lazily(df, job, models, n_jobs or 1)
+        result = combine_lazily(df, roles, models, job, n_jobs or 1)
     else:
-        table = Table(df, job.roles)
-        result = job.run(table, table.models(models), n_jobs or -1)
+        result = job.run(Reading(df, roles, models), n_jobs or -1)
     return result

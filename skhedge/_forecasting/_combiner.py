@@ -15,7 +15,7 @@ from skhedge._aggregation._history import history_limit
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import is_by_name, prior_by_name
 from skhedge._estimator._online import OnlineModel, in_kind_of, not_a_row, with_rule_object
-from skhedge._forecasting._numbers import as_numbers, read_numbers
+from skhedge._forecasting._reading._numbers import as_numbers, read_numbers
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
 from skhedge._kernels._compile import Floats

@@ -8,23 +8,35 @@ import numpy as np
 import pandas as pd
 
 from skhedge._forecasting._job import Job
-from skhedge._forecasting._table import Table
+from skhedge._forecasting._reading._reading import Reading
+from skhedge._forecasting._reading._roles import Roles
+from skhedge._forecasting._reading._table import Table
 
 _POSITION = "__skhedge_position__"  # a shuffle loses the row order, which may be the time
 _ROWS_PER_PARTITION = 2**40
 
 
-def combine_lazily(df: Any, job: Job, chosen: Sequence[Any] | None, n_jobs: int) -> Any:
-    blank = df._meta
-    table = Table(blank, job.roles)
-    models = table.models(chosen)
-    meta = blank.assign(**dict.fromkeys(job.new_columns(table, models), np.empty(0)))
+def combine_lazily(
+    df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job, n_jobs: int
+) -> Any:
+    found, names = Table(df._meta, roles).roles, None
+    if found.model_col is not None:
+        if isinstance(df._meta[found.model_col].dtype, pd.CategoricalDtype):
+            df = df.astype({found.model_col: "string"})  # partitions may differ in categories
+        if job.weights or job.prior is not None or chosen is not None:
+            names = df[found.model_col].dropna().unique().compute().tolist()
+    blank, nothing = df._meta, np.empty(0)
+    reading = Reading(blank, roles, chosen, elsewhere=names)
+    results, reports = [roles.name], list[str]()
+    if reading.layout.names or found.model_col is None:
+        results, reports = job.new_names(reading)
+    meta = reading.layout.written(dict.fromkeys(results, nothing), dict.fromkeys(reports, nothing))
     numbered = df.map_partitions(_number, meta=blank.assign(**{_POSITION: np.empty(0, np.int64)}))
-    if table.has(job.roles.id_col):
-        gathered = numbered.shuffle(on=job.roles.id_col)
+    if found.id_col:
+        gathered = numbered.shuffle(on=found.id_col)
     else:
         gathered = numbered.repartition(npartitions=1)
-    return gathered.map_partitions(_Partition(job, models, chosen is None, n_jobs, meta), meta=meta)
+    return gathered.map_partitions(_Partition(job, roles, chosen, names, n_jobs, meta), meta=meta)
 
 
 def _number(part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
@@ -35,16 +47,17 @@ def _number(part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
 @dataclass
 class _Partition:
     job: Job
-    models: list[Any]
-    found_by_dtype: bool
+    roles: Roles
+    chosen: Sequence[Any] | None
+    names: list[Any] | None  # of a long table's models, in all partitions
     n_jobs: int
     meta: pd.DataFrame
 
     def __call__(self, part: pd.DataFrame) -> pd.DataFrame:
         if part.empty:
             return self.meta
-        table = Table(part.sort_values(_POSITION).drop(columns=_POSITION), self.job.roles)
-        if self.found_by_dtype:  # only the rows can show that a column of text holds forecasts
-            for name in set(table.models(None)) - set(self.models):
-                table.numbers(name)
-        return self.job.run(table, self.models, self.n_jobs)
+        part = part.sort_values(_POSITION).drop(columns=_POSITION)
+        reading = Reading(part, self.roles, self.chosen, elsewhere=self.names)
+        if not len(reading.targets):  # blank rows only
+            return part.reindex(columns=self.meta.columns)
+        return self.job.run(reading, self.n_jobs).reindex(columns=self.meta.columns)

@@ -1,128 +1,120 @@
 """Combining one frame in memory."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import joblib
-import narwhals as nw
 import numpy as np
+from tqdm import tqdm
 
-from skhedge._aggregation._driver import Progress
-from skhedge._aggregation._panel import aggregate_panel
 from skhedge._aggregation._plan import Plan
-from skhedge._aggregation._prior import prior_by_name
-from skhedge._forecasting._schedule import Schedule, make_schedule
-from skhedge._forecasting._table import WEIGHT_PREFIX, Bound, Roles, Table
-from skhedge._forecasting._threads import in_threads
+from skhedge._aggregation._prior import is_by_name, prior_by_name
+from skhedge._forecasting._doubts._question import question_models, question_order
+from skhedge._forecasting._quantiles import combine_quantiles, passes_needed
+from skhedge._forecasting._reading._description import describe
+from skhedge._forecasting._reading._left_out import note_left_out
+from skhedge._forecasting._reading._reading import Forecasts, Reading
+from skhedge._forecasting._reading._spellings import (
+    CORRECTION,
+    MEDIAN,
+    WEIGHT_PREFIX,
+    reports_among,
+)
+from skhedge._forecasting._runner import Combined, Runner
+from skhedge._forecasting._schedule import ByCutoff, ByHorizon
+from skhedge._inputs._warnings import warn
 from skhedge._kernels._compile import Floats
-from skhedge.losses import Pinball
 
 
 @dataclass
 class Job:
     """The checked arguments of `combine`."""
 
-    roles: Roles
     horizon: int
     plan_arguments: dict[str, Any]
     prior: Any
     weights: bool
     verbose: bool
 
-    def new_columns(self, table: Table, models: list[Any]) -> list[str]:
-        """The names of the columns to write, after the checks that need no rows."""
-        name = self.roles.name
-        if not isinstance(name, str) or name in (*self.roles[:-1], *models):
+    def new_names(self, reading: Reading) -> tuple[list[str], list[str]]:
+        """Of the results, and of what `weights` adds, after the checks that need no rows."""
+        name, models, table = reading.roles.name, reading.models, reading.layout.given
+        if not isinstance(name, str) or name in (*table.named, *models.names):
             raise ValueError(f"name must be text and not one of the input columns; got {name!r}.")
-        prior_by_name(self.prior, models)
-        intervals = [name + bound.suffix for bound in table.bounds(models)]
-        return [
-            name,
-            *intervals,
-            *(f"{WEIGHT_PREFIX}{model}" for model in models if self.weights),
-            *["correction"] * (self.weights and self.plan_arguments["correct"]),
-        ]
-
-    def run(self, table: Table, models: list[Any], n_jobs: int) -> Any:
-        names, plan = self.new_columns(table, models), Plan(**self.plan_arguments)
-        outcomes = table.outcomes()
-        plan.loss.check_outcomes(outcomes, f"Column {self.roles.target_col!r}")
-        forecasts = {model: table.numbers(model) for model in models}
-        prior = dict(zip(models, prior_by_name(self.prior, models), strict=True))
-        schedule = make_schedule(table, self.horizon)
-        threads = joblib.effective_n_jobs(n_jobs)
-
-        def aggregate(plan: Plan, columns: dict[Any, Floats], weights: bool) -> Floats:
-            shares = np.array([prior[model] for model in columns])
-            arrays = list(columns.values())
-            return _aggregate(
-                plan, shares, arrays, outcomes, schedule, weights, threads, self.verbose
+        self._prior(reading)
+        results = [name] * bool(models.points) + [name + suffix for suffix in models.suffixes]
+        if not self.weights:
+            return results, []
+        reports = [f"{WEIGHT_PREFIX}{model}" for model in models.points or models.names]
+        if not self.plan_arguments["correct"]:
+            return results, reports
+        if CORRECTION in table.columns and CORRECTION not in reports_among(table.columns):
+            raise ValueError(
+                f"df has a column {CORRECTION!r}, which would be overwritten. Rename it."
             )
+        return results, [*reports, CORRECTION]
 
-        point, *weights = aggregate(plan, forecasts, self.weights)
-        bounds = table.bounds(models)
-        edges = np.empty((len(outcomes), len(bounds)))
-        for edge, bound in zip(edges.T, bounds, strict=True):
-            columns = {model: table.numbers(column) for model, column in bound.columns.items()}
-            pinball = Plan(**self.plan_arguments | {"loss": Pinball(bound.quantile)})
-            edge[:] = aggregate(pinball, columns, False)[0]
-            _keep_around_point(edge, point, bound, columns, forecasts)
-        in_order = np.sort(edges, axis=1)  # so that no bounds cross; missing ones keep their place
-        edges[~np.isnan(edges)] = in_order[~np.isnan(in_order)]
-        return _with_columns(table, dict(zip(names, [point, *edges.T, *weights], strict=True)))
-
-
-def _aggregate(
-    plan: Plan,
-    prior: Floats,
-    columns: list[Floats],
-    outcomes: Floats,
-    schedule: Schedule,
-    weights: bool,
-    threads: int,
-    verbose: bool,
-) -> Floats:
-    """A row for the combined forecast, then one per model's weight if asked for."""
-    result = np.empty((1 + (len(columns) + plan.correct) * weights, len(outcomes)))
-
-    def work(span: tuple[int, int], progress: Progress) -> None:
-        chunk = schedule.chunk(span)
-        forecasts = np.empty((len(chunk.known), 1, len(columns)))
-        for k, column in enumerate(columns):
-            forecasts[:, 0, k] = column[chunk.rows]
-        played = aggregate_panel(
-            plan,
-            prior,
-            forecasts,
-            outcomes[chunk.rows],
-            chunk.starts,
-            chunk.known,
-            weights,
-            progress,
+    def run(self, reading: Reading, n_jobs: int) -> Any:
+        plan, timing = Plan(**self.plan_arguments), self._timing(reading)
+        names, report_names = self.new_names(reading)
+        plan.loss.check_outcomes(reading.outcomes, f"Column {reading.roles.target_col!r}")
+        question_order(reading, self.horizon)
+        forecasts = reading.forecasts(reading.models)
+        question_models(reading, reading.models, forecasts)
+        if self.verbose:
+            print(describe(reading, self.horizon), file=sys.stderr)
+        passes = bool(forecasts.points) + passes_needed(plan, len(forecasts.quantiles))
+        total = passes * len(reading.targets)
+        with tqdm(desc="Combining", total=total, unit="row", disable=not self.verbose) as bar:
+            runner = Runner(timing, reading.outcomes, joblib.effective_n_jobs(n_jobs), bar.update)
+            results, reports = self._columns(reading, runner, plan, forecasts)
+        frame = reading.layout.written(
+            dict(zip(names, results, strict=True)), dict(zip(report_names, reports, strict=True))
         )
-        result[0, chunk.rows] = played.combined[:, 0]
-        if weights:
-            result[1 : 1 + len(columns), chunk.rows] = played.weights.T
-            if plan.correct:
-                result[-1, chunk.rows] = played.corrections
+        return note_left_out(frame, reading)
 
-    threads = threads if plan.loss.function is None else 1
-    in_threads(work, list(schedule.spans()), threads, len(outcomes), verbose)
-    return result
+    def _columns(
+        self, reading: Reading, runner: Runner, plan: Plan, forecasts: Forecasts
+    ) -> tuple[list[Floats], list[Floats]]:
+        prior, results, reports = self._prior(reading), [], []
+        if forecasts.points:
+            points = runner.points(plan, forecasts.points, prior, self.weights)
+            results, reports = [points.values], _reports(points)
+        if not forecasts.quantiles:
+            return results, reports
+        point, weights = next(iter(results), None), self.weights and not results
+        edges = combine_quantiles(runner, plan, forecasts, prior, point, weights)
+        if reading.levels is not None:
+            return [reading.by_row(edges.values)], list(map(reading.by_row, _reports(edges)))
+        by_level = dict(zip(forecasts.quantiles, edges.values, strict=True))
+        results += [by_level[level] for level in reading.models.suffixes.values()]
+        given = np.maximum((~np.isnan(edges.values)).sum(axis=0), 1)
+        return results, reports or [np.nansum(each, axis=0) / given for each in _reports(edges)]
+
+    def _timing(self, reading: Reading) -> ByHorizon | ByCutoff:
+        if reading.roles.cutoff_col is not None:
+            return ByCutoff(reading.keys, reading.outcomes)
+        timing = ByHorizon(reading.keys, self.horizon)
+        if self.horizon >= max(longest := np.diff(timing.by_step.starts).max(), 2):
+            warn(
+                f"horizon is {self.horizon}, but the longest series has {longest} rows, so nothing "
+                "is learned. Give the number of rows from a forecast's making to its outcome."
+            )
+        return timing
+
+    def _prior(self, reading: Reading) -> dict[Any, float]:
+        names, prior = reading.models.names, self.prior
+        if is_by_name(prior):
+            medians = {name.removesuffix(MEDIAN): name for name in names if isinstance(name, str)}
+            prior = {k if k in names else medians.get(k, k): share for k, share in prior.items()}
+        elif prior is not None and reading.roles.model_col is not None and reading.chosen is None:
+            raise ValueError(
+                "prior must be a dict by name, since a long table's models have no order."
+            )
+        return dict(zip(names, prior_by_name(prior, names), strict=True))
 
 
-def _keep_around_point(
-    edge: Floats, point: Floats, bound: Bound, own: dict[Any, Floats], points: dict[Any, Floats]
-) -> None:
-    """Where every model's bound is on the proper side of its forecast, make ours so too."""
-    wrong_side = np.greater if bound.quantile < 0.5 else np.less
-    excused = np.any([wrong_side(own[model], points[model]) for model in own], axis=0)
-    np.copyto(edge, point, where=wrong_side(edge, point) & ~excused)
-
-
-def _with_columns(table: Table, columns: dict[str, Floats]) -> Any:
-    backend = nw.get_native_namespace(table.frame)
-    added = [nw.new_series(name, values, backend=backend) for name, values in columns.items()]
-    if table.index is None:  # beyond pandas, missing is null
-        added = [series.fill_nan(None) for series in added]
-    return table.frame.with_columns(added).to_native()
+def _reports(combined: Combined) -> list[Floats]:
+    corrections = [] if combined.corrections is None else [combined.corrections]
+    return [*combined.weights.values(), *corrections]

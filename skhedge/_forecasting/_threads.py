@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import TypeVar
 
-from tqdm import tqdm
-
 from skhedge._aggregation._driver import Progress
 
 _Part = TypeVar("_Part")
@@ -16,8 +14,7 @@ def in_threads(
     work: Callable[[_Part, Progress], None],
     parts: Sequence[_Part],
     threads: int,
-    rows: int,
-    verbose: bool,
+    report: Progress,
 ) -> None:
     """`work` reports often on the rows that it has done, which is also where it is stopped."""
     stopped, lock = threading.Event(), threading.Lock()
@@ -26,16 +23,15 @@ def in_threads(
         if stopped.is_set():
             raise CancelledError
         with lock:
-            bar.update(done)
+            report(done)
 
-    with tqdm(desc="Combining", total=rows, unit="row", disable=not verbose) as bar:
-        if threads == 1 or len(parts) == 1:
-            for part in parts:
-                work(part, progress)
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                for _ in pool.map(lambda part: work(part, progress), parts):
-                    pass
-            finally:
-                stopped.set()
+    if threads == 1 or len(parts) == 1:
+        for part in parts:
+            work(part, progress)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for _ in pool.map(lambda part: work(part, progress), parts):
+                pass
+        finally:
+            stopped.set()

@@ -1,5 +1,10 @@
-"""Pictures of what a rule, a model or `combine` did. They need the extra `plot`."""
+"""Pictures of what a rule, a model or `combine` did. They need the extra `plot`.
 
-from skhedge.plot._charts import regret, weights
+For a frame, each takes the column arguments that `combine` was given.
+"""
 
-__all__ = ["regret", "weights"]
+from skhedge.plot._forecast import forecast
+from skhedge.plot._regret import regret
+from skhedge.plot._weights import weights
+
+__all__ = ["forecast", "regret", "weights"]

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skhedge._estimator._online import OnlineModel
-from skhedge._forecasting._keys import date_columns, series_codes, time_key
-from skhedge._forecasting._table import WEIGHT_PREFIX, Roles, Table
-from skhedge._forecasting._times import read_times
+from skhedge._forecasting._reading._reading import Reading
+from skhedge._forecasting._reading._roles import Roles
 from skhedge._kernels._compile import Floats
-from skhedge.losses._loss import as_loss
+from skhedge.plot._frames import axis_of, one_series, read_result, regret_of, weights_by_target
 from skhedge.rules import Trace
 
 
@@ -26,16 +25,34 @@ class Rounds(NamedTuple):
     flop: np.ndarray | None = None
 
 
-def rounds_of(source: Any) -> Rounds:
+class Panel(NamedTuple):
+    series: list[str]
+    names: list[str]
+    weights: Floats  # series x members
+
+
+def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
+    if not nw.dependencies.is_into_dataframe(source):
+        return rounds_of(source, roles)
+    reading = read_result(source, roles)
+    (names, weights), series = weights_by_target(reading), reading.keys.series
+    if not series.any():
+        x, x_label, order = axis_of(reading)
+        return Rounds(x, x_label, names, weights[order], None)
+    sums = np.column_stack([np.bincount(series, each) for each in weights.T])
+    return Panel(reading.keys.series_names(), names, sums / np.maximum(sums.sum(1)[:, None], 1e-9))
+
+
+def rounds_of(source: Any, roles: Roles) -> Rounds:
     if isinstance(source, Trace):
         rounds = _of_trace(source)
     elif isinstance(source, OnlineModel):
         rounds = _of_model(source)
     elif nw.dependencies.is_into_dataframe(source):
-        rounds = _of_frame(source)
+        rounds = _of_frame(read_result(source, roles))
     else:
         raise TypeError(
-            "source must be a trace, a model with history=True, or one series of "
+            "source must be a trace, a model with history=True, or the result of "
             f"combine(..., weights=True); got {type(source).__name__}."
         )
     if not len(rounds.x):
@@ -76,50 +93,8 @@ def _of_model(model: OnlineModel) -> Rounds:
     )
 
 
-def _of_frame(df: Any) -> Rounds:
-    schema = nw.from_native(df, eager_only=True).schema
-    columns = [name for name in schema if str(name).startswith(WEIGHT_PREFIX)]
-    if not columns:
-        raise ValueError("source has no weight columns. Make it with combine(..., weights=True).")
-    usual = Roles()
-    table = Table(df, Roles(target_col=columns[0]))
-    if time_key(table) is None and len(dates := list(date_columns(table))) == 1:
-        table = Table(df, table.roles._replace(time_col=dates[0][0]))
-    if series_codes(table).any():
-        raise ValueError(f"source has several series. Select one {usual.id_col!r} first.")
-    x, x_label, order = _axis(table)
-    names = [name.removeprefix(WEIGHT_PREFIX) for name in columns]
-    weights = np.column_stack([table.numbers(name)[order] for name in columns])
-    by_text = {str(name): name for name in schema}
-    regret = None
-    if {usual.target_col, *names} <= by_text.keys():
-        forecasts = np.column_stack([table.numbers(by_text[name])[order] for name in names])
-        regret = _squared_regret(weights, forecasts, table.numbers(usual.target_col)[order])
-    return Rounds(x, x_label, names, weights, regret, "regret in squared error")
-
-
-def _axis(table: Table) -> tuple[np.ndarray, str, np.ndarray]:
-    """The x values, their label, and the order of the rows."""
-    key = time_key(table)
-    if key is None:
-        return np.arange(1, len(table.frame) + 1), "round", np.arange(len(table.frame))
-    name, values = key
-    if isinstance(values, pd.PeriodIndex):
-        values = values.to_timestamp()
-    ticks, kind = read_times(values, name)
-    order = np.argsort(ticks)
-    if (np.diff(ticks[order]) == 0).any():
-        raise ValueError(f"source repeats times in {name!r}. Select one series and one step ahead.")
-    if kind.startswith("dates"):
-        return ticks[order].astype("M8[ns]" if "nanoseconds" in kind else "M8[us]"), "", order
-    return ticks[order], str(name), order
-
-
-def _squared_regret(weights: Floats, forecasts: Floats, outcomes: Floats) -> Floats:
-    """The combination's lead or deficit against the best model, over the rows that one answered."""
-    scored = np.isfinite(forecasts) & ~np.isnan(outcomes)[:, None]
-    forecasts, outcomes = np.where(scored, forecasts, 0.0), np.nan_to_num(outcomes)
-    loss = as_loss("squared_error", classifies=False)
-    own = loss.values(outcomes, (weights * forecasts).sum(axis=1))
-    gaps = np.column_stack([own - loss.values(outcomes, column) for column in forecasts.T])
-    return np.asarray((gaps * scored).cumsum(axis=0).max(axis=1))
+def _of_frame(reading: Reading) -> Rounds:
+    names, weights = weights_by_target(reading)
+    one_series(reading)
+    x, x_label, order = axis_of(reading)
+    return Rounds(x, x_label, names, weights[order], *regret_of(reading, names, order))

@@ -22,7 +22,7 @@ class MidMean(Helper):
     def weigh(self, row: HelperRow) -> None:
         self.median.forecast[0] = row.ranking.median()
         self.skill.weigh(row.present, self.skills)
-        row.ranking.mid_mean(self.skills, self.weights)
+        row.ranking.mid_mean(self.skills, 0.0, self.weights)
 
     def learn(self, row: HelperRow) -> None:
         row.judge(self.median)

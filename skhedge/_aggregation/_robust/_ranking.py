@@ -35,10 +35,14 @@ class Ranking(State):
         middle: float = self.values[(self.count - 1) // 2] / 2 + self.values[self.count // 2] / 2
         return middle
 
-    def mid_mean(self, weights: Floats, kept: Floats) -> None:
-        """Keep the middle third of the weight; of two members all, or their weights were moot."""
+    def mid_mean(self, weights: Floats, lean: float, kept: Floats) -> None:
+        """Keep the middle third of the weight; of two members all, or their weights were moot.
+
+        A `lean` of -1 or 1 slides that part to the lowest or highest hundredth.
+        """
         cut = 1 / 3 if self.count > 2 else 0.0
-        self.window(weights, cut, 1 - cut, kept)
+        shift = lean * (0.99 - cut)
+        self.window(weights, greater(cut + shift, 0.0), lesser(1 - cut + shift, 1.0), kept)
 
     def nearest_distance(self, centre: float, wanted: int) -> float:
         """How far from `centre`, which lies at the middle, one must go to meet `wanted` values."""

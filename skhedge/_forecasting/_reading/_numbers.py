@@ -12,7 +12,7 @@ import pandas as pd
 from skhedge._kernels._compile import Floats
 
 _LOOKS_NUMERIC = re.compile(r"\W{0,3}\d[\d\s.,']*([eE][-+]?\d+)?(\s?\W{0,2}|\s[A-Za-z]{1,3})")
-_SAMPLE = 1000  # distinct values that decide what a column of text is
+_SAMPLE = 1000  # cells that decide what a column of text is
 
 
 def read_numbers(column: nw.Series[Any]) -> Floats:
@@ -34,6 +34,9 @@ def as_numbers(cells: list[Any], names: list[Any]) -> Floats:
         elif cell is None or cell is pd.NA:
             numbers.append(np.nan)
         else:
+            if isinstance(cell, str):  # show the cell that made a whole column text
+                own = (each for other, each in zip(names, cells, strict=True) if other == name)
+                cell = next((each for each in own if _is_wordy(each)), cell)
             kind = "the text" if isinstance(cell, str) else f"the {type(cell).__name__}"
             raise ValueError(
                 f"Column {name!r} must hold numbers, but it has {kind} {cell!r}. Convert it "
@@ -48,13 +51,14 @@ def holds_numbers(column: nw.Series[Any]) -> bool:
         return True
     if column.dtype.is_temporal() or column.dtype.is_nested() or column.dtype == nw.Boolean:
         return False
-    filled = column.drop_nulls()
+    filled = column.drop_nulls() if column.null_count() else column
+    filled = filled.gather_every(len(filled) // _SAMPLE + 1)
     if column.dtype in (nw.String, nw.Categorical, nw.Enum):
-        cells = filled.unique(maintain_order=True).head(_SAMPLE).to_list()
+        cells = filled.unique().to_list()
         if not any(isinstance(cell, str) for cell in cells):  # empty, or numbered categories
             return False
     else:
-        cells = filled.head(_SAMPLE).to_list()
+        cells = filled.to_list()
     numeric = [
         _is_number(cell) or (isinstance(cell, str) and bool(_LOOKS_NUMERIC.fullmatch(cell.strip())))
         for cell in cells
@@ -64,3 +68,12 @@ def holds_numbers(column: nw.Series[Any]) -> bool:
 
 def _is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+
+
+def are_whole(values: Floats) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool((finite == finite.round()).all())
+
+
+def _is_wordy(cell: Any) -> bool:
+    return isinstance(cell, str) and not re.fullmatch(r"-?\d+(\.\d+)?", cell)

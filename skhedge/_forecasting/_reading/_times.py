@@ -11,6 +11,14 @@ from pandas.tseries.api import guess_datetime_format
 
 _COUNT = re.compile(r"-?\d{1,5}")  # longer runs of digits may be dates
 _ZONE = re.compile(r"\d:\d\d.*(Z|UTC|[+-]\d\d(:?\d\d)?)$")
+_QUARTER = re.compile(r"(\d{4})\W?Q([1-4])|Q([1-4])\W?(\d{4})", re.I)
+_WEEK = re.compile(r"(\d{4})\W?W(\d\d?)", re.I)
+_MAY_BE_DATE = re.compile(r"(?=.*\d\d)(?=.*([-/., ]\w|\d[A-Za-z]))|\d{8}$")
+_SHORT_YEARS = [
+    mark.join(parts)
+    for mark in "-/. "
+    for parts in (("%d", "%m", "%y"), ("%m", "%d", "%y"), ("%d", "%b", "%y"), ("%b", "%y"))
+]
 
 
 class Times(NamedTuple):
@@ -39,6 +47,38 @@ def read_times(values: pd.Index, name: Any) -> Times:
     return Times(ticks[codes], kind)
 
 
+def possible_ticks(values: pd.Index) -> list[np.ndarray]:
+    """Every way to read a column as dates, including those too doubtful to go by."""
+    try:
+        codes, distinct = values.factorize()
+        cells = distinct.tolist()
+        if isinstance(cells[0], str) and not _MAY_BE_DATE.match(cells[0]):
+            return []
+        ticks, kind = read_times(values, None)
+        return [] if kind == "numbers" else [ticks]
+    except TypeError:  # cells such as lists
+        return []
+    except ValueError:
+        texts = [str(cell).strip() for cell in cells]
+    layouts, naive = _layouts(texts[0]) + _SHORT_YEARS, [False] * len(texts)
+    if any(_ZONE.search(text) for text in texts):
+        return []
+    layouts = [each for each in layouts if not _dates(texts[:1], [False], None, each).hasnans]
+    readings = (_dates(texts, naive, None, layout) for layout in layouts)
+    return [read_times(each, None).ticks[codes] for each in readings if not each.hasnans]
+
+
+def _quarters_or_weeks(texts: list[str]) -> pd.Index | None:
+    if all(quarters := [_QUARTER.fullmatch(text) for text in texts]):
+        named = [f"{each[1] or each[4]}Q{each[2] or each[3]}" for each in quarters if each]
+        return pd.PeriodIndex(named, freq="Q")
+    if all(weeks := [_WEEK.fullmatch(text) for text in texts]):
+        mondays = [f"{each[1]} {each[2]} 1" for each in weeks if each]
+        dates = pd.to_datetime(mondays, format="%G %V %u", errors="coerce")
+        return None if dates.hasnans else dates
+    return None
+
+
 def _typed(cells: list[Any], name: Any) -> pd.Index:
     if all(isinstance(cell, str) for cell in cells):
         return _parse([cell.strip() for cell in cells], name)
@@ -61,6 +101,8 @@ def _dates(cells: list[Any], zoned: list[bool], name: Any, layout: str | None = 
 def _parse(texts: list[str], name: Any) -> pd.Index:
     if all(_COUNT.fullmatch(text) for text in texts):
         return pd.Index([int(text) for text in texts])
+    if (counted := _quarters_or_weeks(texts)) is not None:
+        return counted
     zoned = [bool(_ZONE.search(text)) for text in texts]
     iso = _dates(texts, zoned, name, "ISO8601")
     if not iso.hasnans:
@@ -89,5 +131,5 @@ def _layouts(text: str) -> list[str]:
         guesses = [guess_datetime_format(text, dayfirst=first) for first in (False, True)]
     # Nobody writes year, day, month; and "May" does not show whether months are abbreviated.
     usual = [guess for guess in guesses if guess and not re.match(r"%Y.?%d", guess)]
-    usual += ["%B %Y", "%m/%Y"]  # which pandas does not guess
+    usual += ["%B %Y", "%B-%Y", "%m/%Y", "%d-%B-%y"]  # which pandas does not guess
     return sorted({layout for guess in usual for layout in (guess, guess.replace("%B", "%b"))})

@@ -1,0 +1,86 @@
+"""At each level: the mid-mean of the limited forecasts, by one skill per member, with a lean."""
+
+import math
+
+from skhedge._aggregation._robust._limit import Limit
+from skhedge._aggregation._robust._ranking import Ranking
+from skhedge._aggregation._robust._skill import Skill
+from skhedge._kernels._compile import Floats
+from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
+from skhedge._kernels._instructions import greater, lesser
+from skhedge._kernels._numerics import HEAVY, difference, snapped
+from skhedge._kernels._state import State
+from skhedge.losses._kernels import PINBALL, loss_of, slope_of
+
+_MEMORY = 0.99  # per outcome and step ahead, so longer than that of a single step
+_RATE = 0.002  # of the lean; slow, since the outcomes of one series come late and err together
+
+
+class QuantileLimit(Limit):
+    """One for all levels. It learns once per outcome, from the centres of them all."""
+
+    def learn_miss(self, miss: float, outcome: float) -> None:
+        self.error.add(miss)
+        if self.has_latest:
+            self.change.add(abs(difference(self.latest, outcome)))
+        self.latest, self.has_latest = outcome, True
+
+
+class QuantileBlend(State):
+    """Its entries are the levels."""
+
+    levels: Option[PerEntry]
+    prior: Option[PerMember]
+    limit: QuantileLimit
+    skill: Skill
+    lean: PerEntry  # from -1, which is the lowest forecast, to 1, the highest
+    ranking: Scratch[Ranking]
+    forecasts: Scratch[PerMember]  # at one level, with a zero for each who gave none
+    present: Scratch[PerMember]
+    limited: Scratch[PerMember]
+    skills: Scratch[PerMember]
+    weights: Scratch[PerMember]
+    losses: Scratch[PerMember]  # summed over the levels that each gave
+    centre_losses: Scratch[PerMember]  # on the same levels
+
+    def configure(self, levels: Floats, prior: Floats, decay: float) -> None:
+        self.levels, self.prior = levels, prior
+        self.skill.decay, self.skill.steeper = min(decay, _MEMORY), True
+
+    def weigh(self, level: int) -> float:
+        """Fill `weights` for the forecasts at one level, and give their combination."""
+        weights, limited, ranking = self.weights, self.limited, self.ranking
+        self.limit.apply(self.forecasts, self.present, self.present, limited)
+        ranking.fill(limited, self.present)
+        self.skill.weigh(self.present, self.skills)
+        ranking.mid_mean(self.skills, self.lean[level], weights)
+        self.limit.unfold(weights)
+        combined = 0.0
+        for k in range(self.size):
+            combined += weights[k] * self.forecasts[k]
+        return combined
+
+    def score(self, level: int, centre: float, combined: float, outcome: float) -> float:
+        """Take in one level of a row, and give the loss of its centre."""
+        quantile = self.levels[level]
+        centre_loss = loss_of(PINBALL, quantile, snapped(centre, outcome), outcome)
+        for k in range(self.size):
+            loss = loss_of(PINBALL, quantile, snapped(self.forecasts[k], outcome), outcome)
+            self.losses[k] += loss if self.present[k] > 0 else 0.0
+            self.centre_losses[k] += centre_loss if self.present[k] > 0 else 0.0
+        rate = _RATE / math.sqrt(quantile * (1 - quantile))
+        lean = self.lean[level] - rate * slope_of(PINBALL, quantile, combined, outcome)
+        self.lean[level] = greater(-1.0, lesser(lean, 1.0))
+        return centre_loss
+
+    def learn(self, centre_loss: float, miss: float, outcome: float) -> None:
+        """Finish a row whose levels have been scored. `miss` is their centres' mean distance."""
+        self.skill.usual.add(centre_loss)
+        for k in range(self.size):
+            own, centre = self.losses[k], self.centre_losses[k]
+            if own + centre > 0:
+                self.skill.add(k, own, centre, 1.0)
+                # After a break, whoever alone was right may go as far again.
+                self.limit.proven[k] = lesser(miss, HEAVY) if 2 * own < centre else 0.0
+            self.losses[k] = self.centre_losses[k] = 0.0
+        self.limit.learn_miss(miss, outcome)

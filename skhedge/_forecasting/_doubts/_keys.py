@@ -1,0 +1,158 @@
+"""Keys that were overlooked because of their names, and ids that are nearly equal."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skhedge._forecasting._doubts._dates import Dates, date_columns, plain_dates
+from skhedge._forecasting._doubts._words import suggests_id
+from skhedge._forecasting._reading._duplicates import long_layout_hint
+from skhedge._forecasting._reading._keys import Keys, as_index
+from skhedge._forecasting._reading._table import Table, sampled_rows
+from skhedge._inputs._warnings import warn
+from skhedge._kernels._compile import Integers
+
+
+def question_keys(keys: Keys, horizon: int) -> None:
+    table = keys.table
+    if keys.times is None and table.asked.time_col is not None:
+        _refuse_disorder(keys)
+    if keys.times is None or table.roles.cutoff_col is None or not keys.ids:
+        for doubt in (
+            overlooked_time(keys) or overlooked_id(keys),
+            _overlooked_cutoff(keys, horizon),
+        ):
+            if doubt:
+                warn(doubt)
+
+
+def question_layout(table: Table) -> None:
+    # With more columns of fractions than a level and a value, it is wide after all.
+    fractions = sum(table.column(name).dtype.is_float() for name in table.others())
+    if fractions <= 2 and (hint := long_layout_hint(table)):
+        warn(f"df is read as a wide table, with a column per model.{hint}")
+
+
+def question_names(columns: dict[Any, Iterable[Any]], things: str) -> None:
+    """`columns` has the distinct values of each."""
+    for column, distinct in columns.items():
+        if getattr(distinct, "dtype", np.dtype(object)).kind not in "OU":
+            continue
+        seen: dict[str, Any] = {}
+        for name in pd.Index(distinct, tupleize_cols=False).tolist():
+            first = seen.setdefault("".join(str(name).split()).casefold(), name)
+            if first is not name:
+                warn(
+                    f"Column {column!r} has {first!r} and {name!r}, which are taken for different "
+                    f"{things}. If they are one, spell them alike, as with str.strip().str.lower()."
+                )
+                break
+
+
+def overlooked_time(keys: Keys) -> str:
+    if keys.times is not None or keys.table.asked.time_col is None:
+        return ""
+    sample, series = _sample_by_series(keys)
+    columns = list(date_columns(sample))
+    has_finer = any(len(pd.unique(dates.readings[0])) == len(sample) for dates in columns)
+    for dates in columns:
+        steps = [np.diff(ticks)[np.diff(series) == 0] for ticks in dates.readings]
+        if all((each < 0).any() for each in steps):
+            # A count such as the month of the year falls now and then in a table that is in order.
+            if not dates.numeric or (steps[0] < 0).sum() > (steps[0] > 0).sum():
+                return _disorder(keys, dates.name)
+        elif not (dates.numeric or has_finer) and steps[0].any() and not steps[0].all():
+            return (
+                f"The dates in {dates.name!r} repeat, but the rows are taken for one series in "
+                f"row order. If there are several, pass {_id_advice(keys, dates)} and "
+                f"time_col={dates.name!r}. If not, pass time_col=None."
+            )
+    return ""
+
+
+def overlooked_id(keys: Keys) -> str:
+    table = keys.table
+    if keys.ids or table.asked.id_col is None:
+        return ""
+    sample = table.take(sampled_rows(len(table)))
+    named = [name for name in _labels(sample) if suggests_id(name)]
+    if keys.times is None:
+        named += [name for dates in date_columns(sample) for name in _completing(sample, dates)]
+    if not named:
+        return ""
+    return (
+        f"df has no column {table.asked.id_col!r}, so it is taken for one series. If {named[0]!r} "
+        f"tells series apart, pass id_col={named[0]!r}. If not, pass id_col=None."
+    )
+
+
+def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
+    table = keys.table
+    if keys.times is None or table.roles.cutoff_col is not None or table.asked.cutoff_col is None:
+        return ""
+    labels = [name for name in table.others() if not table.column(name).dtype.is_numeric()]
+    if horizon > 1 or not labels or not keys.times.kind.startswith("dates"):
+        return ""
+    rows = sampled_rows(len(table))
+    rows = rows[np.lexsort((keys.times.ticks[rows], keys.series[rows]))]
+    times, same = keys.times.ticks[rows], np.diff(keys.series[rows]) == 0
+    for name, (made, *_), numeric in date_columns(table.take(rows)):
+        moves = not numeric and (made < times).all() and np.diff(made)[same].any()
+        if moves and (made[1:] < times[:-1])[same].any():
+            return (
+                f"If {name!r} says when each forecast was made, pass cutoff_col={name!r}, or the "
+                "rows use outcomes that were not yet known. If not, pass cutoff_col=None."
+            )
+    return ""
+
+
+def _refuse_disorder(keys: Keys) -> None:
+    """Taking row order for time would look at the future if a column of dates says otherwise."""
+    for name, ticks in plain_dates(keys.table):
+        order = np.argsort(keys.series, kind="stable")
+        if ((np.diff(keys.series[order]) == 0) & (np.diff(ticks[order]) < 0)).any():
+            raise ValueError(_disorder(keys, name))
+
+
+def _disorder(keys: Keys, name: Any) -> str:
+    table = keys.table
+    several = "" if keys.ids else " If there are several series, pass id_col too."
+    return (
+        f"df has no time column {table.asked.time_col!r}, and its rows are not in the order of "
+        f"{name!r}. Pass time_col={name!r}, or time_col=None for row order.{several}"
+        + long_layout_hint(table)
+    )
+
+
+def _sample_by_series(keys: Keys) -> tuple[Table, Integers]:
+    rows = sampled_rows(len(keys.table))
+    rows = rows[np.argsort(keys.series[rows], kind="stable")]
+    return keys.table.take(rows), keys.series[rows]
+
+
+def _labels(sample: Table) -> list[Any]:
+    """The columns that could part the rows into series."""
+    names = [name for name in sample.others() if not sample.column(name).dtype.is_float()]
+    names = [name for name in names if not sample.column(name).dtype.is_nested()]
+    return [
+        name for name in names if 1 < len(set(map(str, sample.column(name)))) <= len(sample) / 2
+    ]
+
+
+def _completing(sample: Table, dates: Dates) -> list[Any]:
+    """The text columns that tell apart the rows of one date, each of which has several."""
+    ticks = dates.readings[0]
+    if not 1 < len(pd.unique(ticks)) <= 0.9 * len(ticks):
+        return []
+    texts = [name for name in _labels(sample) if not sample.column(name).dtype.is_numeric()]
+    pairs = {
+        name: zip(ticks, as_index(sample.column(name)).map(str), strict=True) for name in texts
+    }
+    return [name for name in texts if len(set(pairs[name])) == len(ticks)]
+
+
+def _id_advice(keys: Keys, dates: Dates) -> str:
+    names = _completing(_sample_by_series(keys)[0], dates)
+    return f"id_col={names[0]!r}" if names else "id_col"

@@ -1,0 +1,113 @@
+"""From a frame in any layout to forecasts by target."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skhedge._forecasting._reading._duplicates import check_distinct
+from skhedge._forecasting._reading._groups import by_target, read_levels
+from skhedge._forecasting._reading._keys import Keys
+from skhedge._forecasting._reading._long import Long
+from skhedge._forecasting._reading._models import Models, columns_of, found_models
+from skhedge._forecasting._reading._roles import Roles
+from skhedge._forecasting._reading._table import Table
+from skhedge._forecasting._reading._wide import Wide
+from skhedge._kernels._compile import Floats
+
+
+class Forecasts(NamedTuple):
+    """Each array has a number per target, which is one series at one time from one cutoff."""
+
+    points: dict[Any, Floats]  # by model
+    quantiles: dict[float, dict[Any, Floats]]  # by ascending level, then by model
+
+
+class Reading:
+    """`targets` and `outcomes` have a row per target."""
+
+    def __init__(
+        self,
+        df: Any,
+        roles: Roles,
+        chosen: Sequence[Any] | None = None,
+        *,
+        needs_outcome: bool = True,
+        elsewhere: list[Any] | None = None,
+    ) -> None:
+        self.chosen = None if chosen is None else [chosen] if isinstance(chosen, str) else [*chosen]
+        table = Table(df, roles, self.chosen or (), needs_outcome)
+        self.roles = table.roles
+        self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
+        self.targets = rows = self.layout.rows
+        self.levels: list[float] | None = None  # of the quantile column
+        if roles.quantile_col is not None:
+            places, self.levels = read_levels(rows)
+            self._groups = by_target(rows, self.layout.outcomes)
+            self.targets = rows.take(self._groups.first)
+            self._cells = places * len(self.targets) + self._groups.codes
+            check_distinct(rows, self._cells, len(self.levels) * len(self.targets))
+
+    @property
+    def outcomes(self) -> Floats:
+        return self.layout.outcomes if self.levels is None else self._groups.outcomes
+
+    @cached_property
+    def keys(self) -> Keys:
+        if not len(self.targets):
+            raise ValueError("df is empty: it has no rows.")
+        return Keys(self.targets)
+
+    @cached_property
+    def models(self) -> Models:
+        """Those chosen, or else all that can be forecasts."""
+        if self.chosen is None:
+            candidates = self.layout.candidates()
+            models = columns_of(found_models(candidates), candidates)
+        else:
+            models = self.find(self.chosen)
+            given = {*models.points, *(name for each in models.quantiles.values() for name in each)}
+            for name, times in Counter(self.chosen).items():
+                if name not in given:
+                    raise self.layout.lacks(name)
+                if times > 1:
+                    raise ValueError(f"models lists {name!r} twice.")
+        if not models.names:
+            empty, columns = "" if len(self.targets) else "is empty and ", self.layout.given.columns
+            raise ValueError(f"df {empty}has no model columns to combine among {columns}.")
+        if models.suffixes and self.levels is not None:
+            name = next(iter(next(iter(models.quantiles.values())).values()))
+            raise ValueError(
+                f"{name!r} has a level in its name, and quantile_col gives another. Drop one."
+            )
+        return models
+
+    def find(self, names: list[Any]) -> Models:
+        return columns_of(names, self.layout.names)
+
+    def forecasts(self, models: Models) -> Forecasts:
+        numbers = self.layout.numbers
+        points = {model: numbers(column) for model, column in models.points.items()}
+        if self.levels is None:
+            quantiles = {
+                level: {model: numbers(column) for model, column in columns.items()}
+                for level, columns in models.quantiles.items()
+            }
+            return Forecasts(points, quantiles)
+        grids = {model: self.by_level(values) for model, values in points.items()}
+        quantiles = {
+            level: {model: grid[place] for model, grid in grids.items()}
+            for place, level in enumerate(self.levels)
+        }
+        return Forecasts({}, quantiles)
+
+    def by_level(self, values: Floats) -> Floats:
+        """From a number per row of the layout to levels x targets."""
+        grid = np.full((len(self.levels or ()), len(self.targets)), np.nan)
+        grid.ravel()[self._cells] = values
+        return grid
+
+    def by_row(self, grid: Floats) -> Floats:
+        return grid.ravel()[self._cells]

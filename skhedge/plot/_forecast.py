@@ -1,0 +1,76 @@
+"""The chart of the combined forecast."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skhedge._forecasting._reading._roles import Roles
+from skhedge._forecasting._scores import central_intervals
+from skhedge.plot._axes import add_legend, label_time, new_axes, shortened
+from skhedge.plot._frames import axis_of, one_series, read_result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BANDS = 4
+_USUAL_BANDS = ("50", "80", "95")  # drawn where there are more, as at a hub
+
+
+def forecast(
+    result: Any,
+    ax: "Axes | None" = None,
+    *,
+    id_col: str | list[str] | None = "unique_id",
+    time_col: str | None = "ds",
+    target_col: str = "y",
+    cutoff_col: str | None = "cutoff",
+    name: str = "combined",
+    model_col: str | None = None,
+    value_col: str = "value",
+    quantile_col: str | None = None,
+) -> "Axes":
+    """Draw one series' outcomes, its combination, and the bands between its quantiles.
+
+    Where a time was forecast from several cutoffs, the latest is drawn. Of more than four central
+    intervals, those of 50, 80 and 95% are drawn.
+
+    Args:
+        result: One series of what `combine` returned.
+        ax: Where to draw. By default in a new figure.
+    """
+    roles = Roles(
+        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
+    )
+    reading = read_result(result, roles, needs_outcome=True)
+    own = reading.find([name])
+    if not own.has_any():
+        raise ValueError(f"result has no {name!r}. Pass what combine returned, and its name.")
+    one_series(reading)
+    x, x_label, rows = axis_of(reading, latest=True)
+    points, quantiles = reading.forecasts(own)
+    edges = {level: each[name][rows] for level, each in quantiles.items()}
+    ax, drawn = new_axes(ax), list[Any]()
+    drawn += ax.plot(x, reading.outcomes[rows], ".-", color="black", lw=0.8, ms=3, label="outcome")
+    middle = points[name][rows] if points else edges.get(0.5)
+    if middle is not None:
+        drawn += ax.plot(x, middle, color="C0", label=name)
+    bands = _bands([level for level, edge in edges.items() if not np.isnan(edge).all()])
+    for rank, (label, (low, high)) in enumerate(bands.items()):
+        style: dict[str, Any] = {"color": "C0", "alpha": 0.3 - 0.06 * rank, "linewidth": 0}
+        drawn.append(ax.fill_between(x, edges[low], edges[high], label=label, **style))
+    if not bands:  # quantiles that do not pair off
+        for level in [level for level in edges if level != 0.5]:
+            drawn += ax.plot(x, edges[level], "--", lw=0.8, label=f"quantile {level:g}")
+    ax.set_ylabel(shortened([str(reading.roles.target_col)])[0])
+    label_time(ax, x, x_label)
+    add_legend(ax, drawn, shortened([artist.get_label() for artist in drawn]))
+    return ax
+
+
+def _bands(levels: list[float]) -> dict[str, tuple[float, float]]:
+    intervals = central_intervals(levels)
+    if len(intervals) > _MOST_BANDS:
+        usual = [percent for percent in _USUAL_BANDS if percent in intervals]
+        shown = usual or list(intervals)[:: -(-len(intervals) // _MOST_BANDS)]
+        intervals = {percent: intervals[percent] for percent in shown}
+    return {f"{percent}% interval": pair for percent, pair in intervals.items()}

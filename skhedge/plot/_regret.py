@@ -1,0 +1,74 @@
+"""The chart of the regret."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skhedge._forecasting._reading._roles import Roles
+from skhedge.plot._axes import add_legend, bin_starts, label_time, new_axes
+from skhedge.plot._sources import rounds_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def regret(
+    source: Any,
+    ax: "Axes | None" = None,
+    *,
+    id_col: str | list[str] | None = "unique_id",
+    time_col: str | None = "ds",
+    target_col: str = "y",
+    cutoff_col: str | None = "cutoff",
+    name: str = "combined",
+    model_col: str | None = None,
+    value_col: str = "value",
+    quantile_col: str | None = None,
+) -> "Axes":
+    """Draw the regret over time, with its bound, and FlipFlop's flop rounds shaded.
+
+    Below zero the combination is ahead of its best member. Where the bound dwarfs the regret, the
+    axis turns logarithmic above the regret. A frame shows the regret of its combination in squared
+    error, or in pinball loss if it has quantiles only, and no bound.
+
+    Args:
+        source: A trace, a model with `history`, or one series of `combine(..., weights=True)`.
+        ax: Where to draw. By default in a new figure.
+    """
+    roles = Roles(
+        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
+    )
+    rounds = rounds_of(source, roles)
+    if rounds.regret is None:
+        raise ValueError(
+            f"source needs the models' columns, and the outcome in {target_col!r} (target_col)."
+        )
+    ax = new_axes(ax)
+    starts = bin_starts(len(rounds.x))
+    ends = np.append(starts[1:], len(rounds.x)) - 1
+    x = rounds.x[ends]
+    drawn: list[Any] = ax.plot(x, rounds.regret[ends], label="regret")
+    if rounds.bound is not None:
+        drawn += ax.plot(x, rounds.bound[ends], "--", color="0.3", label="bound")
+        reach = np.abs(rounds.regret).max()
+        if np.nanmax(rounds.bound) > 20 * reach > 0:
+            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(reach)), linscale=2)
+    if rounds.flop is not None and rounds.flop.any():
+        shade = ax.fill_between(
+            x,
+            0,
+            np.logical_or.reduceat(rounds.flop, starts).astype(float),
+            step="pre",
+            transform=ax.get_xaxis_transform(),
+            color="C1",
+            alpha=0.15,
+            linewidth=0,
+            label="flop (hedging)",
+        )
+        drawn.append(shade)
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    ax.set(ylabel=f"{rounds.regret_label}\n(below 0 is better than the best member)")
+    ax.yaxis.label.set_fontsize("small")
+    label_time(ax, rounds.x, rounds.x_label)
+    add_legend(ax, drawn, [artist.get_label() for artist in drawn])
+    return ax
