@@ -53,6 +53,14 @@ class Aggregator:
         regret, bound, _ = self._look(np.zeros((1, 1, self.members)), log=True).standings.item()
         return regret, bound if bound < math.inf else None
 
+    def rounds_scored(self) -> Floats:
+        return self._state.members.scored[: self.members]
+
+    @property
+    def rounds(self) -> int:
+        members = self._state.members
+        return int((members.scored + members.sat_out).max())
+
     def stage(
         self,
         forecasts: Floats,
@@ -127,7 +135,7 @@ class Aggregator:
         columns = {
             "weight": self.weights(),
             "mean_loss": mean_loss,
-            "rounds_scored": members.scored[own].astype(int),
+            "rounds_scored": self.rounds_scored().astype(int),
             "rounds_sat_out": members.sat_out[own].astype(int),
             "errors": errors,
         }

@@ -1,6 +1,5 @@
 """The methods that all ensembles have."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
@@ -10,19 +9,23 @@ from numpy.typing import ArrayLike
 from river import linear_model
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Bunch
+from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.metaestimators import available_if
 
 from skhedge._aggregation._aggregator import Aggregator
 from skhedge._aggregation._history import history_limit
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import prior_by_name
-from skhedge._ensemble._fitting import fit_members, make_folds
+from skhedge._ensemble._fitting import check_kernels, fit_members, is_resample
+from skhedge._ensemble._folds import make_folds
 from skhedge._ensemble._learned import LearnedEnsemble
 from skhedge._ensemble._parameters import MemberParameters
+from skhedge._ensemble._routing import SPLITTER, routed_keywords, router_of
 from skhedge._estimator._online import in_kind_of, not_a_row
 from skhedge._inputs._checks import choice
 from skhedge._inputs._rows import RecordRows, Rows, are_positions, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
+from skhedge._inputs._warnings import warn
 from skhedge._members._classes import Classes
 from skhedge._members._copying import quick_copy
 from skhedge._members._kinds import adapt
@@ -52,21 +55,35 @@ class BaseEnsemble(MemberParameters):
             raise AttributeError("An ensemble of regressors has no classes_.")
         return self._trained().classes.array()
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Start afresh: weigh the members out of sample, then train each on all rows."""
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
+        """Start afresh: weigh the members out of sample, then train each on all rows.
+
+        With metadata routing on, `params` go to the members and the `cv` that request them.
+        """
         learned = self._new_state(copies=False)
         rows = as_rows(X)
-        batch, used = self._batch(rows, y, sample_weight)
-        check_some_weight(used)
+        batch, weights = self._batch(rows, y, sample_weight)
+        check_some_weight(used := weights > 0)
+        check_kernels(learned.members, rows, used)
         learned.aggregator.plan.loss.check_outcomes(batch.y[used])
-        positions = np.flatnonzero(used)
-        folds = make_folds(self.cv, rows, batch.y, positions, self._classifies)
+        routed = routed_keywords(self, learned.names, params)
+        for_cv, positions = routed.pop(SPLITTER, {}), np.flatnonzero(used)
         if self._classifies:
-            batch = batch._replace(classes=Classes().including(batch.y.tolist()).labels)
-        batch = _only(batch, used)
-        fit_members(learned, batch, folds, self._skips(), self.n_jobs, self.verbose)
+            classes = Classes().including(batch.y.tolist())
+            learned.question_labels(classes, len(rows))
+            batch = batch._replace(classes=classes.labels)
+        folds = make_folds(self.cv, rows, batch.y, positions, self._classifies, for_cv)
+        batch = _only(batch._replace(routed=routed), used)
+        resampled = is_resample(weights)
+        fit_members(learned, batch, folds, resampled, self._skips(), self.n_jobs, self.verbose)
         self._begin(learned, rows)
         return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """What the ensemble requests, and what its members and its `cv` do for `fit`."""
+        return router_of(self, self._members_if_valid())
 
     def partial_fit(
         self,
@@ -161,13 +178,13 @@ class BaseEnsemble(MemberParameters):
 
     def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
         learned = self._learned or self._streaming_state()
-        batch, used = self._batch(rows, y, sample_weight)
+        batch, weights = self._batch(rows, y, sample_weight)
         if classes is not None and self._classifies:
             declared = Classes().including(classes)
             if stray := set(batch.y.tolist()) - declared.column.keys():
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
             batch = batch._replace(classes=declared.labels, declared=True)
-        if used.any():
+        if (used := weights > 0).any():
             learned.learn(_only(batch, used), self._skips(), self.verbose)
             if self._learned is None:
                 self._begin(learned, rows)
@@ -180,16 +197,16 @@ class BaseEnsemble(MemberParameters):
         obstacles = [adapt(name, model).obstacle() for name, model in self._members().items()]
         if not all(obstacles) or rows.loose or hasattr(self, "n_features_in_"):
             return False
-        warnings.warn(f"Nothing was learned. {obstacles[0]}", UserWarning, stacklevel=3)
+        warn(f"Nothing was learned. {obstacles[0]}")
         self._start_with(None, rows)
         return True
 
     def _batch(self, rows: Rows, y: Any, sample_weight: Any) -> tuple[Batch, np.ndarray]:
-        """The checked batch, and which of its rows have any weight."""
+        """The checked batch, and the weights of all its rows."""
         targets = checked_targets(y, len(rows), self._classifies)
         weights = checked_weights(sample_weight, len(rows))
-        used = weights > 0
-        return Batch(rows, targets, None if (weights == used).all() else weights), used
+        unweighted = (weights == (weights > 0)).all()
+        return Batch(rows, targets, None if unweighted else weights), weights
 
     def _combined(self, X: Any, loose: bool = False) -> np.ndarray:
         return self._trained().predict(self._rows(X, loose), self._skips())

@@ -1,74 +1,55 @@
 """`fit`: weights from out-of-sample predictions, and members trained on all rows."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.model_selection import TimeSeriesSplit, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from skhedge._ensemble._calls import count_errors, report, taking_weights
+from skhedge._ensemble._folds import Fold
 from skhedge._ensemble._learned import LearnedEnsemble
-from skhedge._inputs._rows import Rows
+from skhedge._inputs._rows import ArrayRows, Rows
+from skhedge._inputs._warnings import warn
+from skhedge._members._boosters import is_about_the_data
 from skhedge._members._member import Batch, Forecast, Member, Probabilities
 
-_FOLDS = 5
-_TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows
+_MOST_REPEATS = 10  # on average, for weights to be taken as the counts of a bootstrap
 
 
-class Fold(NamedTuple):
-    train: np.ndarray
-    test: np.ndarray
+def is_resample(weights: np.ndarray) -> bool:
+    """Whether these count how often each row was drawn, as in scikit-learn's bagging."""
+    whole = (weights == weights.round()).all()
+    return bool(whole and not weights.all() and weights.mean() <= _MOST_REPEATS)
 
 
-def make_folds(
-    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, classifies: bool
-) -> list[Fold]:
-    """Folds over the rows `used`, numbered among those."""
-    if cv is None:
-        return _forward_folds(y[used], classifies)
-    renumbered = np.full(len(y), -1)
-    renumbered[used] = np.arange(len(used))
-    folds = []
-    for train, test in check_cv(cv, y, classifier=classifies).split(rows.data, y):
-        fold = Fold(*(part[part >= 0] for part in (renumbered[train], renumbered[test])))
-        if np.intersect1d(fold.train, fold.test).size:
-            raise ValueError("cv has a split that tests on rows that it also trains on.")
-        if len(fold.train) and len(fold.test):
-            folds.append(fold)
-    if not folds:
-        raise ValueError("cv gave no split with rows both to train and to test on.")
-    return folds
-
-
-def _forward_folds(y: np.ndarray, classifies: bool) -> list[Fold]:
-    if len(y) < 3:  # too few to judge by
-        return []
-    folds = [Fold(*split) for split in TimeSeriesSplit(min(_FOLDS, len(y) - 1)).split(y)]
-    if not classifies:
-        return folds
-    codes = pd.factorize(y)[0]
-    unseen = np.concatenate([~np.isin(codes[test], codes[train]) for train, test in folds])
-    if unseen.mean() <= _TOO_MANY_UNSEEN:
-        return folds
-    # The rows are grouped by class, so their order is not time: chain forward within each class.
-    progress = pd.Series(codes).groupby(codes).cumcount().to_numpy() / np.bincount(codes)[codes]
-    order = np.argsort(progress, kind="stable")
-    return [Fold(order[train], order[test]) for train, test in folds]
+def check_kernels(members: list[Member], rows: Rows, used: np.ndarray) -> None:
+    for member in (member for member in members if member.pairwise):
+        if len(rows.keys) != len(rows):
+            raise ValueError(
+                f"Member {member.name!r} takes a precomputed kernel or distances, so X must be "
+                f"square; got shape ({len(rows)}, {len(rows.keys)})."
+            )
+        if not used.all():
+            raise ValueError(
+                f"Member {member.name!r} takes a precomputed kernel or distances, so no "
+                "sample_weight may be 0. Leave those rows and columns out of X."
+            )
 
 
 def fit_members(
     learned: LearnedEnsemble,
     batch: Batch,
     folds: list[Fold],
+    resampled: bool,
     skip: bool,
     n_jobs: int | None,
     verbose: bool,
 ) -> None:
     """Train untrained members, and play the rounds."""
     members = learned.members
-    able = members if batch.weights is None else taking_weights(members, True, skip)
+    unweighted = batch.weights is None or resampled
+    able = members if unweighted else taking_weights(members, True, skip)
     outcomes = _train_all(able, batch, folds, n_jobs, verbose)
     forecasts: list[list[Forecast]] = []
     failures: list[Exception] = []
@@ -79,14 +60,12 @@ def fit_members(
         trained, *by_fold = outcomes[member]
         if isinstance(trained, Exception):
             failures.append(trained)
-            errors = [trained]
-        else:
-            member = members[position] = trained
-            errors = _real_errors(member, batch, folds, by_fold)
-            forecasts[-1] = [None if isinstance(each, Exception) else each for each in by_fold]
-        for error in errors:
-            report(member, error, skip)
+            report(member, trained, skip)
             count_errors([member])
+        else:
+            members[position] = trained
+            _report_folds(trained, batch, folds, by_fold, skip)
+            forecasts[-1] = [None if isinstance(each, Exception) else each for each in by_fold]
     if len(failures) == len(able):
         raise ValueError("No member could be fitted.") from (failures[0] if failures else None)
 
@@ -97,6 +76,7 @@ def fit_members(
         joined = [_in_row_order(by_fold, folds, order) for by_fold in forecasts]
         learned.classes, commit = learned.stage(batch.part(tested[order]), joined)
         commit()
+    _warn_of_the_unscored(learned, folds)
 
 
 def _train_all(
@@ -116,27 +96,62 @@ def _train_all(
 def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
     """With a fold, its out-of-sample forecast; without, the member trained on all rows."""
     try:
-        fresh = member.untrained()
-        fresh.fit(batch if fold is None else batch.part(fold.train))
-        return fresh if fold is None else fresh.predict(batch.rows.take(fold.test))
+        fresh, rows = member.untrained(), batch.rows
+        if fold is not None:
+            if member.pairwise:
+                rows = ArrayRows(rows.table(rows.keys, False, 0.0, None)[:, fold.train])
+            batch = batch._replace(rows=rows).part(fold.train)
+        if batch.weights is not None and not member.takes_weights(fitting=True):
+            drawn = np.repeat(np.arange(len(batch.y)), batch.weights.astype(int))
+            batch = batch.part(drawn)._replace(weights=None)
+        fresh.fit(batch)
+        return fresh if fold is None else fresh.predict(rows.take(fold.test))
     except Exception as error:
         return error
 
 
-def _real_errors(
-    member: Member, batch: Batch, folds: list[Fold], by_fold: list[Any]
-) -> list[Exception]:
-    """A fold may be too small for a model, or lack a class. Then the model just sits it out."""
-    errors = []
+def _report_folds(
+    member: Member, batch: Batch, folds: list[Fold], by_fold: list[Any], skip: bool
+) -> None:
+    """A member that works on all rows may lack something in a fold's. It then sits that out."""
+    missed = []
     for fold, outcome in zip(folds, by_fold, strict=True):
-        if isinstance(outcome, ValueError):
-            try:
-                member.predict(batch.rows.take(fold.test))
-            except Exception as error:
-                errors.append(error)
-        elif isinstance(outcome, Exception):
-            errors.append(outcome)
-    return errors
+        if not isinstance(outcome, Exception):
+            continue
+        if not is_about_the_data(outcome):
+            report(member, outcome, skip)
+        elif error := _error_of(member, batch.rows.take(fold.test)):
+            report(member, error, skip)
+        elif member.classifies and len(set(batch.y[fold.train].tolist())) == 1:
+            continue  # there was nothing to learn, which is no failure of its own
+        else:
+            missed.append((fold, outcome))
+        count_errors([member])
+    if missed:
+        fold, error = missed[-1]
+        member.warn_once(
+            "folds",
+            f"failed in {len(missed)} of {len(folds)} folds of fit, and was not scored on them. "
+            f"Trained on {len(fold.train)} rows, it raised {type(error).__name__}: {error}\n"
+            "Make it tolerate this, or pass a cv whose training rows suit it.",
+        )
+
+
+def _error_of(member: Member, rows: Rows) -> Exception | None:
+    try:
+        member.predict(rows)
+    except Exception as error:
+        return error
+    return None
+
+
+def _warn_of_the_unscored(learned: LearnedEnsemble, folds: list[Fold]) -> None:
+    scored = learned.aggregator.rounds_scored()
+    if names := [name for name, rounds in zip(learned.names, scored, strict=True) if not rounds]:
+        why = "" if folds else ", since there are fewer than three"
+        warn(
+            f"fit scored the members {names} on no row{why}. Their weights rest on the prior alone."
+        )
 
 
 def _in_row_order(by_fold: list[Forecast], folds: list[Fold], order: np.ndarray) -> Forecast:

@@ -9,6 +9,8 @@ import numpy as np
 from skhedge._aggregation._aggregator import Aggregator
 from skhedge._ensemble import _calls
 from skhedge._inputs._rows import Rows
+from skhedge._inputs._targets import doubt_of_labels
+from skhedge._inputs._warnings import warn
 from skhedge._members._classes import Classes
 from skhedge._members._kinds import adapt
 from skhedge._members._member import Batch, Member
@@ -24,6 +26,7 @@ class LearnedEnsemble:
         self.classifies = aggregator.plan.classifies
         self.classes = Classes()
         self.array_keys: list[Any] | None = None
+        self._questioned_labels = False
         # The latest prediction's input and forecasts, so that learning need not ask again.
         self._last: tuple[Any, list[Any], list[Member]] | None = None
 
@@ -63,7 +66,9 @@ class LearnedEnsemble:
         kept = self.classes
         if self.classifies:
             named = chain.from_iterable(filter(None, forecasts))
-            kept, playing = kept.including((y,)).with_named(named)
+            if y not in kept.column:
+                self.question_labels(kept := kept.including((y,)), 1)
+            kept, playing = kept.with_named(named)
             outcome, scale = np.array([[playing.column[y]], [w]], float)
             commit = self.aggregator.stage(
                 playing.align_one(forecasts), outcome, scale, playing.labels
@@ -77,6 +82,8 @@ class LearnedEnsemble:
             _calls.count_errors(failed)
 
     def learn(self, batch: Batch, skip: bool, verbose: bool) -> None:
+        if self.classifies and not batch.declared:
+            self.question_labels(self.classes.including(batch.y.tolist()), len(batch.y))
         recalled = self._last and self._recall(_batch_snapshot(batch.rows))
         forecasts, failed = recalled or _calls.predict(self.members, batch.rows, skip)
         kept, commit = self.stage(batch, forecasts)
@@ -102,6 +109,15 @@ class LearnedEnsemble:
         return kept, self.aggregator.stage(
             stacked, outcomes, scales, playing.labels, batch.rows.times
         )
+
+    def question_labels(self, classes: Classes, rows: int) -> None:
+        """Before these many more rows are learned, which bring the classes to these."""
+        if classes is self.classes:
+            return
+        doubt = doubt_of_labels(classes.labels, self.aggregator.rounds + rows, rows)
+        if doubt and not self._questioned_labels:
+            self._questioned_labels = True
+            warn(doubt)
 
     def export(self) -> dict[str, Any]:
         members = [

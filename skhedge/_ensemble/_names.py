@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from skhedge._members._kinds import default_name, task_of
+from skhedge._members._river_keywords import last_river_step
 
 
 def first_task(estimators: Any) -> str | None:
@@ -24,10 +25,9 @@ def named_members(estimators: Any, reserved: Collection[str]) -> dict[str, Any]:
     pairs = [_split(entry) for entry in estimators]
     for position, (name, model) in enumerate(pairs):
         if task_of(model) is None:
-            hint = f" Did you mean {model.__name__}()?" if isinstance(model, type) else ""
             raise ValueError(
                 f"Member {position if name is None else name!r} in estimators is not a regressor "
-                f"or a classifier of scikit-learn or River: {model!r}.{hint}"
+                f"or a classifier of scikit-learn or River: {model!r}.{_hint(model)}"
             )
     names = _fill_names(pairs)
     for name in names:
@@ -46,6 +46,17 @@ def named_members(estimators: Any, reserved: Collection[str]) -> dict[str, Any]:
             f"{by_task['classifier']!r} a classifier. Members must be all one or all the other."
         )
     return models
+
+
+def _hint(model: Any) -> str:
+    if isinstance(model, type):
+        return f" Did you mean {model.__name__}()?"
+    if hasattr(last_river_step(model) if getattr(model, "steps", None) else model, "forecast"):
+        return (
+            " It is a forecaster: call its forecast yourself, and give the forecasts to "
+            "ForecastCombiner, or a table of them to combine."
+        )
+    return ""
 
 
 def _split(entry: Any) -> tuple[Any, Any]:

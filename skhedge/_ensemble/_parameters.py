@@ -95,6 +95,7 @@ class MemberParameters(OnlineModel):
         tags.input_tags.sparse = all(member.sparse for member in accepted)
         tags.input_tags.allow_nan = all(member.allow_nan for member in accepted)
         tags.input_tags.positive_only = any(member.positive_only for member in accepted)
+        tags.input_tags.pairwise = any(member.pairwise for member in accepted)
         return tags
 
     def _sk_visual_block_(self) -> SimpleNamespace:

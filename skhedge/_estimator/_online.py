@@ -53,7 +53,8 @@ class OnlineModel(BaseEstimator, river_base.Base):
     # With metadata routing on, weights arrive without being requested, and scores stay unweighted.
     __metadata_request__fit = {"sample_weight": True}  # noqa: RUF012
     __metadata_request__partial_fit = {"sample_weight": True, "classes": True}  # noqa: RUF012
-    __metadata_request__score = {"sample_weight": False}  # noqa: RUF012
+    # A Pipeline's score fails unless something requests weights, even if it has none to give.
+    __metadata_request__score = {"sample_weight": False, "_unused": "sample_weight"}  # noqa: RUF012
 
     _learned: Any = None
     _classifies = False
@@ -93,7 +94,9 @@ class OnlineModel(BaseEstimator, river_base.Base):
         learned = self._fitted()
         return learned.aggregator.summary(learned.names, learned.error_counts)
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, *, _unused: Any = None
+    ) -> float:
         """The R² of a regressor's predictions, or the accuracy of a classifier's."""
         metric = accuracy_score if self._classifies else r2_score
         return float(metric(y, self.predict(X), sample_weight=sample_weight))

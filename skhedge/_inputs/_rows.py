@@ -13,6 +13,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
+from skhedge._inputs._rebuilding import frame_from, with_dtypes
+
 
 class Rows(ABC):
     """`keys` name the features. In `loose` rows, River's kind, features may come and go."""
@@ -32,8 +34,15 @@ class Rows(ABC):
     def records(self) -> list[Any]: ...
 
     @abstractmethod
-    def table(self, columns: list[Any], framed: bool, missing: float) -> Any:
-        """The features `columns`, as a frame or an array, with `missing` for what is not there."""
+    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
+        """The features `columns`, as a frame or an array, with `missing` for what is not there.
+
+        A frame that has to be built is like `template`, a frame without rows, if there is one.
+        """
+
+    @cached_property
+    def key_set(self) -> set[Any]:
+        return set(self.keys)
 
     @property
     def cells(self) -> int:
@@ -70,11 +79,12 @@ class ArrayRows(Rows):
             records[row][self.keys[column]] = records[row].get(self.keys[column], 0) + value
         return records
 
-    def table(self, columns: list[Any], framed: bool, missing: float) -> Any:
+    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
         if columns != self.keys and (are_positions(columns) or not are_positions(self.keys)):
-            return RecordRows(self.records).table(columns, framed, missing)
+            return RecordRows(self.records).table(columns, framed, missing, template)
         if framed and not sparse.issparse(self.data):
-            return pd.DataFrame(self.data, columns=columns).infer_objects()
+            frame = pd.DataFrame(self.data, columns=columns).infer_objects()
+            return with_dtypes(frame, template) if isinstance(template, pd.DataFrame) else frame
         return self.data
 
     @cached_property
@@ -102,14 +112,14 @@ class FrameRows(Rows):
     def records(self) -> list[Any]:
         return [dict(zip(self.keys, row, strict=True)) for row in self.frame.iter_rows()]
 
-    def table(self, columns: list[Any], framed: bool, missing: float) -> Any:
+    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
         frame = self.frame
         if columns != self.keys:
             place = {key: position for position, key in enumerate(self.keys)}
             if absent := [column for column in columns if column not in place]:
                 if not self.loose:
                     raise ValueError(f"X lacks the columns {absent}.")
-                return RecordRows(self.records).table(columns, framed, missing)
+                return RecordRows(self.records).table(columns, framed, missing, template)
             frame = frame[:, [place[column] for column in columns]]
         return frame.to_native() if framed else frame.to_numpy()
 
@@ -142,8 +152,11 @@ class RecordRows(Rows):
 
     @cached_property
     def keys(self) -> list[Any]:  # type: ignore[override]
-        keys = {key for record in self.data if isinstance(record, Mapping) for key in record}
-        return sorted(keys, key=_natural_order)
+        return sorted(self.key_set, key=_natural_order)
+
+    @cached_property
+    def key_set(self) -> set[Any]:
+        return {key for record in self.data if isinstance(record, Mapping) for key in record}
 
     @property
     def records(self) -> list[Any]:
@@ -152,14 +165,17 @@ class RecordRows(Rows):
     def take(self, positions: np.ndarray) -> Rows:
         return RecordRows([self.data[position] for position in positions])
 
-    def table(self, columns: list[Any], framed: bool, missing: float) -> Any:
+    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
         if not isinstance(self.data[0], Mapping):
             return self.data
-        cells = [[record.get(column, missing) for column in columns] for record in self.data]
         if not framed:
+            cells = [[record.get(column, missing) for column in columns] for record in self.data]
             return np.array(cells, float if self.is_numeric(columns) else object)
-        frame = pd.DataFrame(cells, columns=columns)
-        return frame.astype(float) if self.is_numeric(columns) else frame
+        frame = frame_from(self.data, columns, missing, template)
+        if template is None and self.is_numeric(columns):  # a None stands for a number then
+            blank = [column for column, dtype in frame.dtypes.items() if dtype.kind in "Ob"]
+            return frame.astype(dict.fromkeys(blank, float)) if blank else frame
+        return frame
 
     def is_numeric(self, columns: list[Any]) -> bool:
         values = (record.get(column) for record in self.data for column in columns)

@@ -1,6 +1,7 @@
 """Checks of targets and sample weights, made before anything is learned."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from skhedge._inputs._checks import finite_array
 
 _NUMBERS = (float, int, Real, np.bool_)  # the quick checks first
+# So many classes are doubted if they are more than this share of the rows.
+_TOO_MANY_CLASSES = {50: 0.9, 200: 0.5, 1000: 0.1}
+_MOST_DOUBTED_CELLS = 5e7  # rows x classes, of which each member's probabilities have a copy
 
 
 def checked_targets(y: Any, rows: int, classifies: bool) -> np.ndarray:
@@ -61,6 +65,23 @@ def check_one(y: Any, w: Any, classifies: bool) -> None:
         raise ValueError(f"y must be a finite number, and not NaN or None; got {y!r}.")
     if not (_is_finite(w) and w >= 0):
         raise ValueError(f"w must be a finite sample weight of at least 0; got {w!r}.")
+
+
+def doubt_of_labels(labels: Sequence[Any], rows: int, in_batch: int) -> str | None:
+    """Why these classes of so many rows look like a regression's target, if they do."""
+    cure = "If y is a quantity, the members must be regressors."
+    if any(
+        len(labels) >= least and len(labels) > share * rows
+        for least, share in _TOO_MANY_CLASSES.items()
+    ):
+        doubt = f"y has {len(labels)} unique classes in {rows} rows. {cure}"
+        if len(labels) * in_batch > _MOST_DOUBTED_CELLS:
+            raise ValueError(doubt)
+        return doubt
+    for label in labels:
+        if isinstance(label, float) and not label.is_integer():
+            return f"y is {label!r}, which looks continuous, but is taken as a class. {cure}"
+    return None
 
 
 def _is_finite(value: Any) -> bool:

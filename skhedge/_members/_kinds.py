@@ -9,7 +9,8 @@ from sklearn.utils import InputTags, get_tags
 
 from skhedge._members._member import Member
 from skhedge._members._nested import NestedMember
-from skhedge._members._river import RiverClassifierMember, RiverMember, last_river_step
+from skhedge._members._river import RiverClassifierMember, RiverMember
+from skhedge._members._river_keywords import last_river_step
 from skhedge._members._sklearn import SklearnMember
 from skhedge._members._sklearn_classifier import SklearnClassifierMember
 from skhedge._members._steps import steps_of

@@ -1,13 +1,14 @@
 """What every adapter offers."""
 
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from sklearn.utils import indexable
 
 from skhedge._inputs._rows import RecordRows, Rows
+from skhedge._inputs._warnings import warn
 
 
 class Probabilities(NamedTuple):
@@ -29,14 +30,36 @@ class Batch(NamedTuple):
     weights: np.ndarray | None
     classes: Sequence[Any] = ()  # all that are known so far
     declared: bool = False  # whether the user said that no other class will come
+    routed: Mapping[str, dict[str, Any]] = {}  # keywords for `fit`, by member
 
     def part(self, positions: np.ndarray) -> "Batch":
-        weights = None if self.weights is None else self.weights[positions]
-        return self._replace(rows=self.rows.take(positions), y=self.y[positions], weights=weights)
+        routed = {
+            name: {key: _part(value, len(self.y), positions) for key, value in keywords.items()}
+            for name, keywords in self.routed.items()
+        }
+        return self._replace(
+            rows=self.rows.take(positions),
+            y=self.y[positions],
+            weights=None if self.weights is None else self.weights[positions],
+            routed=routed,
+        )
+
+    def routed_to(self, member: "Member") -> dict[str, Any]:
+        return self.routed.get(member.name, {})
+
+
+def _part(value: Any, rows: int, positions: np.ndarray) -> Any:
+    """Metadata with an entry per row is split as the rows are, and any other stays whole."""
+    if isinstance(value, list | tuple):
+        return [value[row] for row in positions] if len(value) == rows > 1 else value
+    if tuple(getattr(value, "shape", ()))[:1] != (rows,):
+        return value
+    return getattr(value, "iloc", indexable(value)[0])[positions]
 
 
 class Member(ABC):
     checks_input_only = False  # for NaN, as opposed to what its own steps make of the input
+    pairwise = False  # whether column j of its features is a kernel with training row j
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         self.name, self.model, self.classifies = name, model, classifies
@@ -57,17 +80,21 @@ class Member(ABC):
     def untrained(self) -> Self:
         """A member with the same parameters that has learned nothing."""
 
-    def predict_one(self, x: Any) -> Any:
+    def predict_one(self, x: Any, **params: Any) -> Any:
         """A number, or a dict of probabilities, or None."""
         forecast = self.predict(RecordRows([x]))
         if isinstance(forecast, Probabilities):
             return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
         return None if forecast is None else forecast[0]
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
         self.learn(
             Batch(RecordRows([x]), np.array([y]), None if w == 1 else np.array([w]), classes)
         )
+
+    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        """Those of River's keywords that its "learn" or "predict" method for one row takes."""
+        return {}
 
     def fit(self, batch: Batch) -> None:
         """Learn from scratch. Called once, on an untrained member."""
@@ -87,13 +114,13 @@ class Member(ABC):
     def warn_once(self, topic: str, message: str) -> None:
         if topic not in self.warned:
             self.warned.add(topic)
-            warnings.warn(f"Member {self.name!r} {message}", UserWarning, stacklevel=2)
+            warn(f"Member {self.name!r} {message}")
 
-    def warn_of_unknown_class(self, label: Any, known: Sequence[Any]) -> None:
+    def warn_of_unknown_class(self, label: Any, known: Sequence[Any], then: str) -> None:
         self.warn_once(
             "class",
             f"can only learn the classes {list(known)}, so it skips rows of others such as "
-            f"{label!r}. It is still scored on them.",
+            f"{label!r}. {then}",
         )
 
 

@@ -1,21 +1,14 @@
 """River's models and pipelines."""
 
-import inspect
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from river import compose
 
 from skhedge._inputs._rows import Rows
 from skhedge._members._member import Batch, Forecast, Member, tabulate
-
-
-def last_river_step(model: Any) -> Any:
-    while isinstance(model, compose.Pipeline):
-        model = model[-1]
-    return model
+from skhedge._members._river_keywords import reaches_a_learner, takes
 
 
 class RiverMember(Member):
@@ -23,14 +16,22 @@ class RiverMember(Member):
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
+        self._takes: dict[tuple[str, str], bool] = {}
         if not classifies:  # saves a call per row
             self.predict_one = model.predict_one  # type: ignore[method-assign]
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
         if w == 1:
-            self.model.learn_one(x, y)
+            self.model.learn_one(x, y, **params)
         else:
-            self.model.learn_one(x, y, w=w)
+            self.model.learn_one(x, y, w=w, **params)
+
+    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
+        for name in params:
+            if (full, name) not in self._takes:
+                self._takes[full, name] = takes(self.model, full, name)
+        return {name: value for name, value in params.items() if self._takes[full, name]}
 
     def predict(self, rows: Rows) -> Forecast:
         forecasts = [self.predict_one(x) for x in rows.records]
@@ -49,21 +50,28 @@ class RiverMember(Member):
 
     @cached_property
     def _takes_w(self) -> bool:
-        return _passes_w_to_a_learner(self.model)
+        return reaches_a_learner(self.model, "learn_one", "w")
 
 
 class RiverClassifierMember(RiverMember):
-    def predict_one(self, x: Any) -> Any:
+    def predict_one(self, x: Any, **params: Any) -> Any:
         try:
-            return self.model.predict_proba_one(x)
+            return self.model.predict_proba_one(x, **params)
         except NotImplementedError:
-            return {self.model.predict_one(x): 1.0}
+            return {self.model.predict_one(x, **params): 1.0}
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any]) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
         if y not in (False, True) and self._is_binary(x):
-            self.warn_of_unknown_class(y, (False, True))
+            self.warn_of_unknown_class(
+                y,
+                (False, True),
+                "It sits out unless False or True is among the labels. Use those two, or wrap it "
+                "in river.multiclass.OneVsRestClassifier.",
+            )
+        elif w == 1:
+            self.model.learn_one(x, y, **params)
         else:
-            super().learn_one(x, y, w, classes)
+            super().learn_one(x, y, w, classes, **params)
 
     def _is_binary(self, x: Any) -> bool:
         """Such a model would take any other label for one of its two, without complaint."""
@@ -71,15 +79,3 @@ class RiverClassifierMember(RiverMember):
             return False
         labels = self.predict_one(x) or ()
         return len(labels) == 2 and all(isinstance(label, bool) for label in labels)
-
-
-def _passes_w_to_a_learner(model: Any) -> bool:
-    """Pipelines and wrappers accept any keyword, so look at the model inside."""
-    model = last_river_step(model)
-    parameters = inspect.signature(model.learn_one).parameters
-    if "w" in parameters:
-        return True
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        return False
-    inner = getattr(model, "_wrapped_model", None)
-    return inner is None or _passes_w_to_a_learner(inner)

@@ -1,70 +1,63 @@
 """scikit-learn's models and pipelines."""
 
-import inspect
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from sklearn import config_context
-from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skhedge._inputs._rows import FrameRows, RecordRows, Rows, are_positions
+from skhedge._inputs._rows import RecordRows, Rows
+from skhedge._members._boosters import fresh_copy, parts_of
+from skhedge._members._layout import Layout
 from skhedge._members._member import Batch, Forecast, Member
+from skhedge._members._requests import fit_keywords, has_weights, requests_weights
 from skhedge._members._steps import first_learning_step, is_fitted, is_incremental, steps_of
 
 
 class SklearnMember(Member):
-    """Its columns are fixed by the first rows that it meets, or by its earlier training."""
-
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
         # As for a Pipeline, the last step decides: a transformer may show no sign of its fitting.
         self._trained = is_fitted(self._steps()[-1])
-        self._columns: list[Any] | None = None
-        self._framed = False
-        self.checks_input_only = not any(
-            hasattr(part, "fit") for part in model.get_params().values()
+        self._layout = Layout(model, self.warn_once)
+        self.checks_input_only = len(parts_of(model)) == 1
+        self.pairwise = get_tags(model).input_tags.pairwise and not isinstance(
+            self._steps()[0], FrozenEstimator
         )
 
     def predict(self, rows: Rows) -> Forecast:
         if self._trained:
             try:
-                return self._predict(self._features(rows))
+                return self._predict(self._layout.features(rows))
             except NotFittedError:
                 return None
         try:  # some models forecast without a sign of having been fitted
-            return self._predict(self._features(rows, keep_columns=False))
+            return self._predict(self._layout.features(rows, keep=False))
         except Exception:
             return None
 
     def learn(self, batch: Batch) -> None:
         if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
-            self._learn(self._features(batch.rows), batch)
+            self._learn(self._layout.features(batch.rows), batch)
 
     def fit(self, batch: Batch) -> None:
-        weights = {}
-        if batch.weights is not None and not isinstance(self._steps()[-1], FrozenEstimator):
-            weights[f"{steps_of(self.model)[-1][0]}sample_weight"] = batch.weights
-        with config_context(enable_metadata_routing=False):
-            self.model.fit(self._features(batch.rows), batch.y, **weights)
+        self._fit(self._layout.features(batch.rows), batch.y, batch.weights, batch.routed_to(self))
         self._trained = True
 
     def takes_weights(self, fitting: bool) -> bool:
         last = self._steps()[-1]
         if isinstance(last, FrozenEstimator) or not (fitting or is_incremental(last)):
             return True  # it learns nothing, so it ignores nothing
-        parameters = inspect.signature(last.fit if fitting else last.partial_fit).parameters
-        return "sample_weight" in parameters or any(
-            parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
-        )
+        if fitting:
+            return has_weights(last.fit) or requests_weights(self.model)
+        return has_weights(last.partial_fit)
 
     def untrained(self) -> Self:
-        return type(self)(self.name, clone(self.model), self.classifies)
+        return type(self)(self.name, fresh_copy(self.model), self.classifies)
 
     def obstacle(self) -> str | None:
         unfitted = [step for step in self._steps()[: self._first_learning] if not is_fitted(step)]
@@ -77,11 +70,16 @@ class SklearnMember(Member):
         )
 
     def export(self) -> dict[str, Any]:
-        return {"trained": self._trained, "columns": self._columns, "framed": self._framed}
+        return {"trained": self._trained, **self._layout.export()}
 
     def restore(self, stored: dict[str, Any]) -> None:
-        self._trained, self._columns = stored["trained"], stored["columns"]
-        self._framed = stored["framed"]
+        self._trained = stored["trained"]
+        self._layout.restore(stored)
+
+    def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: dict[str, Any]) -> None:
+        keywords, routes = fit_keywords(self.model, weights, routed)
+        with config_context(enable_metadata_routing=routes):
+            self.model.fit(X, y, **keywords)
 
     def _predict(self, X: Any) -> Forecast:
         return np.asarray(self.model.predict(X), dtype=float).reshape(_length(X))
@@ -103,48 +101,9 @@ class SklearnMember(Member):
     def _steps(self) -> list[Any]:
         return [step for _, step in steps_of(self.model)]
 
-    def _features(self, rows: Rows, keep_columns: bool = True) -> Any:
-        if self._takes_dicts:
-            return rows.records
-        columns, framed = self._columns, self._framed
-        if columns is None:
-            columns, framed = self._choose_columns(rows)
-            if keep_columns:
-                self._columns, self._framed = columns, framed
-        return rows.table(columns, framed, self._missing)
-
-    def _choose_columns(self, rows: Rows) -> tuple[list[Any], bool]:
-        first = self._steps()[0]
-        if hasattr(first, "feature_names_in_"):
-            return first.feature_names_in_.tolist(), True
-        by_position = hasattr(first, "n_features_in_")
-        if not isinstance(rows, RecordRows):
-            return rows.keys, isinstance(rows, FrameRows) and not by_position
-        if not by_position:
-            # Arrays are much quicker, but pipelines may select by name and text needs dtypes.
-            named = bool(rows.keys) and all(isinstance(key, str) for key in rows.keys)
-            needs_frame = isinstance(self.model, Pipeline) or not rows.is_numeric(rows.keys)
-            return rows.keys, named and needs_frame
-        if not are_positions(rows.keys):
-            raise ValueError(
-                "it was trained on an array, so it cannot tell which column a name in x stands "
-                "for. Train it on a frame, or key x by column number."
-            )
-        return list(range(first.n_features_in_)), False
-
     @cached_property
     def _first_learning(self) -> int:
         return first_learning_step(self._steps())
-
-    @cached_property
-    def _takes_dicts(self) -> bool:
-        return bool(get_tags(self._steps()[0]).input_tags.dict)
-
-    @cached_property
-    def _missing(self) -> float:
-        """NaN for a model that can handle it; otherwise 0, as River reads an absent feature."""
-        imputes = any(name.endswith("missing_values") for name in self.model.get_params())
-        return np.nan if imputes or get_tags(self._steps()[-1]).input_tags.allow_nan else 0.0
 
 
 def _length(X: Any) -> int:

@@ -7,6 +7,9 @@ import numpy as np
 from sklearn.base import clone
 
 from skhedge._inputs._rows import Rows
+from skhedge._members._boosters import fresh_copy, library_of, parts_of
+from skhedge._members._classes import Classes
+from skhedge._members._labels import are_codes, needs_codes, with_eval_sets
 from skhedge._members._member import Batch, Forecast, Probabilities, tabulate
 from skhedge._members._sklearn import SklearnMember
 
@@ -20,6 +23,21 @@ class SklearnClassifierMember(SklearnMember):
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
         self._backlog: list[tuple[Any, Any, Any]] = []
+        self._coded: list[Any] | None = None  # the labels, if the model was given their numbers
+
+    def fit(self, batch: Batch) -> None:
+        labels = Classes().including(batch.y.tolist()).labels
+        coded = False if are_codes(labels) else needs_codes(self.model)
+        try:
+            self._fit_labels(batch, labels, bool(coded))
+        except Exception as error:
+            if coded is not None:
+                raise
+            try:
+                self.model = fresh_copy(self.model)
+                self._fit_labels(batch, labels, coded=True)
+            except Exception:
+                raise error from None  # so the labels were not the cause
 
     def predict(self, rows: Rows) -> Forecast:
         if self._trained or not self._backlog:
@@ -31,19 +49,34 @@ class SklearnClassifierMember(SklearnMember):
         return Probabilities(labels.tolist(), np.tile(counts / counts.sum(), (len(rows), 1)))
 
     def export(self) -> dict[str, Any]:
-        return super().export() | {"backlog": list(self._backlog)}
+        return super().export() | {"backlog": list(self._backlog), "coded": self._coded}
 
     def restore(self, stored: dict[str, Any]) -> None:
         super().restore(stored)
-        self._backlog = list(stored["backlog"])
+        self._backlog, self._coded = list(stored["backlog"]), stored.get("coded")
+
+    def _fit_labels(self, batch: Batch, labels: list[Any], coded: bool) -> None:
+        self._coded = labels if coded else None
+        routed = with_eval_sets(batch.routed_to(self), batch.classes, labels, coded)
+        self._fit(self._layout.features(batch.rows), self._targets(batch.y), batch.weights, routed)
+        self._trained = True
+
+    def _targets(self, y: np.ndarray) -> np.ndarray:
+        if self._coded is None:
+            return y
+        column = Classes(self._coded).column
+        return np.array([column[label] for label in y.tolist()])
 
     def _predict(self, X: Any) -> Forecast:
         with np.errstate(all="ignore"):  # a model of one row may divide by zero; it then sits out
             if hasattr(self.model, "predict_proba"):
                 values = np.asarray(self.model.predict_proba(X), dtype=float)
                 labels = self._own_classes()
+                if values.ndim == 2 and values.shape[1] > len(labels) and self._is_xgboost:
+                    values = values[:, : len(labels)]  # it has two at least, or `num_class`
                 return Probabilities(labels, values.reshape(len(values), len(labels)))
-            return tabulate([{vote: 1.0} for vote in np.asarray(self.model.predict(X)).tolist()])
+            votes = np.asarray(self.model.predict(X)).ravel().tolist()
+            return tabulate([{label: 1.0} for label in self._decoded(votes)])
 
     def _learn(self, X: Any, batch: Batch) -> None:
         if self._backlog or not (self._trained and hasattr(self.model, "classes_")):
@@ -53,11 +86,14 @@ class SklearnClassifierMember(SklearnMember):
         if not set(batch.classes) <= set(own):
             known = np.array([label in own for label in batch.y.tolist()])
             if not known.all():
-                self.warn_of_unknown_class(batch.y[~known].tolist()[0], own)
+                self.warn_of_unknown_class(
+                    batch.y[~known].tolist()[0], own, "It is still scored on them."
+                )
                 if known.any():
                     self.learn(batch.part(np.flatnonzero(known)))
                 return
-        self._partial_fit(self.model, X, batch.y, batch.weights, classes=self.model.classes_)
+        y = self._targets(batch.y)
+        self._partial_fit(self.model, X, y, batch.weights, classes=self.model.classes_)
 
     def _learn_with_backlog(self, X: Any, batch: Batch) -> None:
         backlog = [*self._backlog, (X, batch.y, batch.weights)]
@@ -89,7 +125,14 @@ class SklearnClassifierMember(SklearnMember):
         self.model, self._trained = model, True
 
     def _own_classes(self) -> list[Any]:
-        return list(np.asarray(getattr(self.model, "classes_", [])).tolist())
+        return self._decoded(np.asarray(getattr(self.model, "classes_", [])).tolist())
+
+    def _decoded(self, given: list[Any]) -> list[Any]:
+        return given if self._coded is None else [self._coded[int(code)] for code in given]
+
+    @property
+    def _is_xgboost(self) -> bool:
+        return any(library_of(part) == "xgboost" for part in parts_of(self.model))
 
     def _weighted(self) -> set[Any]:
         """The classes in its class_weight, which it refuses to start without."""

@@ -34,7 +34,15 @@ def from_river(loss: Any) -> Function:
             positive = 1 if set(labels) <= {0, 1} else labels[-1]
             chance = dict(zip(labels, point, strict=True)).get(positive, 0.0)
             score = float(logit(min(max(chance, _EDGE), 1 - _EDGE)))
-            return loss(bool(labels[int(outcome)] == positive), score)
+            happened = bool(labels[int(outcome)] == positive)
+            if type(loss).__call__ is river_losses.BinaryFocalLoss.__call__:
+                # River's own takes the logarithm of zero for a confident mistake.
+                gamma, beta = vars(loss)["gamma"], vars(loss)["beta"]
+                return np.logaddexp(0, -gamma * (score if happened else -score) - beta) / gamma
+            return loss(happened, score)
+        if type(loss).__call__ is river_losses.EpsilonInsensitiveHinge.__call__:
+            # River's own doubles the outcome and subtracts 1, as if it were a class.
+            return max(abs(point[0] - outcome) - loss.eps, 0.0)
         if isinstance(loss, river_losses.Poisson):
             return loss(outcome, float(np.log(max(point[0], _EDGE))))
         return loss(outcome, point[0])
@@ -47,11 +55,15 @@ def from_river(loss: Any) -> Function:
 
 def evaluate(function: Function, outcomes: Floats, points: Floats, labels: Sequence[Any]) -> Floats:
     with np.errstate(all="ignore"):
-        losses = np.asarray(function(outcomes, points, labels), dtype=float)
+        try:
+            losses = np.asarray(function(outcomes, points, labels), dtype=float)
+        except Exception as error:
+            error.add_note("Raised by loss, which must map arrays (y_true, y_pred) to losses.")
+            raise
     if losses.shape != outcomes.shape:
         raise ValueError(
             f"loss must return one number per forecast, shape {outcomes.shape}; "
-            f"got shape {losses.shape}."
+            f"got shape {losses.shape}. A metric that averages over the rows will not do."
         )
     if np.isnan(losses).any():
         row = int(np.isnan(losses).argmax())

@@ -23,6 +23,14 @@ _FOR_CLASSES = {
     "log_loss": _kernels.LOG,
     "zero_one": _kernels.ZERO_ONE,
 }
+_IN_PLACE_OF_METRICS = {
+    "squared_error": "mean_squared_error root_mean_squared_error r2_score MSE RMSE R2",
+    "absolute_error": "mean_absolute_error MAE",
+    "percentage_error": "mean_absolute_percentage_error MAPE",
+    "log_loss": "log_loss LogLoss CrossEntropy",
+    "brier": "brier_score_loss",
+    "zero_one": "accuracy_score zero_one_loss Accuracy",
+}
 
 
 @dataclass(frozen=True)
@@ -73,8 +81,24 @@ def as_loss(loss: Any, classifies: bool) -> Loss:
             # River's models learn the alpha quantile from it, but its value is that of 1 - alpha.
             return as_loss(Pinball(loss.alpha), classifies)
         return Loss(_kernels.CUSTOM, function=_custom.from_river(loss))
+    _refuse_metric(loss, classifies)
     if callable(loss):
         return Loss(_kernels.CUSTOM, function=_custom.from_callable(loss, classifies))
     named = _FOR_CLASSES if classifies else _FOR_NUMBERS
     others = f" for {task}, or a loss object or a callable (y_true, y_pred) -> losses"
     return Loss(named[choice("loss", loss, named, others)])
+
+
+def _refuse_metric(loss: Any, classifies: bool) -> None:
+    metric = getattr(loss, "func", loss)  # of a partial
+    if not str(getattr(metric, "__module__", "")).startswith(("sklearn.metrics", "river.metrics")):
+        return
+    name = getattr(metric, "__name__", type(metric).__name__)
+    names = list(_FOR_CLASSES if classifies else _FOR_NUMBERS)[1:]
+    alike = [each for each in names if name in _IN_PLACE_OF_METRICS[each].split()]
+    instead = " or ".join(map(repr, alike or names))
+    raise ValueError(
+        f"loss must give a number per row, but the metric {name} gives one for all rows. Use "
+        f"loss={'skhedge.losses.Pinball(quantile)' if 'pinball' in name else instead}, or a "
+        "callable (y_true, y_pred) -> losses."
+    )
