@@ -5,6 +5,7 @@ from skhedge._ensemble._public import AdaHedgeEnsemble, FlipFlopEnsemble, HedgeE
 from skhedge._forecasting._combine import combine
 from skhedge._forecasting._combiner import ForecastCombiner
 from skhedge._forecasting._compare import compare
+from skhedge._refit._refit import Refit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "FlipFlopEnsemble",
     "ForecastCombiner",
     "HedgeEnsemble",
+    "Refit",
     "combine",
     "compare",
     "datasets",

@@ -19,6 +19,7 @@ MAY_IMPORT = {
     "_members": set(),
     "_estimator": CORE,
     "_ensemble": CORE | {"_estimator", "_members"},
+    "_refit": {"_estimator", "_members"},
     "_forecasting": CORE | {"_estimator"},
     "plot": CORE | {"_estimator", "_forecasting"},
 } | {name: set() for name in BASICS}

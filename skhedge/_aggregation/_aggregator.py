@@ -8,18 +8,23 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation._driver import drive, new_arrays
+from skhedge._aggregation._audit import Audit
 from skhedge._aggregation._history import History
-from skhedge._aggregation._loop import Arrays
-from skhedge._aggregation._modes import Mode
+from skhedge._aggregation._issue import Issue, Late
+from skhedge._aggregation._membership import with_newcomer, without
 from skhedge._aggregation._one_row import OneRow
 from skhedge._aggregation._plan import Plan
-from skhedge._aggregation._steps import stream_steps
+from skhedge._aggregation._probabilities import normalise_probabilities
+from skhedge._aggregation._staging import Learning, Rounds, play_rounds
+from skhedge._aggregation._trial import Trial
 from skhedge._kernels._compile import Floats
 
 
 class Aggregator:
     """Combines forecasts, shaped rows x entries x members, and learns from their outcomes.
+
+    One row comes flat: all members' first entry, then their second, with None for no number.
+    Probabilities need not sum to 1, and are normalised in place.
 
     With `open_ended`, a member joins at its first forecast and more can be added. The state then
     has a spare member who is always absent, and whom a newcomer copies.
@@ -34,102 +39,141 @@ class Aggregator:
         self.members = len(prior)
         self._open_ended = open_ended
         self._history = History(history) if history else None
-        self._adopt(plan.new_state(np.append(prior, prior.mean()) if open_ended else prior))
+        state = plan.new_state(np.append(prior, prior.mean()) if open_ended else prior)
         if not open_ended:
-            self._state.expect_untrained()
-            self._state.join(self._state.members.shares)
+            state.expect_untrained()
+            state.join(state.members.shares)
+        self._adopt(Learning(state, {}, None))
+
+    @property
+    def rounds(self) -> float:
+        return self._common.rounds
 
     def predict(self, forecasts: Floats) -> Floats:
         """The combined forecasts, rows x entries. NaN where all sit out."""
-        return self._look(forecasts).combined
+        return self._learning.look(self._normalised(forecasts)).combined
+
+    def issue(self, forecasts: Floats) -> list[Issue]:
+        """`predict`, with all that it takes to learn from each row later."""
+        played = self._learning.look(self._normalised(forecasts), len(forecasts), log=True)
+        places = self._learning.copy_for(forecasts).issued_places()
+        rows = zip(played.combined.tolist(), played.weights.tolist(), played.issued, strict=True)
+        return [
+            Issue(own, weights, block.copy(), places, self.rounds) for own, weights, block in rows
+        ]
+
+    def predict_number(self, forecasts: list[Any]) -> float:
+        """`predict_one` for a regression."""
+        if self.plan.weighs_in_advance:
+            if self._next_weights is None:
+                self._next_weights = self.weights().tolist()
+            try:
+                combined: float = sum(map(operator.mul, self._next_weights, forecasts))
+            except TypeError:
+                combined = math.nan
+            if math.isfinite(combined):  # or else someone sits out
+                return combined
+        return self.predict_one(forecasts)[0]
+
+    def predict_one(self, forecasts: list[Any]) -> list[float]:
+        quick = len(forecasts) == self._quick_length
+        combined: list[float] = (
+            self._predictor().predict(forecasts)
+            if quick
+            else self.predict(self._shaped(forecasts))[0].tolist()
+        )
+        return combined
+
+    def issue_one(self, forecasts: list[Any]) -> Issue:
+        if len(forecasts) != self._quick_length:
+            return self.issue(self._shaped(forecasts))[0]
+        combined, weights, block = self._predictor().predict(forecasts, whole=True)
+        return Issue(combined, weights, block, self._learning.state.issued_places(), self.rounds)
+
+    def stage(self, rounds: Rounds) -> Callable[[], None]:
+        """Whatever can fail does so here. Nothing is learned until the result is called."""
+        self.plan.loss.check_outcomes(rounds.outcomes)
+        self._normalised(rounds.forecasts)
+        learning, stretches = play_rounds(
+            self._learning, self.plan, rounds, self._history is not None
+        )
+
+        def commit() -> None:
+            self._take(learning)
+            for played, times in stretches if self._history is not None else ():
+                self._history.extend(played, times)  # type: ignore[union-attr]
+
+        return commit
+
+    def stage_one(
+        self,
+        forecasts: list[Any],
+        outcome: float,
+        weight: float,
+        labels: Sequence[Any] = (),
+        late: Sequence[Late | None] | None = None,
+    ) -> Callable[[], None]:
+        """`stage` for one row, if possible without allocations, which cost more than the round."""
+        if late or not self._learns_quickly or len(forecasts) != self._quick_length:
+            outcomes, scales = np.array([[outcome], [weight]], float)
+            return self.stage(Rounds(self._shaped(forecasts), outcomes, scales, labels, None, late))
+        if self._one_row is None:
+            self._one_row = OneRow(self._learning.state, self.members, self.plan.weighs_in_advance)
+        self._one_row.load(forecasts, outcome, weight)
+        return self._commit_one
 
     def weights(self) -> Floats:
         """Those of a row in which all members agree."""
-        weights: Floats = self._look(np.zeros((1, 1, self.members)), log=True).weights[0]
+        weights: Floats = self._learning.look(np.zeros((1, 1, self.members)), log=True).weights[0]
         return weights
 
     def standing(self) -> tuple[float, float | None]:
         """The regret and its bound."""
-        regret, bound, _ = self._look(np.zeros((1, 1, self.members)), log=True).standings.item()
+        played = self._learning.look(np.zeros((1, 1, self.members)), log=True)
+        regret, bound, _ = played.standings.item()
+        if self._learning.audit is not None:
+            regret, bound = self._learning.audit.standing(regret, bound)
         return regret, bound if bound < math.inf else None
-
-    def rounds_scored(self) -> Floats:
-        return self._state.members.scored[: self.members]
-
-    @property
-    def rounds(self) -> int:
-        members = self._state.members
-        return int((members.scored + members.sat_out).max())
-
-    def stage(
-        self,
-        forecasts: Floats,
-        outcomes: Floats,
-        scales: Floats,
-        labels: Sequence[Any] = (),
-        times: np.ndarray | None = None,
-    ) -> Callable[[], None]:
-        """Play a round per row on a copy of the state. `scales` are positive sample weights.
-
-        Whatever can fail does so here. Nothing is learned until the returned function is called.
-        """
-        self.plan.loss.check_outcomes(outcomes)
-        state = self._copy_for(forecasts)
-        played = new_arrays(state, forecasts, log=self._history is not None)
-        steps = stream_steps(len(forecasts), outcomes, scales)
-        drive(state, steps, played, self.plan.loss.function, labels)
-
-        def commit() -> None:
-            self._adopt(state)
-            if self._history is not None:
-                self._history.extend(played, times)
-
-        return commit
-
-    def predict_number(self, forecasts: list[Any]) -> float:
-        """`predict` for one row of a regression, given as floats or None."""
-        if not self.plan.weighs_in_advance:
-            return self._predictor().predict(forecasts)[0]
-        if self._next_weights is None:
-            self._next_weights = self.weights().tolist()
-        try:
-            combined: float = sum(map(operator.mul, self._next_weights, forecasts))
-        except TypeError:
-            combined = math.nan
-        if math.isfinite(combined):
-            return combined
-        return float(self.predict(np.array(forecasts, float, ndmin=3)).item())  # someone sits out
-
-    def stage_number(
-        self, forecasts: list[Any], outcome: float, weight: float
-    ) -> Callable[[], None]:
-        """`stage` for one such row, without allocations, which cost more than the round."""
-        if self._one_row is None:
-            if self._history is not None or not self.plan.loss.takes_any_outcome:
-                row = np.array(forecasts, float, ndmin=3)
-                return self.stage(row, np.array([outcome], float), np.array([weight], float))
-            self._one_row = OneRow(self._state, self.members, self.plan.weighs_in_advance)
-        self._one_row.load(forecasts, outcome, weight)
-        return self._commit_number
-
-    def _commit_number(self) -> None:
-        assert self._one_row is not None
-        self._next_weights = self._one_row.play()
 
     def widened(self, extra: int, prior: Floats | None) -> Self:
         """With more members, who have sat out all rounds so far. The two share their history."""
         wider = object.__new__(type(self))
         vars(wider).update(vars(self), members=self.members + extra)
         spare, new = self.members, slice(self.members, wider.members)
-        wider._adopt(self._state.reshaped(np.minimum(np.arange(wider.members + 1), spare)))
+        state = self._learning.state.reshaped(np.minimum(np.arange(wider.members + 1), spare))
         if prior is not None:
-            members = wider._state.members
-            members.shares[new] *= prior / members.given[new]
-            members.given[new] = prior
+            state.members.shares[new] *= prior / state.members.given[new]
+            state.members.given[new] = prior
+        wider._adopt(Learning(state, {}, self._audit_with(extra)))
         return wider
 
+    def add_member(self) -> None:
+        """It comes last, and is on trial unless nothing has been learned."""
+        state, trials, _ = self._learning
+        learning = Learning(
+            with_newcomer(state), trials | {self.members: Trial()}, self._audit_with(1)
+        )
+        self.members += 1
+        self._adopt(learning if self.rounds else learning.admitting(self.members - 1, self.members))
+
+    def remove_member(self, member: int) -> None:
+        learning = self._learning
+        if len(learning.trials.keys() | {member}) == self.members:  # nobody else would be left
+            for newcomer in learning.trials.keys() - {member}:
+                learning = learning.admitting(newcomer, self.members)
+        state, trials, audit = learning
+        trials = {k - (k > member): trial for k, trial in trials.items() if k != member}
+        audit = audit and audit._replace(regrets=np.delete(audit.regrets, member))
+        self.members -= 1
+        self._adopt(Learning(without(state, member), trials, audit))
+        if self._history is not None:
+            self._history.remove(member)
+
+    def rounds_scored(self) -> Floats:
+        return self._learning.state.members.scored[: self.members]
+
     def summary(self, names: Sequence[Any], errors: Sequence[int]) -> pd.DataFrame:
-        members, own = self._state.members, slice(self.members)
+        members, own = self._learning.state.members, slice(self.members)
         with np.errstate(invalid="ignore"):
             mean_loss = members.loss_sums[own] / members.weight_sums[own]
         columns = {
@@ -147,11 +191,14 @@ class Aggregator:
         return self._history.frame(names, self.plan.rule._has_regimes)
 
     def export(self) -> dict[str, Any]:
+        state, trials, audit = self._learning
         return {
             "arguments": self.plan.arguments,
             "open_ended": self._open_ended,
             "history": None if self._history is None else self._history.export(self.members),
-            "state": self._state.export(),
+            "state": state.export(),
+            "trials": {member: trial._asdict() for member, trial in trials.items()},
+            "audit": audit and audit._asdict(),
         }
 
     @classmethod
@@ -159,31 +206,54 @@ class Aggregator:
         plan, open_ended = Plan(**stored["arguments"]), stored["open_ended"]
         members = len(stored["state"]["members"]["given"]) - open_ended
         self = cls(plan, np.ones(members), 0, open_ended)
-        self._state.restore(stored["state"])
+        self._learning.state.restore(stored["state"])
         if stored["history"] is not None:
             self._history = History.restored(stored["history"])
+        trials = {member: Trial(**trial) for member, trial in stored["trials"].items()}
+        self._adopt(
+            Learning(self._learning.state, trials, stored["audit"] and Audit(**stored["audit"]))
+        )
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).restored, (self.export(),)
 
-    def _adopt(self, state: Mode) -> None:
-        self._state = state
-        self._one_row = self._one_prediction = self._next_weights = None
+    def _commit_one(self) -> None:
+        assert self._one_row is not None
+        self._next_weights = self._one_row.play()
+
+    def _adopt(self, learning: Learning) -> None:
+        self._one_row = self._one_prediction = None
+        self._common = learning.state.expert.common
+        self._note(learning)
+
+    def _take(self, learning: Learning) -> None:
+        """`_adopt` for the same members. It keeps the quick ways, which are slow to set up."""
+        own = self._learning.state
+        if learning.state.entries != own.entries:
+            return self._adopt(learning)
+        own.buffer[:] = learning.state.buffer
+        self._note(learning._replace(state=own))
+
+    def _note(self, learning: Learning) -> None:
+        self._learning, self._next_weights = learning, None
+        self._quick_length = 0 if learning.trials else learning.state.entries * self.members
+        plain = self._history is None and learning.audit is None
+        self._learns_quickly = plain and self.plan.loss.takes_any_outcome
 
     def _predictor(self) -> OneRow:
         if self._one_prediction is None:
-            self._one_prediction = OneRow(self._state, self.members, looks_ahead=False)
+            self._one_prediction = OneRow(self._learning.state, self.members, looks_ahead=False)
         return self._one_prediction
 
-    def _copy_for(self, forecasts: Floats) -> Mode:
-        entries = forecasts.shape[1]
-        same = entries == self._state.entries
-        return self._state.copy() if same else self._state.reshaped(entries=entries)
+    def _shaped(self, forecasts: list[Any]) -> Floats:
+        return np.array(forecasts, float).reshape(1, -1, self.members)
 
-    def _look(self, forecasts: Floats, log: bool = False) -> Arrays:
-        # On a copy, so that predicting changes nothing and threads can do it at once.
-        state = self._copy_for(forecasts)
-        played = new_arrays(state, forecasts, log=log)
-        drive(state, stream_steps(len(forecasts)), played)
-        return played
+    def _normalised(self, forecasts: Floats) -> Floats:
+        if self.plan.classifies:
+            normalise_probabilities.version()(forecasts)
+        return forecasts
+
+    def _audit_with(self, extra: int) -> Audit | None:
+        audit = self._learning.audit
+        return audit and audit._replace(regrets=np.append(audit.regrets, np.full(extra, np.nan)))

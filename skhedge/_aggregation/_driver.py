@@ -46,14 +46,41 @@ def drive(
     function: Function | None = None,
     labels: Sequence[Any] = (),
     progress: Progress | None = None,
+    only_losses: bool = False,
 ) -> None:
+    """`only_losses` says that the mode needs nothing of `function` but the members' losses."""
     loop = play.version(state.kind)
-    judge = None if function is None else _Judge(state, function, labels)
-    for rest in blocks(steps, state, progress, _PYTHON_STEPS_PER_BLOCK if judge else len(steps)):
+    if function is None or only_losses:
+        if function is not None:
+            arrays = arrays._replace(given_losses=np.zeros(arrays.forecasts.shape[::2]))
+        for block in blocks(steps, state, progress):
+            if function is not None:
+                _give_losses(block, arrays, function, labels)
+            loop(state, block, *arrays)
+        return
+    judge = _Judge(state, function, labels)
+    for rest in blocks(steps, state, progress, _PYTHON_STEPS_PER_BLOCK):
         while (done := loop(state, rest, *arrays)) < len(rest):
-            assert judge is not None
             rest = rest[done:]
             judge(rest["outcome"][0])
+
+
+def _give_losses(
+    steps: np.ndarray, arrays: Arrays, function: Function, labels: Sequence[Any]
+) -> None:
+    """One call for all the forecasts that these steps settle."""
+    settles = ~np.isnan(steps["outcome"])
+    rows, outcomes = steps["row"][settles], steps["outcome"][settles]
+    _, entries, members = arrays.forecasts.shape
+    points = arrays.forecasts.take(rows, axis=0).transpose(0, 2, 1).reshape(-1, entries)
+    outcomes, finite = outcomes.repeat(members), np.isfinite(points)
+    if len(points) and finite.all():
+        losses = evaluate(function, outcomes, points, labels)
+    else:
+        losses, present = np.zeros(len(points)), finite.all(axis=1)
+        if present.any():
+            losses[present] = evaluate(function, outcomes[present], points[present], labels)
+    arrays.given_losses[rows] = losses.reshape(-1, members)
 
 
 def blocks(

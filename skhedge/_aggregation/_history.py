@@ -52,6 +52,11 @@ class History:
             (part[added, :members] if part.ndim == 2 else part[added])[...] = new[name][first:]
         self._end = added.stop
 
+    def remove(self, member: int) -> None:
+        for name in _BEFORE_JOINING:
+            if member < self._parts[name].shape[1]:
+                self._parts[name] = np.delete(self._parts[name], member, axis=1)
+
     def frame(self, names: list[Any], has_regimes: bool) -> pd.DataFrame:
         kept = self.export(len(names))
         columns: dict[tuple[str, Any], Any] = {

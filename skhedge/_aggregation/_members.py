@@ -39,6 +39,13 @@ class Members(State):
         self.usual_scale.add(row.scale)
         row.relative_scale = self.usual_scale.times(row.scale)
 
+    def add_aside(self, member: int, losses: Floats, scales: Floats) -> None:
+        """Count as scored some rounds that a member on trial was made to sit out."""
+        self.loss_sums[member] += bounded(float(losses @ scales))
+        self.weight_sums[member] += scales.sum()
+        self.scored[member] += len(losses)
+        self.sat_out[member] -= len(losses)
+
     def add_round(self, row: Row) -> None:
         scale = row.scale
         for k in range(self.size):

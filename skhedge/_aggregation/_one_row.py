@@ -1,6 +1,7 @@
 """The quick way to play a single round, without allocations, which cost more than the round."""
 
 import threading
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from skhedge._aggregation._driver import new_arrays
 from skhedge._aggregation._loop import play
 from skhedge._aggregation._modes import Mode
+from skhedge._aggregation._probabilities import normalise_probabilities
 from skhedge._aggregation._steps import stream_steps
 
 
@@ -19,26 +21,40 @@ class OneRow:
 
     def __init__(self, state: Mode, members: int, looks_ahead: bool) -> None:
         steps = stream_steps(1 + looks_ahead)
-        arrays = new_arrays(state, np.zeros((len(steps), state.entries, members)), weights=True)
-        self._forecasts, self._combined = arrays.forecasts[0].ravel(), arrays.combined[0]
-        self._weights = arrays.weights[-1]
+        forecasts = np.zeros((len(steps), state.entries, members))
+        arrays = new_arrays(state, forecasts, weights=True)
+        self._forecasts, self._combined = forecasts[0].ravel(), arrays.combined[0]
+        self._weights, self._block = arrays.weights[-1], arrays.issued[0]
         self._outcomes, self._scales = steps["outcome"], steps["scale"]
         self._arguments = state, steps, *arrays
         self._play: Any = play.unchecked(state.kind, self._arguments)
+        self._normalise: Any = None
+        if state.row.classifies:
+            self._normalise = partial(
+                normalise_probabilities.unchecked("", (forecasts,)), forecasts[:1]
+            )
         self._lock = threading.Lock()
 
-    def predict(self, forecasts: list[Any]) -> list[float]:
-        """Only for one that is never loaded with an outcome. Threads take turns."""
+    def predict(self, forecasts: list[Any], whole: bool = False) -> Any:
+        """The combined forecast; with `whole`, also the weights and the issued fields.
+
+        Only for one that is never loaded with an outcome. Threads take turns.
+        """
         with self._lock:
             self._forecasts[:] = forecasts
+            if self._normalise:
+                self._normalise()
             self._play(*self._arguments)
-            combined: list[float] = self._combined.tolist()
-        return combined
+            if whole:
+                return self._combined.tolist(), self._weights.tolist(), self._block.copy()
+            return self._combined.tolist()
 
     def load(self, forecasts: list[Any], outcome: float, weight: float) -> None:
         """`forecasts` has all members' first entry, then their second, and so on."""
         self._forecasts[:] = forecasts
         self._outcomes[0], self._scales[0] = outcome, weight
+        if self._normalise:
+            self._normalise()
 
     def play(self) -> list[float]:
         self._play(*self._arguments)

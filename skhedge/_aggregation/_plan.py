@@ -34,8 +34,8 @@ class Plan:
         if mode != "expert" and not self.loss.has_slope:
             raise ValueError(f"loss {loss!r} has no gradient, so it needs mode='expert'.")
         self.classifies, self.correct = classifies, flag("correct", correct)
-        # Whether a forecast is the members' times weights that are known before the row is.
-        self.weighs_in_advance = not correct and (classifies or mode != "blend")
+        # Whether a number is the members' times weights that are known before the row is.
+        self.weighs_in_advance = not (correct or classifies or mode == "blend")
         self.arguments: dict[str, Any] = {
             "rule": self.rule,
             "loss": loss if callable(loss) else copy.copy(loss),

@@ -1,60 +1,31 @@
-"""The methods that all ensembles have."""
+"""How all ensembles learn and predict."""
 
-from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from river import linear_model
-from sklearn.exceptions import NotFittedError
-from sklearn.utils import Bunch
 from sklearn.utils.metadata_routing import MetadataRouter
-from sklearn.utils.metaestimators import available_if
 
-from skhedge._aggregation._aggregator import Aggregator
-from skhedge._aggregation._history import history_limit
-from skhedge._aggregation._plan import Plan
-from skhedge._aggregation._prior import prior_by_name
+from skhedge._ensemble._calls import unused_keywords
 from skhedge._ensemble._fitting import check_kernels, fit_members, is_resample
 from skhedge._ensemble._folds import make_folds
-from skhedge._ensemble._learned import LearnedEnsemble
-from skhedge._ensemble._parameters import MemberParameters
+from skhedge._ensemble._learned import LearnedEnsemble, by_label
+from skhedge._ensemble._membership import EnsembleMembers
 from skhedge._ensemble._routing import SPLITTER, routed_keywords, router_of
-from skhedge._estimator._online import in_kind_of, not_a_row
-from skhedge._inputs._checks import choice
-from skhedge._inputs._rows import RecordRows, Rows, are_positions, as_rows
+from skhedge._estimator._dual import for_classifiers, in_kind_of
+from skhedge._estimator._pending import pending_limit
+from skhedge._inputs._fingerprint import fingerprint
+from skhedge._inputs._rows import RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
 from skhedge._inputs._warnings import warn
 from skhedge._members._classes import Classes
-from skhedge._members._copying import quick_copy
 from skhedge._members._kinds import adapt
-from skhedge._members._member import Batch
-from skhedge.rules import Rule
-
-_for_classifiers = available_if(lambda ensemble: ensemble._classifies)
+from skhedge._members._member import KEY, Batch
 
 
-class BaseEnsemble(MemberParameters):
-    _draft: LearnedEnsemble | None = None  # answers predict_one until something is learned
-
-    @property
-    def estimators_(self) -> list[Any]:
-        """The ensemble's own copies of the members, as trained."""
-        return [member.model for member in self._trained().members]
-
-    @property
-    def named_estimators_(self) -> Bunch:
-        """`estimators_` by name."""
-        return Bunch(**{member.name: member.model for member in self._trained().members})
-
-    @property
-    def classes_(self) -> np.ndarray:
-        """A classifier's labels so far, in the order of the columns of `predict_proba`."""
-        if not self._classifies:
-            raise AttributeError("An ensemble of regressors has no classes_.")
-        return self._trained().classes.array()
-
+class BaseEnsemble(EnsembleMembers):
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
@@ -62,7 +33,7 @@ class BaseEnsemble(MemberParameters):
 
         With metadata routing on, `params` go to the members and the `cv` that request them.
         """
-        learned = self._new_state(copies=False)
+        learned, audited = self._new_state(copies=False), pending_limit(self.max_pending) > 0
         rows = as_rows(X)
         batch, weights = self._batch(rows, y, sample_weight)
         check_some_weight(used := weights > 0)
@@ -76,9 +47,18 @@ class BaseEnsemble(MemberParameters):
             batch = batch._replace(classes=classes.labels)
         folds = make_folds(self.cv, rows, batch.y, positions, self._classifies, for_cv)
         batch = _only(batch._replace(routed=routed), used)
-        resampled = is_resample(weights)
-        fit_members(learned, batch, folds, resampled, self._skips(), self.n_jobs, self.verbose)
+        fit_members(
+            learned,
+            batch,
+            folds,
+            is_resample(weights),
+            audited,
+            self._skips(),
+            self.n_jobs,
+            self.verbose,
+        )
         self._begin(learned, rows)
+        self._forget_predictions()
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -103,37 +83,55 @@ class BaseEnsemble(MemberParameters):
 
     def predict(self, X: Any) -> np.ndarray:
         """The weighted mean of the members' predictions, or the likeliest class."""
-        return self._decide(self._combined(X))
+        return self._decide(self._combined(X, "predict"))
 
-    @_for_classifiers
+    @for_classifiers
     def predict_proba(self, X: Any) -> np.ndarray:
         """The weighted mean of the members' probabilities, with a column per class."""
-        return self._combined(X)
+        return self._combined(X, "proba")
 
-    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Score the members on one row, then let them learn it. `w` is its sample weight."""
+    def learn_one(
+        self, x: dict[Any, Any], y: Any, w: float = 1.0, key: Any = None, **params: Any
+    ) -> None:
+        """Score the members on one row, then let them learn it. `w` is its sample weight.
+
+        `key` finds the prediction that had the same. `params`, such as `t`, go to the River
+        members that take them.
+        """
         self._check_row(x)
         learned = self._learned or self._streaming_state()
         check_one(y, w, self._classifies)
+        serials = issued = None
+        if (self.max_pending != 0 or key is not None or params) and self._remembers(
+            learned, key, params
+        ):
+            issued = self._pending.get(serials := self._pending.find([fingerprint(x)], key))
+        else:
+            self._watch.learned(x)
         if w > 0:
-            learned.learn_one(x, y, w, self._skips())
+            learned.learn_one(x, y, w, self._skips(), params, issued)
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
+        if serials:
+            self._pending.settle(serials)
 
-    def predict_one(self, x: dict[Any, Any]) -> Any:
-        """The prediction for one row. With no member able to answer it is 0.0, or `None`."""
+    def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> Any:
+        """The prediction for one row. With no member able to answer it is 0.0, or `None`.
+
+        With `max_pending`, a `key` names the prediction for `learn_one`.
+        """
+        answer = self._answer_one(x, key, params, "predict")
         if self._classifies:
-            probabilities = self.predict_proba_one(x)
-            return max(probabilities, key=probabilities.__getitem__, default=None)
-        self._check_row(x)
-        return (self._learned or self._drafted()).predict_one(x, self._skips())
+            return max(answer, key=answer.__getitem__, default=None)
+        return answer if answer == answer else 0.0
 
-    @_for_classifiers
-    def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+    @for_classifiers
+    def predict_proba_one(
+        self, x: dict[Any, Any], key: Any = None, **params: Any
+    ) -> dict[Any, float]:
         """The probability of each class for one row. With no member able to answer it is `{}`."""
-        self._check_row(x)
-        learned: LearnedEnsemble = self._learned or self._drafted()
-        return learned.predict_proba_one(x, self._skips())
+        probabilities: dict[Any, float] = self._answer_one(x, key, params, "proba")
+        return probabilities
 
     def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
         """`partial_fit` for a frame whose columns may come and go."""
@@ -144,37 +142,53 @@ class BaseEnsemble(MemberParameters):
         if self._learned is None:
             predictions: Any = [self.predict_one(x) for x in as_rows(X).records]
         else:
-            predictions = self._decide(self._combined(X, loose=True))
+            predictions = self._decide(self._combined(X, "predict", loose=True))
         return in_kind_of(X, pd.Series(predictions))
 
-    @_for_classifiers
+    @for_classifiers
     def predict_proba_many(self, X: Any) -> Any:
         """`predict_proba` for a frame whose columns may come and go. Gives a frame."""
         if self._learned is None:
             probabilities = pd.DataFrame([self.predict_proba_one(x) for x in as_rows(X).records])
         else:
-            probabilities = pd.DataFrame(self._combined(X, loose=True), columns=self.classes_)
+            probabilities = pd.DataFrame(
+                self._combined(X, "proba", loose=True), columns=self.classes_
+            )
         return in_kind_of(X, probabilities.fillna(0.0))
 
-    def _store(
-        self,
-        estimators: Any,
-        loss: Any,
-        mode: str,
-        prior: Any,
-        half_life: float | None,
-        cv: Any,
-        errors: str,
-        history: bool | int,
-        n_jobs: int | None,
-        verbose: bool,
-    ) -> None:
-        self.estimators, self.loss, self.mode, self.prior = estimators, loss, mode, prior
-        self.half_life, self.cv, self.errors, self.history = half_life, cv, errors, history
-        self.n_jobs, self.verbose = n_jobs, verbose
+    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
+        """A number or probabilities. NaN or `{}` if all sit out."""
+        self._check_row(x)
+        learned = self._learned or self._drafted()
+        if (self.max_pending != 0 or key is not None or params) and self._remembers(
+            learned, key, params
+        ):
+            prediction = learned.issue_one(x, key, self._skips(), params)
+            self._pending.add([prediction], method, self.max_pending)
+            combined = prediction.issue.combined
+            return by_label(prediction.labels, combined) if self._classifies else combined[0]
+        self._watch.predicted(x)
+        if self._classifies:
+            return learned.predict_proba_one(x, self._skips(), params)
+        return learned.predict_one(x, self._skips(), params)
 
-    def _rule(self) -> str | Rule:
-        raise NotImplementedError
+    def _answer(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
+        """Rows x classes; one column in regression. NaN where all sit out."""
+        learned, rows = self._trained(), self._rows(X, loose)
+        room = self._room_for(rows)
+        combined, predictions = learned.predict(rows, self._skips(), room)
+        if room:
+            self._pending.add(predictions, method, room, len(rows) - len(predictions))
+        return combined
+
+    def _remembers(self, learned: LearnedEnsemble, key: Any, params: dict[str, Any]) -> bool:
+        """Check a row's keywords. The key is added to them for the ensembles among the members."""
+        limit = self._limit_with(key)
+        if unused := unused_keywords(learned.members, params):
+            self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
+        if key is not None:
+            params[KEY] = key
+        return limit > 0
 
     def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
         learned = self._learned or self._streaming_state()
@@ -184,10 +198,14 @@ class BaseEnsemble(MemberParameters):
             if stray := set(batch.y.tolist()) - declared.column.keys():
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
             batch = batch._replace(classes=declared.labels, declared=True)
+        serials = self._serials_of(rows)
         if (used := weights > 0).any():
-            learned.learn(_only(batch, used), self._skips(), self.verbose)
+            issued = self._pending.get(list(compress(serials, used))) if serials else None
+            learned.learn(_only(batch, used), self._skips(), self.verbose, issued)
             if self._learned is None:
                 self._begin(learned, rows)
+        if serials:
+            self._pending.settle(serials)
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -208,67 +226,14 @@ class BaseEnsemble(MemberParameters):
         unweighted = (weights == (weights > 0)).all()
         return Batch(rows, targets, None if unweighted else weights), weights
 
-    def _combined(self, X: Any, loose: bool = False) -> np.ndarray:
-        return self._trained().predict(self._rows(X, loose), self._skips())
+    def _combined(self, X: Any, method: str, loose: bool = False) -> np.ndarray:
+        combined = self._answer(X, loose, method)
+        if self._classifies:  # if all sit out, the classes are equally likely
+            return np.nan_to_num(combined, nan=1 / combined.shape[1]).clip(max=1)
+        return combined
 
     def _decide(self, combined: np.ndarray) -> np.ndarray:
         return self.classes_[combined.argmax(axis=1)] if self._classifies else combined[:, 0]
-
-    def _check_row(self, x: Any) -> None:
-        if type(x) is dict or isinstance(x, Mapping):
-            self._check_keys(x)
-        elif not isinstance(x, str):
-            raise not_a_row(x)
-
-    def _begin(self, learned: LearnedEnsemble, rows: Rows) -> None:
-        # Dicts give an array's columns an order only if their own order leaves no doubt.
-        in_order = not isinstance(rows, RecordRows) or list(rows.records[0]) == rows.keys
-        learned.array_keys = (rows.keys or None) if in_order or are_positions(rows.keys) else []
-        self.__dict__.pop("_draft", None)
-        self._start_with(learned, rows)
-
-    def _new_state(self, copies: bool) -> LearnedEnsemble:
-        models = self._members()
-        plan = Plan(self._rule(), self.loss, self.mode, self.half_life, self._classifies)
-        prior = prior_by_name(self.prior, list(models))
-        members = [
-            adapt(name, quick_copy(model, {})) if copies else adapt(name, model).untrained()
-            for name, model in models.items()
-        ]
-        aggregator = Aggregator(plan, prior, history_limit(self.history), open_ended=False)
-        return LearnedEnsemble(members, aggregator)
-
-    def _streaming_state(self) -> LearnedEnsemble:
-        learned = self._new_state(copies=True)
-        for member in learned.members:
-            if obstacle := member.obstacle():
-                raise NotFittedError(obstacle)
-        if self._draft is not None:  # so that each member is warned of once
-            for member, drafted in zip(learned.members, self._draft.members, strict=False):
-                member.warned = drafted.warned
-        return learned
-
-    def _drafted(self) -> LearnedEnsemble:
-        if self._draft is None:
-            self._draft = self._new_state(copies=True)
-        return self._draft
-
-    def _trained(self) -> LearnedEnsemble:
-        self._fitted()
-        learned: LearnedEnsemble = self._learned
-        return learned
-
-    def _skips(self) -> bool:
-        return self.errors != "raise" and choice("errors", self.errors, ("raise", "skip")) == "skip"
-
-    def _restored(self, stored: dict[str, Any]) -> LearnedEnsemble:
-        return LearnedEnsemble.restored(stored)
-
-    @classmethod
-    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        """Arguments with which River's checks can build one."""
-        kind = linear_model.LogisticRegression if cls._classifies else linear_model.LinearRegression
-        yield {"estimators": [kind(l2=l2) for l2 in (0, 1)]}
 
 
 def _only(batch: Batch, used: np.ndarray) -> Batch:

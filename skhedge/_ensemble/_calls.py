@@ -11,14 +11,20 @@ from sklearn import config_context
 from tqdm import tqdm
 
 from skhedge._inputs._rows import Rows
+from skhedge._inputs._warnings import caller_package
 from skhedge._members._member import Batch, Member
 
 
-def predict_one(members: list[Member], x: Any, skip: bool) -> tuple[list[Any], list[Member]]:
+def predict_one(
+    members: list[Member], x: Any, skip: bool, params: dict[str, Any]
+) -> tuple[list[Any], list[Member]]:
     forecasts, failed = [], []
     for member in members:
         try:
-            forecast = member.predict_one(x)
+            if params:
+                forecast = member.predict_one(x, **member.keywords("predict", params))
+            else:
+                forecast = member.predict_one(x)
             if type(forecast) is not float and forecast is not None:
                 forecast = dict(forecast) if member.classifies else float(forecast)
         except Exception as error:
@@ -43,11 +49,20 @@ def predict(members: list[Member], rows: Rows, skip: bool) -> tuple[list[Any], l
 
 
 def learn_one(
-    members: list[Member], x: Any, y: Any, w: float, classes: Sequence[Any], skip: bool
+    members: list[Member],
+    x: Any,
+    y: Any,
+    w: float,
+    classes: Sequence[Any],
+    skip: bool,
+    params: dict[str, Any],
 ) -> None:
     for member in members if w == 1 else taking_weights(members, False, skip):
         try:
-            member.learn_one(x, y, w, classes)
+            if params:
+                member.learn_one(x, y, w, classes, **member.keywords("learn", params))
+            else:
+                member.learn_one(x, y, w, classes)
         except Exception as error:
             report(member, error, skip)
             count_errors([member])
@@ -73,6 +88,15 @@ def taking_weights(members: list[Member], fitting: bool, skip: bool) -> list[Mem
         report(member, ValueError(problem), skip)
     count_errors(unable)
     return [member for member in members if member not in unable]
+
+
+def unused_keywords(members: list[Member], params: dict[str, Any]) -> list[str]:
+    """Those that no member takes, unless they come from River, which hands on all that it gets."""
+    unused = dict(params)
+    for member in members if params else ():
+        for name in member.keywords("learn", unused) | member.keywords("predict", unused):
+            del unused[name]
+    return sorted(unused) if unused and caller_package() != "river" else []
 
 
 def count_errors(failed: Iterable[Member]) -> None:

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from skhedge._ensemble._calls import count_errors, report, taking_weights
 from skhedge._ensemble._folds import Fold
-from skhedge._ensemble._learned import LearnedEnsemble
+from skhedge._ensemble._learned import Issued, LearnedEnsemble
 from skhedge._inputs._rows import ArrayRows, Rows
 from skhedge._inputs._warnings import warn
 from skhedge._members._boosters import is_about_the_data
@@ -42,6 +42,7 @@ def fit_members(
     batch: Batch,
     folds: list[Fold],
     resampled: bool,
+    audited: bool,
     skip: bool,
     n_jobs: int | None,
     verbose: bool,
@@ -74,7 +75,8 @@ def fit_members(
         tested = np.concatenate([fold.test for fold in folds])
         order = np.argsort(tested, kind="stable")
         joined = [_in_row_order(by_fold, folds, order) for by_fold in forecasts]
-        learned.classes, commit = learned.stage(batch.part(tested[order]), joined)
+        issued: Issued = [None] * len(tested) if audited else None
+        learned.classes, commit = learned.stage(batch.part(tested[order]), joined, issued)
         commit()
     _warn_of_the_unscored(learned, folds)
 

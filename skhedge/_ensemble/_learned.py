@@ -2,20 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from skhedge._aggregation._aggregator import Aggregator
+from skhedge._aggregation._staging import Rounds
 from skhedge._ensemble import _calls
+from skhedge._estimator._pending import Prediction
+from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
 from skhedge._inputs._targets import doubt_of_labels
 from skhedge._inputs._warnings import warn
+from skhedge._members._by_row import by_member, by_row
 from skhedge._members._classes import Classes
 from skhedge._members._kinds import adapt
 from skhedge._members._member import Batch, Member
 
 _MOST_CELLS_REMEMBERED = 10**6  # a larger batch is asked again, not held in memory
+Issued: TypeAlias = list[Prediction | None] | None  # per row learned, if predictions are remembered
 
 
 class LearnedEnsemble:
@@ -38,61 +43,83 @@ class LearnedEnsemble:
     def error_counts(self) -> list[int]:
         return [member.errors for member in self.members]
 
-    def predict_one(self, x: Any, skip: bool) -> float:
-        forecasts, _ = self._forecast_one(x, skip)
-        combined = self.aggregator.predict_number(forecasts)
-        return combined if combined == combined else 0.0
+    def predict_one(self, x: Any, skip: bool, params: dict[str, Any]) -> float:
+        """NaN if all sit out."""
+        return self.aggregator.predict_number(self._forecast_one(x, skip, params)[0])
 
-    def predict_proba_one(self, x: Any, skip: bool) -> dict[Any, float]:
-        forecasts, _ = self._forecast_one(x, skip)
-        _, classes = self.classes.with_named(chain.from_iterable(filter(None, forecasts)))
-        probabilities = self.aggregator.predict(classes.align_one(forecasts)).ravel().tolist()
-        if probabilities[0] != probabilities[0]:
-            return {}
-        return {label: min(p, 1.0) for label, p in zip(classes.labels, probabilities, strict=True)}
+    def predict_proba_one(self, x: Any, skip: bool, params: dict[str, Any]) -> dict[Any, float]:
+        forecasts, _ = self._forecast_one(x, skip, params)
+        classes = self._with_named(self.classes, forecasts)[1]
+        return by_label(classes.labels, self.aggregator.predict_one(classes.align_one(forecasts)))
 
-    def predict(self, rows: Rows, skip: bool) -> np.ndarray:
-        """Rows x classes; one column in regression. If all sit out: equal shares, or NaN."""
+    def issue_one(self, x: Any, key: Any, skip: bool, params: dict[str, Any]) -> Prediction:
+        forecasts, failed = self._forecast_one(x, skip, params)
+        flat, classes = forecasts, self.classes
+        if self.classifies:
+            classes = self._with_named(classes, forecasts)[1]
+            flat = classes.align_one(forecasts)
+        issue, raised = self.aggregator.issue_one(flat), [member.name for member in failed]
+        return Prediction(fingerprint(x), key, self.names, forecasts, raised, classes.labels, issue)
+
+    def predict(self, rows: Rows, skip: bool, room: int = 0) -> tuple[np.ndarray, list[Prediction]]:
+        """Rows x classes, NaN where all sit out; and the last `room` as predictions to remember."""
         snapshot = _batch_snapshot(rows)
         forecasts, failed = _calls.predict(self.members, rows, skip)
         self._last = None if snapshot is None else (snapshot, forecasts, failed)
-        combined = self.aggregator.predict(self._stack(forecasts, len(rows), self.classes))
-        if self.classifies:
-            return np.nan_to_num(combined, nan=1 / combined.shape[1]).clip(max=1)
-        return combined
+        stacked = self._stack(forecasts, len(rows), self.classes)
+        if not room:
+            return self.aggregator.predict(stacked), []
+        kept = range(max(len(rows) - room, 0), len(rows))
+        names, raised = self.names, [member.name for member in failed]
+        predictions = [
+            Prediction(fingerprint(x), None, names, own, raised, self.classes.labels, issue)
+            for x, own, issue in zip(
+                rows.take(np.array(kept)).records,
+                by_row(forecasts, kept),
+                self.aggregator.issue(stacked[kept]),
+                strict=True,
+            )
+        ]
+        return self.aggregator.predict(stacked), predictions
 
-    def learn_one(self, x: Any, y: Any, w: float, skip: bool) -> None:
-        forecasts, failed = self._recall(x) or _calls.predict_one(self.members, x, skip)
-        kept = self.classes
+    def learn_one(
+        self, x: Any, y: Any, w: float, skip: bool, params: dict[str, Any], issued: Issued = None
+    ) -> None:
+        recalled = self._recall(x)
+        if issued and issued[0]:
+            recalled = issued[0].forecasts_of(self.names), self._who_failed(issued)
+        forecasts, failed = recalled or _calls.predict_one(self.members, x, skip, params)
+        kept = playing = self.classes
+        outcome = y
         if self.classifies:
-            named = chain.from_iterable(filter(None, forecasts))
             if y not in kept.column:
                 self.question_labels(kept := kept.including((y,)), 1)
-            kept, playing = kept.with_named(named)
-            outcome, scale = np.array([[playing.column[y]], [w]], float)
-            commit = self.aggregator.stage(
-                playing.align_one(forecasts), outcome, scale, playing.labels
-            )
-        else:
-            commit = self.aggregator.stage_number(forecasts, y, w)
-        _calls.learn_one(self.members, x, y, w, kept.labels, skip)
+            kept, playing = self._with_named(kept, forecasts)
+            forecasts, outcome = playing.align_one(forecasts), playing.column[y]
+        late = self._late(issued, playing) if issued else None
+        commit = self.aggregator.stage_one(forecasts, outcome, w, playing.labels, late)
+        _calls.learn_one(self.members, x, y, w, kept.labels, skip, params)
         commit()
         self.classes = kept
         if failed:
             _calls.count_errors(failed)
 
-    def learn(self, batch: Batch, skip: bool, verbose: bool) -> None:
+    def learn(self, batch: Batch, skip: bool, verbose: bool, issued: Issued = None) -> None:
         if self.classifies and not batch.declared:
             self.question_labels(self.classes.including(batch.y.tolist()), len(batch.y))
         recalled = self._last and self._recall(_batch_snapshot(batch.rows))
+        if issued and any(issued):
+            recalled = self._as_issued(batch.rows, issued, skip)
         forecasts, failed = recalled or _calls.predict(self.members, batch.rows, skip)
-        kept, commit = self.stage(batch, forecasts)
+        kept, commit = self.stage(batch, forecasts, issued)
         _calls.learn(self.members, batch._replace(classes=kept.labels), skip, verbose)
         commit()
         self.classes = kept
         _calls.count_errors(failed)
 
-    def stage(self, batch: Batch, forecasts: Sequence[Any]) -> tuple[Classes, Any]:
+    def stage(
+        self, batch: Batch, forecasts: Sequence[Any], issued: Issued = None
+    ) -> tuple[Classes, Any]:
         """Ready a round per row. Give the classes afterwards, and the call that plays them."""
         outcomes, scales = np.ones((2, len(batch.y)))
         kept = playing = self.classes
@@ -106,15 +133,23 @@ class LearnedEnsemble:
         if batch.weights is not None:
             scales[:] = batch.weights
         stacked = self._stack(forecasts, len(outcomes), playing)
-        return kept, self.aggregator.stage(
-            stacked, outcomes, scales, playing.labels, batch.rows.times
-        )
+        late = self._late(issued, playing) if issued else None
+        rounds = Rounds(stacked, outcomes, scales, playing.labels, batch.rows.times, late)
+        return kept, self.aggregator.stage(rounds)
+
+    def add(self, member: Member) -> None:
+        self.aggregator.add_member()
+        self.members, self._last = [*self.members, member], None
+
+    def remove(self, position: int) -> None:
+        self.aggregator.remove_member(position)
+        self.members, self._last = self.members[:position] + self.members[position + 1 :], None
 
     def question_labels(self, classes: Classes, rows: int) -> None:
         """Before these many more rows are learned, which bring the classes to these."""
         if classes is self.classes:
             return
-        doubt = doubt_of_labels(classes.labels, self.aggregator.rounds + rows, rows)
+        doubt = doubt_of_labels(classes.labels, int(self.aggregator.rounds) + rows, rows)
         if doubt and not self._questioned_labels:
             self._questioned_labels = True
             warn(doubt)
@@ -141,11 +176,36 @@ class LearnedEnsemble:
         self.classes, self.array_keys = Classes(stored["classes"]), stored["array_keys"]
         return self
 
-    def _forecast_one(self, x: Any, skip: bool) -> tuple[list[Any], list[Member]]:
+    def _forecast_one(
+        self, x: Any, skip: bool, params: dict[str, Any]
+    ) -> tuple[list[Any], list[Member]]:
         snapshot = _snapshot(x)
-        forecasts, failed = _calls.predict_one(self.members, x, skip)
+        forecasts, failed = _calls.predict_one(self.members, x, skip, params)
         self._last = None if snapshot is None else (snapshot, forecasts, failed)
         return forecasts, failed
+
+    def _with_named(self, classes: Classes, forecasts: list[Any]) -> tuple[Classes, Classes]:
+        return classes.with_named(chain.from_iterable(filter(None, forecasts)))
+
+    def _as_issued(
+        self, rows: Rows, issued: list[Prediction | None], skip: bool
+    ) -> tuple[list[Any], list[Member]]:
+        """The members are only asked about the rows that have no prediction."""
+        names, failed, asked = self.names, self._who_failed(issued), []
+        if unknown := [row for row, prediction in enumerate(issued) if prediction is None]:
+            forecasts, failed_now = _calls.predict(self.members, rows.take(np.array(unknown)), skip)
+            asked, failed = by_row(forecasts, range(len(unknown))), list({*failed, *failed_now})
+        fresh = iter(asked)
+        each_row = [each.forecasts_of(names) if each else next(fresh) for each in issued]
+        return by_member(each_row, self.classifies), failed
+
+    def _who_failed(self, issued: list[Prediction | None]) -> list[Member]:
+        names = {name for prediction in issued if prediction for name in prediction.failed}
+        return [member for member in self.members if member.name in names]
+
+    def _late(self, issued: list[Prediction | None], classes: Classes) -> list[Any]:
+        names = self.names
+        return [prediction and prediction.late(names, classes.labels) for prediction in issued]
 
     def _recall(self, value: Any) -> tuple[list[Any], list[Member]] | None:
         """The latest forecasts if they were to this value. They are forgotten either way."""
@@ -162,6 +222,12 @@ class LearnedEnsemble:
         for member, forecast in enumerate(forecasts):
             stacked[:, 0, member] = np.nan if forecast is None else forecast
         return stacked
+
+
+def by_label(labels: list[Any], probabilities: list[float]) -> dict[Any, float]:
+    if probabilities[0] != probabilities[0]:
+        return {}
+    return {label: p if p < 1 else 1.0 for label, p in zip(labels, probabilities, strict=True)}
 
 
 def _batch_snapshot(rows: Rows) -> Any:

@@ -1,30 +1,21 @@
 """An ensemble's parameters, and the class that they give it."""
 
-import copyreg
-import functools
 from types import SimpleNamespace
 from typing import Any, Self
 
-from river import base as river_base
 from sklearn.utils import Tags
 
+from skhedge._aggregation._prior import is_by_name, prior_by_name
 from skhedge._ensemble._names import first_task, named_members
 from skhedge._estimator._online import OnlineModel
+from skhedge._estimator._task import EitherTask
 from skhedge._members._kinds import input_tags, parameters_of, with_parameters
 
 
-@functools.cache
-def _for_task(public: type, task: str) -> type:
-    """River tells a classifier by its class, so each ensemble has a subclass per task."""
-    classifies = task == "classifier"
-    looks = {name: getattr(public, name) for name in ("__module__", "__qualname__", "__doc__")}
-    own = {"_public": public, "_classifies": classifies}
-    river_class = river_base.Classifier if classifies else river_base.Regressor
-    return river_class.register(type(public.__name__, (public,), looks | own))
-
-
-class MemberParameters(OnlineModel):
+class MemberParameters(OnlineModel, EitherTask):
     """Makes the members parameters, as `name` and `name__parameter`."""
+
+    prior: Any
 
     @property
     def estimators(self) -> Any:
@@ -33,10 +24,7 @@ class MemberParameters(OnlineModel):
     @estimators.setter
     def estimators(self, estimators: Any) -> None:
         self.__dict__["estimators"] = estimators
-        for outdated in ("_learned", "_draft", "n_features_in_", "feature_names_in_"):
-            self.__dict__.pop(outdated, None)
-        public, task = self._public_class(), first_task(estimators)
-        self.__class__ = public if task is None else _for_task(public, task)
+        self._start_over(first_task(estimators))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The arguments; with `deep`, also each member as `name` and `name__parameter`."""
@@ -63,6 +51,17 @@ class MemberParameters(OnlineModel):
             self.estimators = list(members.items())
         return super().set_params(**params)
 
+    def _rewrite_members(self, members: dict[str, Any]) -> None:
+        """Have the arguments describe these members, without discarding what was learned."""
+        if self.prior is not None:
+            names = list(self._members())
+            shares = dict(zip(names, prior_by_name(self.prior, names).tolist(), strict=True))
+            mean = sum(shares.values()) / len(shares)
+            prior = {name: shares.get(name, mean) for name in members}
+            self.prior = prior if is_by_name(self.prior) else list(prior.values())
+        self.__dict__["estimators"] = list(members.items())
+        self.__dict__.pop("_draft", None)
+
     def _members(self) -> dict[str, Any]:
         return named_members(self.estimators, reserved=self.get_params(deep=False))
 
@@ -78,16 +77,6 @@ class MemberParameters(OnlineModel):
         """River's name for whether it can learn more than two classes."""
         models = self._members_if_valid().values()
         return any(getattr(model, "_multiclass", True) for model in models)
-
-    @classmethod
-    def _public_class(cls) -> type:
-        public: type = cls.__dict__.get("_public", cls)
-        return public
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Stored under the public class; setting `estimators` brings the subclass back.
-        rebuild = copyreg._reconstructor  # type: ignore[attr-defined]
-        return rebuild, (self._public_class(), object, None), self.__getstate__()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -33,6 +33,8 @@ class HedgeEnsemble(BaseEnsemble):
         history: Keep every round (`True`) or the last so many in `history_`.
         n_jobs: How many members `fit` trains at once, through joblib.
         verbose: Show a progress bar in `fit` and `partial_fit`.
+        max_pending: Remember up to this many predictions until their labels come, and score each
+            as it was issued. Set it if labels come late.
 
     Examples:
         >>> from sklearn.datasets import load_diabetes
@@ -58,8 +60,10 @@ class HedgeEnsemble(BaseEnsemble):
         history: bool | int = False,
         n_jobs: int | None = None,
         verbose: bool = False,
+        max_pending: int = 0,
     ) -> None:
         self.rule = rule
+        self.max_pending = max_pending
         self._store(estimators, loss, mode, prior, half_life, cv, errors, history, n_jobs, verbose)
 
     def set_params(self, **params: Any) -> Self:
@@ -100,9 +104,11 @@ class FlipFlopEnsemble(BaseEnsemble):
         history: bool | int = False,
         n_jobs: int | None = None,
         verbose: bool = False,
+        max_pending: int = 0,
     ) -> None:
         self.phi = phi
         self.alpha = alpha
+        self.max_pending = max_pending
         self._store(estimators, loss, mode, prior, half_life, cv, errors, history, n_jobs, verbose)
 
     def _rule(self) -> Rule:
@@ -139,7 +145,9 @@ class AdaHedgeEnsemble(BaseEnsemble):
         history: bool | int = False,
         n_jobs: int | None = None,
         verbose: bool = False,
+        max_pending: int = 0,
     ) -> None:
+        self.max_pending = max_pending
         self._store(estimators, loss, mode, prior, half_life, cv, errors, history, n_jobs, verbose)
 
     def _rule(self) -> Rule:

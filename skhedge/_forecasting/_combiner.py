@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,10 +15,15 @@ from skhedge._aggregation._aggregator import Aggregator
 from skhedge._aggregation._history import history_limit
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import is_by_name, prior_by_name
-from skhedge._estimator._online import OnlineModel, in_kind_of, not_a_row, with_rule_object
+from skhedge._aggregation._staging import Rounds
+from skhedge._estimator._dual import in_kind_of, not_a_row
+from skhedge._estimator._online import OnlineModel, position_of, with_rule_object
+from skhedge._estimator._pending import Prediction, pending_limit
 from skhedge._forecasting._reading._numbers import as_numbers, read_numbers
+from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
+from skhedge._inputs._warnings import caller_package
 from skhedge._kernels._compile import Floats
 from skhedge._storage._format import public
 from skhedge.rules import Rule
@@ -57,6 +63,8 @@ class ForecastCombiner(OnlineModel):
         half_life: After this many rounds a loss counts half. By default nothing fades.
         history: Keep every round (`True`) or the last so many in `history_`.
         correct: Shift the prediction by as much as the combination keeps getting wrong.
+        max_pending: Remember up to this many predictions until their outcomes come, and score
+            each as it was issued. Set it if outcomes come late.
 
     Examples:
         >>> from skhedge import ForecastCombiner
@@ -79,6 +87,7 @@ class ForecastCombiner(OnlineModel):
         half_life: float | None = None,
         history: bool | int = False,
         correct: bool = False,
+        max_pending: int = 0,
     ) -> None:
         self.rule = rule
         self.loss = loss
@@ -87,12 +96,15 @@ class ForecastCombiner(OnlineModel):
         self.half_life = half_life
         self.history = history
         self.correct = correct
+        self.max_pending = max_pending
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Start afresh, and play a round per row in order."""
         rows = as_rows(X)
         check_some_weight(checked_weights(sample_weight, len(rows)))
-        self._learn(None, rows, y, sample_weight)
+        issued = [None] * len(rows) if pending_limit(self.max_pending) else None
+        self._play(None, rows, _results(y, sample_weight, len(rows)), issued)
+        self._forget_predictions()
         return self
 
     def partial_fit(
@@ -103,37 +115,55 @@ class ForecastCombiner(OnlineModel):
         sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Play a round per row in order. `classes` is ignored, as by an ensemble of regressors."""
-        self._learn(self._learned, self._rows(X), y, sample_weight)
+        self._learn(self._rows(X), y, sample_weight)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         """Combine each row with the current weights. NaN for a row without any forecast."""
         self._fitted()
-        return self._predict(self._rows(X))
+        return self._answer(X, loose=False)[:, 0]
 
-    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Play one round. `w` is its sample weight."""
+    def learn_one(
+        self, x: dict[Any, Any], y: Any, w: float = 1.0, key: Any = None, **params: Any
+    ) -> None:
+        """Play one round of sample weight `w`. `key` finds the prediction that had the same."""
         check_one(y, w, classifies=False)
+        if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
+            rows = self._one(x)
+            serials = self._pending.find([fingerprint(x)], key)
+            self._play(self._learned, rows, np.array([[y, w]], float), self._pending.get(serials))
+            self._pending.settle(serials)
+            return
         if w > 0 and (forecasts := self._as_usual(x)):
-            self._learned.aggregator.stage_number(forecasts, y, w)()
+            self._learned.aggregator.stage_one(forecasts, y, w)()
         else:
             self._play(self._learned, self._one(x), np.array([[y, w]], float))
+        self._watch.learned(x)
 
-    def predict_one(self, x: dict[Any, Any]) -> float:
-        """Combine one row. Without any forecast it gives 0.0."""
-        if forecasts := self._as_usual(x):
-            combined = self._learned.aggregator.predict_number(forecasts)
-        else:
-            combined = self._predict(self._one(x))[0]
-        return 0.0 if math.isnan(combined) else float(combined)
+    def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> float:
+        """Combine one row. Without any forecast it gives 0.0.
+
+        With `max_pending`, a `key` names the prediction for `learn_one`.
+        """
+        combined = self._answer_one(x, key, params, "predict")
+        return combined if combined == combined else 0.0
+
+    def remove_member(self, name: Any) -> Self:
+        """Retire a forecaster and free its memory. If the key comes again, it joins afresh."""
+        names, aggregator = self._fitted().names, self._fitted().aggregator
+        position = position_of(name, names)
+        aggregator.remove_member(position)
+        self._pending.forget(name)
+        self._rename(_Forecasters(names[:position] + names[position + 1 :], aggregator))
+        return self
 
     def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
         """`partial_fit` for a frame whose columns may come and go."""
-        self._learn(self._learned, self._rows(X, loose=True), y, w)
+        self._learn(self._rows(X, loose=True), y, w)
 
     def predict_many(self, X: Any) -> Any:
         """`predict` for a frame whose columns may come and go. Gives a series."""
-        return in_kind_of(X, pd.Series(self._predict(self._rows(X, loose=True))))
+        return in_kind_of(X, pd.Series(self._answer(X, loose=True)[:, 0]))
 
     def set_params(self, **params: Any) -> Self:
         """Set what `get_params` lists. `rule__parameter` also works on a rule given by name."""
@@ -152,42 +182,98 @@ class ForecastCombiner(OnlineModel):
         self._check_keys(x)
         return RecordRows([x])
 
-    def _predict(self, rows: Rows) -> np.ndarray:
-        learned, forecasts = self._line_up(self._learned, rows)
+    def _remembers(self, key: Any, params: dict[str, Any]) -> bool:
+        if params and caller_package() != "river":  # whose pipelines hand on all that they get
+            self._warn_once(f"ForecastCombiner ignores the keywords {sorted(params)}.")
+        return self._limit_with(key) > 0
+
+    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> float:
+        remembers = (self.max_pending != 0 or key is not None or params) and self._remembers(
+            key, params
+        )
+        learned = self._learned
+        if not (forecasts := self._as_usual(x)):
+            learned, lined_up = self._line_up(learned, self._one(x))
+            forecasts = lined_up.ravel().tolist()
         if learned is None:
-            return np.full(len(rows), np.nan)
-        return learned.aggregator.predict(forecasts)[:, 0]
+            return math.nan
+        if not remembers:
+            self._watch.predicted(x)
+            combined: float = learned.aggregator.predict_number(forecasts)
+            return combined
+        issue = learned.aggregator.issue_one(forecasts)
+        prediction = Prediction(fingerprint(x), key, learned.names, forecasts, [], [], issue)
+        self._pending.add([prediction], method, self.max_pending)
+        return prediction.issue.combined[0]
 
-    def _learn(self, learned: _Forecasters | None, rows: Rows, y: Any, sample_weight: Any) -> None:
-        outcomes = checked_targets(y, len(rows), classifies=False)
-        weights = checked_weights(sample_weight, len(rows))
-        self._play(learned, rows, np.column_stack([outcomes, weights]))
+    def _answer(self, X: Any, loose: bool) -> np.ndarray:
+        learned, forecasts = self._line_up(self._learned, rows := self._rows(X, loose))
+        if learned is None:
+            return np.full((len(rows), 1), np.nan)
+        if room := self._room_for(rows):
+            kept = np.arange(len(rows))[-room:]
+            issues = learned.aggregator.issue(forecasts[kept])
+            predictions = [
+                Prediction(fingerprint(x), None, learned.names, own, [], [], issue)
+                for x, own, issue in zip(
+                    rows.take(kept).records, forecasts[kept, 0].tolist(), issues, strict=True
+                )
+            ]
+            self._pending.add(predictions, "predict", room, len(rows) - len(kept))
+        return learned.aggregator.predict(forecasts)
 
-    def _play(self, before: _Forecasters | None, rows: Rows, results: Floats) -> None:
-        learned, forecasts = self._line_up(before, rows)
-        used, times = results[:, 1] > 0, rows.times
+    def _learn(self, rows: Rows, y: Any, sample_weight: Any) -> None:
+        results = _results(y, sample_weight, len(rows))
+        serials = self._serials_of(rows)
+        self._play(self._learned, rows, results, self._pending.get(serials) if serials else None)
+        if serials:
+            self._pending.settle(serials)
+
+    def _play(
+        self,
+        before: _Forecasters | None,
+        rows: Rows,
+        results: Floats,
+        issued: Sequence[Prediction | None] | None = None,
+    ) -> None:
+        named = [name for prediction in issued or () if prediction for name in prediction.names]
+        learned, forecasts = self._line_up(before, rows, named)
+        used, times, late = results[:, 1] > 0, rows.times, None
         if learned is None or not used.any():
             return
-        times = None if times is None else times[used]
-        learned.aggregator.stage(forecasts[used], results[used, 0], results[used, 1], times=times)()
+        forecasts, times = forecasts[used], None if times is None else times[used]
+        if issued:
+            issued = list(compress(issued, used))
+            late = [prediction and prediction.late(learned.names, []) for prediction in issued]
+            for row, prediction in enumerate(issued):
+                if prediction:
+                    forecasts[row, 0] = prediction.forecasts_of(learned.names)
+        learned.aggregator.stage(
+            Rounds(forecasts, results[used, 0], results[used, 1], (), times, late)
+        )()
         if before is None:
             self._start_with(learned, rows)
         elif learned is not before:
-            self._learned = learned
-            if hasattr(self, "n_features_in_"):
-                self.n_features_in_ = len(learned.names)
-            if hasattr(self, "feature_names_in_"):
-                self.feature_names_in_ = np.array(learned.names, dtype=object)
+            self._rename(learned)
+
+    def _rename(self, learned: _Forecasters) -> None:
+        self._learned = learned
+        if hasattr(self, "n_features_in_"):
+            self.n_features_in_ = len(learned.names)
+        if hasattr(self, "feature_names_in_"):
+            self.feature_names_in_ = np.array(learned.names, dtype=object)
 
     def _line_up(
-        self, learned: _Forecasters | None, rows: Rows
+        self, learned: _Forecasters | None, rows: Rows, others: Sequence[Any] = ()
     ) -> tuple[_Forecasters | None, Floats]:
         """The forecasters with any newcomers added, and the rows in their order."""
         keys, values = _read(rows)
         known = [] if learned is None else learned.names
-        if keys == known:
+        if keys == known and set(others) <= set(known):
             return learned, values.reshape(len(rows), 1, len(keys))
-        column = {name: position for position, name in enumerate(dict.fromkeys(known + keys))}
+        column = {
+            name: position for position, name in enumerate(dict.fromkeys([*known, *keys, *others]))
+        }
         if len(column) > len(known):
             learned = self._joined(learned, list(column))
         forecasts = np.full((len(rows), 1, len(column)), np.nan)
@@ -212,6 +298,12 @@ class ForecastCombiner(OnlineModel):
         tags.input_tags.allow_nan = True
         tags.regressor_tags.poor_score = True  # the checks' features are not forecasts
         return tags
+
+
+def _results(y: Any, sample_weight: Any, rows: int) -> Floats:
+    return np.column_stack(
+        [checked_targets(y, rows, classifies=False), checked_weights(sample_weight, rows)]
+    )
 
 
 def _read(rows: Rows) -> tuple[list[Any], Floats]:

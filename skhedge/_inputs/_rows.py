@@ -44,6 +44,9 @@ class Rows(ABC):
     def key_set(self) -> set[Any]:
         return set(self.keys)
 
+    def first_record(self) -> Any:
+        return self.take(np.zeros(1, int)).records[0]
+
     @property
     def cells(self) -> int:
         return int(self.data.nnz) if sparse.issparse(self.data) else len(self) * len(self.keys)
@@ -107,6 +110,9 @@ class FrameRows(Rows):
 
     def take(self, positions: np.ndarray) -> Rows:
         return FrameRows(self.frame[positions].to_native(), self.loose)
+
+    def first_record(self) -> Any:
+        return dict(zip(self.keys, self.frame.row(0), strict=True))
 
     @cached_property
     def records(self) -> list[Any]:

@@ -6,8 +6,18 @@ from types import FrameType
 
 
 def warn(message: str) -> None:
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("skhedge."):
+    warnings.warn(message, stacklevel=_first_caller()[0])
+
+
+def caller_package() -> str:
+    """The package whose code called skhedge."""
+    return _first_caller()[1].partition(".")[0]
+
+
+def _first_caller() -> tuple[int, str]:
+    frame: FrameType | None = sys._getframe(1)
+    level, module = 0, "skhedge."
+    while frame is not None and module.startswith("skhedge."):
+        module = frame.f_globals.get("__name__", "")
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    return level, module

@@ -21,6 +21,8 @@ Option: TypeAlias = Annotated[_Field, "option"]  # set from the arguments
 Scratch: TypeAlias = Annotated[_Field, "scratch"]  # means nothing beyond the round in play
 Issued: TypeAlias = Annotated[_Field, "issued"]  # scratch per entry that waits for the outcome
 
+IssuedPlace: TypeAlias = tuple[int, int, bool]  # start, width, and if there is a row per entry
+
 _ROLES = ("option", "scratch", "issued")
 _LINE = 8  # numbers in a cache line, which a vector load should not straddle
 
@@ -64,14 +66,16 @@ def declare(annotations: dict[str, Any]) -> Declaration:
     return Declaration(fields, numbers, arrays)
 
 
-def arrays_of(kind: Any, size: int | None = None, role: str | None = None) -> Iterator[Field]:
-    """All arrays of a state in order, each with the size and role that it inherits."""
-    for field in kind.declaration.fields.values():
+def arrays_of(
+    kind: Any, size: int | None = None, role: str | None = None, prefix: str = ""
+) -> Iterator[tuple[str, Field]]:
+    """All arrays of a state in order, by dotted name, with the size and role that each inherits."""
+    for name, field in kind.declaration.fields.items():
         own = field._replace(size=field.size or size, role=field.role or role)
         if field.axes:
-            yield own
+            yield prefix + name, own
         elif field.kind not in (float, int, bool):
-            yield from arrays_of(field.kind, own.size, own.role)
+            yield from arrays_of(field.kind, own.size, own.role, f"{prefix}{name}.")
 
 
 class Layout(NamedTuple):
@@ -91,7 +95,7 @@ def room_for(members: int) -> int:
 
 @functools.lru_cache(maxsize=256)
 def layout_of(kind: Any, room: int, entries: int) -> Layout:
-    arrays = list(arrays_of(kind))
+    arrays = [field for _, field in arrays_of(kind)]
     places = np.zeros((len(arrays), 2), np.int64)
     member_rows: list[int] = []
 
@@ -110,6 +114,16 @@ def layout_of(kind: Any, room: int, entries: int) -> Layout:
     issued = place(True, 0)
     length = place(False, issued + kind.declaration.numbers)
     return Layout(places, issued, length, np.array(member_rows, np.int64))
+
+
+@functools.lru_cache(maxsize=256)
+def issued_places(kind: Any, entries: int) -> dict[str, IssuedPlace]:
+    places = layout_of(kind, _LINE, entries).places.tolist()
+    return {
+        name: (start, width, "entries" in field.axes)
+        for (name, field), (start, width) in zip(arrays_of(kind), places, strict=True)
+        if field.role == "issued"
+    }
 
 
 def aligned_zeros(length: int) -> Floats:

@@ -24,7 +24,16 @@ from numpy.typing import ArrayLike
 
 from skhedge._kernels import _state_type
 from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Declaration, Field, aligned_zeros, declare, layout_of, room_for
+from skhedge._kernels._fields import (
+    Declaration,
+    Field,
+    IssuedPlace,
+    aligned_zeros,
+    declare,
+    issued_places,
+    layout_of,
+    room_for,
+)
 
 _State = TypeVar("_State", bound="State")
 
@@ -70,6 +79,10 @@ class State:
     def issued_length(self) -> int:
         """The issued fields are this many numbers at the start of `buffer`."""
         return self._layout.issued
+
+    def issued_places(self) -> dict[str, IssuedPlace]:
+        """Where each issued array lies among those numbers, by its dotted name."""
+        return issued_places(cast(Any, type(self)), self.entries)
 
     def within(self, kind: type[_State]) -> Iterator[_State]:
         """This state and all those nested in it, if they are of that kind."""

@@ -48,24 +48,17 @@ class Classes:
         return np.fromiter(self.labels, dtype=object)
 
     def align(self, forecasts: Sequence[Probabilities | None], rows: int) -> np.ndarray:
-        """Probabilities as rows x classes x members. NaN where a member has none."""
+        """Probabilities as rows x classes x members. All zero where a member has none."""
         probabilities = np.zeros((rows, max(len(self.labels), 1), len(forecasts)))
         for member, forecast in enumerate(forecasts):
             if forecast is not None:
                 for label, values in zip(forecast.labels, forecast.values.T, strict=True):
                     if label in self.column:
                         probabilities[:, self.column[label], member] = values
-        return _normalised(probabilities)
+        return probabilities
 
-    def align_one(self, forecasts: Sequence[dict[Any, float] | None]) -> np.ndarray:
+    def align_one(self, forecasts: Sequence[dict[Any, float] | None]) -> list[float]:
+        """One row of the same, laid flat."""
         dicts = [forecast or {} for forecast in forecasts]
-        labels = self.labels or [object()]
-        probabilities = [[forecast.get(label, 0.0) for forecast in dicts] for label in labels]
-        return _normalised(np.array([probabilities], dtype=float))
-
-
-def _normalised(probabilities: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        probabilities[probabilities < 0] = np.nan
-        totals = probabilities.sum(axis=1, keepdims=True)
-        return np.asarray(probabilities / (totals + 0 * totals))  # an infinite total gives NaN too
+        flat = [forecast.get(label, 0.0) for label in self.labels for forecast in dicts]
+        return flat or [0.0] * len(dicts)

@@ -8,7 +8,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import InputTags, get_tags
 
 from skhedge._members._member import Member
-from skhedge._members._nested import NestedMember
+from skhedge._members._nested import NestedMember, OwnMember
 from skhedge._members._river import RiverClassifierMember, RiverMember
 from skhedge._members._river_keywords import last_river_step
 from skhedge._members._sklearn import SklearnMember
@@ -36,7 +36,7 @@ def adapt(name: str, model: Any) -> Member:
     if _is_river(model):
         kind = RiverClassifierMember if classifies else RiverMember
     elif isinstance(model, river_base.Estimator):
-        kind = NestedMember
+        kind = OwnMember if hasattr(model, "_answer_one") else NestedMember
     else:
         kind = SklearnClassifierMember if classifies else SklearnMember
     return kind(name, model, classifies)

@@ -40,9 +40,7 @@ class Layout:
         self._reads_names = any(
             isinstance(part, Pipeline) or library_of(part) in BOOSTERS for part in parts_of(model)
         )
-        # NaN for a model that can handle it; otherwise 0, as River reads an absent feature.
-        imputes = any(name.endswith("missing_values") for name in model.get_params())
-        self._missing = np.nan if imputes or get_tags(steps[-1]).input_tags.allow_nan else 0.0
+        self._missing = missing_for(model)
 
     def features(self, rows: Rows, keep: bool = True) -> Any:
         """Without `keep`, these rows fix nothing."""
@@ -111,6 +109,12 @@ class Layout:
                 f"{rows.keys[:5]}. It takes them all as missing.",
             )
         return columns
+
+
+def missing_for(model: Any) -> float:
+    """NaN for a model that can handle it; otherwise 0, as River reads an absent feature."""
+    imputes = any(name.endswith("missing_values") for name in model.get_params())
+    return np.nan if imputes or get_tags(steps_of(model)[-1][1]).input_tags.allow_nan else 0.0
 
 
 def _reader_of(model: Any) -> Any:

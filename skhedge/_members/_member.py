@@ -10,6 +10,8 @@ from sklearn.utils import indexable
 from skhedge._inputs._rows import RecordRows, Rows
 from skhedge._inputs._warnings import warn
 
+KEY = "key"  # among a row's keywords, the one that is for ensembles inside others
+
 
 class Probabilities(NamedTuple):
     """A classifier's forecast to a batch: a column of `values` for each of its labels."""

@@ -1,14 +1,14 @@
 """River's models and pipelines."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from skhedge._inputs._rows import Rows
-from skhedge._members._member import Batch, Forecast, Member, tabulate
-from skhedge._members._river_keywords import reaches_a_learner, takes
+from skhedge._members._member import KEY, Batch, Forecast, Member, tabulate
+from skhedge._members._river_keywords import last_river_step, reaches_a_learner, takes
 
 
 class RiverMember(Member):
@@ -17,8 +17,14 @@ class RiverMember(Member):
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
         self._takes: dict[tuple[str, str], bool] = {}
-        if not classifies:  # saves a call per row
+        self._last = last_river_step(model)
+        if hasattr(self._last, "_sits_out"):  # a Refit, which answers alone even before it can
+            self.predict_one = partial(self._once_it_can, self.predict_one)  # type: ignore[method-assign]
+        elif not classifies:  # saves a call per row
             self.predict_one = model.predict_one  # type: ignore[method-assign]
+
+    def predict_one(self, x: Any, **params: Any) -> Any:
+        return self.model.predict_one(x, **params)
 
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
         if w == 1:
@@ -30,7 +36,10 @@ class RiverMember(Member):
         full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
         for name in params:
             if (full, name) not in self._takes:
-                self._takes[full, name] = takes(self.model, full, name)
+                remembers = bool(getattr(self._last, "max_pending", 0))
+                self._takes[full, name] = (
+                    remembers if name == KEY else takes(self.model, full, name)
+                )
         return {name: value for name, value in params.items() if self._takes[full, name]}
 
     def predict(self, rows: Rows) -> Forecast:
@@ -47,6 +56,9 @@ class RiverMember(Member):
 
     def untrained(self) -> Self:
         return type(self)(self.name, self.model.clone(), self.classifies)
+
+    def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
+        return None if self._last._sits_out else predict(x, **params)
 
     @cached_property
     def _takes_w(self) -> bool:

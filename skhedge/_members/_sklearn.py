@@ -40,6 +40,10 @@ class SklearnMember(Member):
         except Exception:
             return None
 
+    def decide(self, rows: Rows) -> np.ndarray:
+        """The trained model's own `predict`."""
+        return np.asarray(self.model.predict(self._layout.features(rows))).reshape(len(rows))
+
     def learn(self, batch: Batch) -> None:
         if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
             self._learn(self._layout.features(batch.rows), batch)

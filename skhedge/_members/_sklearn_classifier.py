@@ -48,6 +48,10 @@ class SklearnClassifierMember(SklearnMember):
         )
         return Probabilities(labels.tolist(), np.tile(counts / counts.sum(), (len(rows), 1)))
 
+    def decide(self, rows: Rows) -> np.ndarray:
+        votes = super().decide(rows)
+        return votes if self._coded is None else Classes(self._coded).array()[votes.astype(int)]
+
     def export(self) -> dict[str, Any]:
         return super().export() | {"backlog": list(self._backlog), "coded": self._coded}
 

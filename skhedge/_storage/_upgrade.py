@@ -34,7 +34,7 @@ def _aggregator(stored: dict[str, Any]) -> dict[str, Any]:
     state = {"members": old["books"], "expert": _rule_state(old["leader"], rule)}
     if stored["arguments"]["mode"] == "blend":
         state |= _blend(old, rule)
-    return stored | {"state": state}
+    return stored | {"state": state, "trials": {}, "audit": None}
 
 
 def _blend(old: dict[str, Any], rule: Any) -> dict[str, Any]:

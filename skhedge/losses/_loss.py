@@ -1,5 +1,6 @@
 """From the `loss` argument to something that can be computed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +58,15 @@ class Loss:
         if self.function is None:
             return self.values_and_slopes(outcomes, forecasts)[0]
         return _custom.evaluate(self.function, outcomes, forecasts[:, None], ())
+
+    def of_entries(self, outcomes: Floats, points: Floats, labels: Sequence[Any]) -> Floats:
+        """The loss of finite forecasts, rows x entries: numbers, or probabilities of `labels`."""
+        if self.function is not None:
+            return _custom.evaluate(self.function, outcomes, points, labels)
+        if self.kind == _kernels.ZERO_ONE:
+            return np.asarray(points.argmax(axis=1) != outcomes, float)
+        targets = outcomes[:, None] == np.arange(len(labels)) if labels else outcomes
+        return self.values(targets.ravel(), points.ravel()).reshape(points.shape).sum(axis=1)
 
     def values_and_slopes(self, outcomes: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
         if self.function is not None:

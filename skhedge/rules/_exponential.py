@@ -15,6 +15,9 @@ _LOOSEST_TIE = 1e-4
 class ExponentialState(RuleState):
     deficits: PerMember  # each expert's summed loss, less the leader's
 
+    def relevel(self) -> None:
+        self.deficits = (self.deficits - self.deficits[self.common.prior > 0].min()).clip(0)
+
 
 @kernel
 def exponential_weights(now: Round, deficits: Floats, present: Floats, rate: float) -> None:

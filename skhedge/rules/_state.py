@@ -93,6 +93,9 @@ class RuleState(State):
         """Whether the next round is in FlipFlop's flop regime."""
         return False
 
+    def relevel(self) -> None:
+        """Mend sums that were relative to an expert who has been removed."""
+
     def start(
         self, decay: float, stretch: float = math.inf, precision: float = 4 * EPSILON
     ) -> None:

@@ -38,6 +38,9 @@ class Helper(State):
     def join(self, shares: Floats) -> None:
         """Take in a new prior, if `row.present` is not enough."""
 
+    def relevel(self) -> None:
+        """Mend what was relative to a member who has been removed."""
+
     def weigh(self, row: HelperRow) -> None:
         """Fill `weights` to sum to 1 over `row.present`. It writes to scratch only."""
         raise NotImplementedError

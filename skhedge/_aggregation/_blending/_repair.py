@@ -8,7 +8,7 @@ rate, and no loss either: it is measured in distance.
 from skhedge._aggregation._blending._helper import Helper, HelperRow
 from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import TINY, bounded, difference
+from skhedge._kernels._numerics import SAME, TINY, bounded, difference
 from skhedge.rules._state import normalise
 
 _FARTHEST = 1e100  # its square is finite
@@ -19,6 +19,10 @@ class Repair(Helper):
     tilt: PerMember  # weight over prior share, less 1, so that zero is the prior
     forecast: Scratch[PerEntry]
     reach: Scratch[PerMember]  # how far each lies towards the outcome, in units of the miss
+
+    def relevel(self) -> None:
+        mass = (1 + self.tilt).mean()
+        self.tilt = (1 + self.tilt) / mass - 1 if mass > SAME else 0 * self.tilt
 
     def weigh(self, row: HelperRow) -> None:
         for k in range(self.size):

@@ -1,0 +1,111 @@
+"""Rounds played on a copy of all that an aggregator has learned."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skhedge._aggregation._audit import Audit
+from skhedge._aggregation._driver import drive, new_arrays
+from skhedge._aggregation._issue import Late
+from skhedge._aggregation._loop import Arrays
+from skhedge._aggregation._membership import with_admitted
+from skhedge._aggregation._modes import Mode
+from skhedge._aggregation._plan import Plan
+from skhedge._aggregation._steps import stream_steps
+from skhedge._aggregation._trial import Trial, trial_losses, without_those_on_trial
+from skhedge._kernels._compile import Floats
+
+
+class Rounds(NamedTuple):
+    forecasts: Floats  # rows x entries x members
+    outcomes: Floats
+    scales: Floats  # positive sample weights
+    labels: Sequence[Any] = ()
+    times: np.ndarray | None = None
+    late: Sequence[Late | None] | None = None  # per row, if predictions are remembered
+
+    def part(self, rows: slice) -> "Rounds":
+        times, late = (None if each is None else each[rows] for each in (self.times, self.late))
+        arrays = self.forecasts[rows], self.outcomes[rows], self.scales[rows]
+        return Rounds(*arrays, self.labels, times, late)  # type: ignore[arg-type]
+
+
+class Learning(NamedTuple):
+    """It is never changed in place here."""
+
+    state: Mode
+    trials: dict[int, Trial]  # by member
+    audit: Audit | None
+
+    def copy_for(self, forecasts: Floats) -> Mode:
+        entries = forecasts.shape[1]
+        same = entries == self.state.entries
+        return self.state.copy() if same else self.state.reshaped(entries=entries)
+
+    def counted(self, forecasts: Floats) -> Floats:
+        return without_those_on_trial(forecasts, list(self.trials)) if self.trials else forecasts
+
+    def look(self, forecasts: Floats, waiting: int = 1, log: bool = False) -> Arrays:
+        # On a copy, so that predicting changes nothing and threads can do it at once.
+        state = self.copy_for(forecasts)
+        played = new_arrays(state, self.counted(forecasts), waiting, log=log)
+        drive(state, stream_steps(len(forecasts)), played)
+        return played
+
+    def admitting(self, member: int, members: int) -> "Learning":
+        leader = int(self.look(np.zeros((1, 1, members)), log=True).weights.argmax())
+        trials = dict(self.trials)
+        trial = trials.pop(member)
+        state = with_admitted(self.state, member, leader, trial.distance / max(trial.rounds, 1))
+        return self._replace(state=state, trials=trials)
+
+
+def play_rounds(
+    learning: Learning, plan: Plan, rounds: Rounds, log: bool
+) -> tuple[Learning, list[tuple[Arrays, np.ndarray | None]]]:
+    """What is learned afterwards, and each stretch that was played, with its times."""
+    members = rounds.forecasts.shape[2]
+    if rounds.late is not None and learning.audit is None:
+        fresh = learning.state.expert.common.rounds == 0
+        learning = learning._replace(audit=Audit(np.full(members, np.nan), fresh))
+    stretches = []
+    while len(rounds.outcomes):
+        learning, played = _play(learning, plan, rounds, log)
+        stretches.append((played, rounds.part(slice(len(played.combined))).times))
+        rounds = rounds.part(slice(len(played.combined), None))
+        for member in [member for member, trial in learning.trials.items() if trial.passed]:
+            learning = learning.admitting(member, members)
+    return learning, stretches
+
+
+def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Learning, Arrays]:
+    """It stops after a round in which a trial is passed."""
+    forecasts, outcomes, scales, labels, _, late = rounds
+    state, rows = before.copy_for(forecasts), len(outcomes)
+    log = log or bool(before.trials) or before.audit is not None
+    played = new_arrays(state, before.counted(forecasts), rows if late else 1, log=log)
+    steps, in_step, first = stream_steps(rows, outcomes, scales), True, state.expert.common.rounds
+    for row, each in enumerate(late or ()):
+        if each is not None and not math.isnan(each.issue.combined[0]):
+            issue, steps["issues"][row] = each.realigned(state), False
+            played.combined[row], played.weights[row] = issue.combined, issue.weights
+            played.issued[row] = issue.block
+            in_step &= issue.rounds == first + row
+    drive(state, steps, played, plan.loss.function, labels, only_losses=plan.mode == "expert")
+
+    trials = {}
+    for member, trial in before.trials.items():
+        own, blends = forecasts[:, :, member], plan.mode != "expert"
+        mixtures, losses = trial_losses(played.combined, own, outcomes, plan.loss, labels, blends)
+        trials[member], taken = trial.after(mixtures, losses)
+        if taken < rows:
+            return _play(before, plan, rounds.part(slice(taken)), log)
+        unseen = np.isnan(played.losses[:, member]) & ~np.isnan(mixtures)
+        state.members.add_aside(member, losses[unseen, 0], scales[unseen])
+        played.losses[unseen, member] = losses[unseen, 0]
+    audit = before.audit and before.audit.after(
+        played, outcomes, scales, plan.loss, labels, in_step
+    )
+    return Learning(state, trials, audit), played

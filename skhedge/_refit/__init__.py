@@ -1,0 +1,1 @@
+"""`Refit`: a batch model that keeps learning."""

@@ -1,0 +1,263 @@
+"""`Refit`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from river import base as river_base
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import Ridge
+from sklearn.naive_bayes import GaussianNB
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+
+from skhedge._estimator._dual import array_keys_of, for_classifiers, in_kind_of
+from skhedge._estimator._task import EitherTask
+from skhedge._inputs._checks import count
+from skhedge._inputs._rows import RecordRows, Rows, as_rows
+from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
+from skhedge._members._kinds import adapt, task_of
+from skhedge._refit._refitted import NAME, Refitted
+from skhedge._refit._window import Window
+from skhedge._storage._format import public
+
+
+@public("skhedge")
+class Refit(EitherTask):
+    """Make a batch model incremental, by refitting a clone of it on the latest rows.
+
+    It is a regressor or a classifier, to scikit-learn and to River, according to `estimator`. In
+    an ensemble it sits out until its first fit. A refit that fails is warned of, and leaves the
+    last good model in place.
+
+    Args:
+        estimator: A regressor, classifier or pipeline of scikit-learn's kind.
+        every: Refit once this many rows have been learned since the last attempt.
+        window: Fit on at most this many of the latest rows.
+
+    Examples:
+        >>> from sklearn.linear_model import LinearRegression
+        >>> from skhedge import Refit
+        >>> model = Refit(LinearRegression(), every=5, window=10)
+        >>> for t in range(40):
+        ...     model.learn_one({"t": t}, t if t < 20 else -t)
+        >>> round(model.predict_one({"t": 50}))
+        -50
+    """
+
+    _multiclass = True
+
+    def __init__(self, estimator: Any, *, every: int = 500, window: int = 10_000) -> None:
+        self.estimator = estimator
+        self.every = every
+        self.window = window
+
+    @property
+    def estimator(self) -> Any:
+        return self.__dict__["estimator"]
+
+    @estimator.setter
+    def estimator(self, estimator: Any) -> None:
+        self.__dict__["estimator"] = estimator
+        self._start_over(task_of(estimator))
+
+    @property
+    def estimator_(self) -> Any:
+        """The latest clone that was fitted."""
+        return self._member().model
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """All labels so far, in the order of the columns of `predict_proba`."""
+        if not self._classifies:
+            raise AttributeError("A regressor has no classes_.")
+        classes: np.ndarray = self._fitted().classes.array()
+        return classes
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Start afresh, and fit on the last `window` rows at once."""
+        learned, rows = self._new_state(), as_rows(X)
+        check_some_weight(checked_weights(sample_weight, len(rows)))
+        self._add(learned, rows, y, sample_weight)
+        learned.fit(self.estimator)
+        self._begin(learned, rows)
+        return self
+
+    def partial_fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Add the rows to the window, and refit if it is time. `classes` is optional."""
+        self._learn(self._rows(X), y, sample_weight, classes)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """What the latest model predicts."""
+        return self._predict(X, loose=False)
+
+    @available_if(lambda self: self._classifies and hasattr(self.estimator, "predict_proba"))
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Its probabilities. A class that it has not met has zero."""
+        return self._answer(X, loose=False)
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
+        """Add one row to the window, and refit if it is time. `w` is its sample weight."""
+        self._check_row(x)
+        check_one(y, w, self._classifies)
+        learned, rows = self._learned or self._new_state(), RecordRows([x])
+        if w > 0:
+            self._check_weighted(w != 1)
+            learned.add(rows, [y], [w], self._classifies)
+            self._go_on(learned, rows)
+
+    def predict_one(self, x: dict[Any, Any]) -> Any:
+        """The prediction for one row. Before the first fit it is 0.0, or the commonest class."""
+        self._check_row(x)
+        if not self._sits_out:
+            return self._member().decide(RecordRows([x])).tolist()[0]
+        if not self._classifies:
+            return 0.0
+        shares = self.predict_proba_one(x)
+        return max(shares, key=shares.__getitem__, default=None)
+
+    @for_classifiers
+    def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        """The probability of each class. Before the first fit it is the class's share so far."""
+        if shares := self._answer_one(x, None, {}, "proba"):
+            return dict.fromkeys(self._learned.classes.labels, 0.0) | {
+                label: share / sum(shares.values()) for label, share in shares.items()
+            }
+        counts = self._learned.counts if self._learned else {}
+        return {label: rows / sum(counts.values()) for label, rows in counts.items()}
+
+    def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
+        """`partial_fit` for a frame whose columns may come and go."""
+        self._learn(self._rows(X, loose=True), y, w, None)
+
+    def predict_many(self, X: Any) -> Any:
+        """`predict` for a frame whose columns may come and go. Gives a series."""
+        if self._sits_out:
+            return in_kind_of(X, pd.Series([self.predict_one(x) for x in as_rows(X).records]))
+        return in_kind_of(X, pd.Series(self._predict(X, loose=True)))
+
+    @for_classifiers
+    def predict_proba_many(self, X: Any) -> Any:
+        """`predict_proba` for a frame whose columns may come and go. Gives a frame."""
+        if self._sits_out:
+            return in_kind_of(
+                X, pd.DataFrame([self.predict_proba_one(x) for x in as_rows(X).records])
+            )
+        return in_kind_of(X, pd.DataFrame(self._answer(X, loose=True), columns=self.classes_))
+
+    @property
+    def _sits_out(self) -> bool:
+        return self._learned is None or self._learned.member is None
+
+    @property
+    def _failures(self) -> int:  # type: ignore[override]
+        return 0 if self._learned is None else int(self._learned.failures)
+
+    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
+        self._check_row(x)
+        if self._sits_out:
+            return {} if self._classifies else math.nan
+        return self._member().predict_one(x)
+
+    def _answer(self, X: Any, loose: bool) -> np.ndarray:
+        member, rows = self._member(), self._rows(X, loose)
+        forecast = member.predict(rows)
+        aligned = (
+            self._learned.classes.align([forecast], len(rows)) if self._classifies else forecast
+        )
+        return np.asarray(aligned).reshape(len(rows), -1)
+
+    def _predict(self, X: Any, loose: bool) -> np.ndarray:
+        predictions: np.ndarray = self._member().decide(self._rows(X, loose))
+        return predictions
+
+    def _member(self) -> Any:
+        if self._sits_out:
+            raise NotFittedError(
+                f"This Refit has no model yet. Call fit, or let it learn every={self.every} rows."
+            )
+        return self._learned.member
+
+    def _learn(self, rows: Rows, y: Any, sample_weight: Any, classes: Any) -> None:
+        learned = self._learned or self._new_state()
+        if self._add(learned, rows, y, sample_weight):
+            if classes is not None and self._classifies:
+                learned.classes = learned.classes.including(classes)
+            self._go_on(learned, rows)
+
+    def _add(self, learned: Refitted, rows: Rows, y: Any, sample_weight: Any) -> bool:
+        """Whether any row had weight."""
+        targets = checked_targets(y, len(rows), self._classifies)
+        weights = checked_weights(sample_weight, len(rows))
+        used = np.flatnonzero(weights)
+        self._check_weighted(bool((weights[used] != 1).any()))
+        if len(used):
+            kept = rows if len(used) == len(rows) else rows.take(used)
+            learned.add(kept, targets[used].tolist(), weights[used].tolist(), self._classifies)
+        return bool(len(used))
+
+    def _go_on(self, learned: Refitted, rows: Rows) -> None:
+        if self._learned is None:
+            self._begin(learned, rows)
+        if learned.unfitted_rows >= count("every", self.every):
+            learned.window.length = count("window", self.window)
+            learned.refit(self.estimator)
+
+    def _begin(self, learned: Refitted, rows: Rows) -> None:
+        learned.array_keys = array_keys_of(rows)
+        self._start_with(learned, rows)
+
+    def _new_state(self) -> Refitted:
+        if task_of(self.estimator) is None or isinstance(self.estimator, river_base.Estimator):
+            raise ValueError(
+                "estimator must be a regressor, classifier or pipeline of scikit-learn's kind "
+                f"that does not learn online by itself; got {self.estimator!r}."
+            )
+        if get_tags(self.estimator).input_tags.pairwise:
+            raise ValueError("estimator takes a precomputed kernel, which a window cannot follow.")
+        count("every", self.every)
+        return Refitted(Window(count("window", self.window)))
+
+    def _check_weighted(self, weighted: bool) -> None:
+        if weighted and not self._takes("w"):
+            raise ValueError(
+                f"estimator {type(self.estimator).__name__} cannot learn with sample weights "
+                "(sample_weight or w) other than 0 and 1."
+            )
+
+    def _takes(self, keyword: str) -> bool:
+        return keyword == "w" and adapt(NAME, self.estimator).takes_weights(fitting=True)
+
+    def _restored(self, stored: dict[str, Any]) -> Refitted:
+        return Refitted.restored(stored)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return not self._sits_out
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if task_of(self.estimator) and not isinstance(self.estimator, river_base.Estimator):
+            inner = get_tags(self.estimator)
+            tags.input_tags, tags.target_tags.positive_only = (
+                inner.input_tags,
+                inner.target_tags.positive_only,
+            )
+            tags.regressor_tags, tags.classifier_tags = inner.regressor_tags, inner.classifier_tags
+            if tags.classifier_tags:
+                tags.classifier_tags.multi_label = False
+        return tags
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        """Arguments with which River's checks can build one."""
+        yield {"estimator": GaussianNB() if cls._classifies else Ridge(), "every": 20, "window": 50}

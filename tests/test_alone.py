@@ -1,0 +1,199 @@
+"""A member inside an ensemble against the same model alone."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from catboost import CatBoostClassifier, CatBoostRegressor
+from lightgbm import LGBMClassifier, LGBMRegressor
+from numpy.testing import assert_allclose
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from xgboost import XGBClassifier, XGBRegressor
+
+from skhedge import FlipFlopEnsemble, Refit
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+CAT = {"iterations": 10, "verbose": 0, "thread_count": 1, "allow_writing_files": False}
+LGB = {"n_estimators": 10, "verbose": -1, "n_jobs": 1, "min_child_samples": 3}
+XGB = {"n_estimators": 10, "n_jobs": 1, "enable_categorical": True}
+KINDS = ["shop", "floor"]
+
+
+def encoded(model):
+    encoder = OneHotEncoder(handle_unknown="ignore")
+    return make_pipeline(make_column_transformer((encoder, KINDS), remainder="passthrough"), model)
+
+
+REGRESSORS = {
+    "xgboost": lambda: XGBRegressor(**XGB),
+    "lightgbm": lambda: LGBMRegressor(**LGB),
+    "catboost": lambda: CatBoostRegressor(cat_features=KINDS, **CAT),
+    "histogram": lambda: HistGradientBoostingRegressor(max_iter=10),
+    "pipeline": lambda: encoded(Ridge()),
+    "search": lambda: GridSearchCV(LGBMRegressor(**LGB), {"num_leaves": [4]}, cv=2),
+}
+CLASSIFIERS = {
+    "xgboost": lambda: XGBClassifier(**XGB),
+    "lightgbm": lambda: LGBMClassifier(class_weight={"high": 2}, **LGB),
+    "catboost": lambda: CatBoostClassifier(cat_features=KINDS, **CAT),
+    "histogram": lambda: HistGradientBoostingClassifier(max_iter=10),
+    "pipeline": lambda: encoded(LogisticRegression()),
+    "piped xgboost": lambda: encoded(XGBClassifier(**XGB)),
+}
+
+
+@pytest.fixture
+def shops(rng):
+    X = pd.DataFrame(
+        {
+            "wind speed": rng.normal(size=180),
+            "shop": pd.Categorical(rng.choice([*"cab"], 180), [*"cab"]),
+            "floor": pd.Categorical(rng.choice([7, 5], 180)),
+            "staff": rng.integers(1, 5, 180),
+        }
+    )
+    return X, (3 * X["wind speed"] + 4 * X.shop.cat.codes + 2 * (X.floor == 7) + X.staff).to_numpy()
+
+
+def one_by_one(model, X):
+    return [model.predict_one(dict(reversed(x.items()))) for x in X.to_dict("records")]
+
+
+@pytest.mark.parametrize("make", REGRESSORS.values(), ids=REGRESSORS)
+def test_a_regressor(make, shops):
+    X, y = shops
+    trained = make().fit(X, y)
+    alone, few = trained.predict(X[:6]), X[:6]
+    for model in (
+        FlipFlopEnsemble([make()]).fit(X, y),
+        FlipFlopEnsemble([FrozenEstimator(trained)]).fit(X, y),
+        Refit(make(), every=180).partial_fit(X[:100], y[:100]).partial_fit(X[100:], y[100:]),
+    ):
+        for each in (model, pickle.loads(pickle.dumps(model))):
+            assert_allclose(each.predict(few), alone, rtol=1e-6)
+            assert_allclose(one_by_one(each, few), alone, rtol=1e-6)
+    assert_allclose(one_by_one(FlipFlopEnsemble([trained]), few), alone, rtol=1e-6)
+    turned = X[X.columns[::-1]]
+    streamed = FlipFlopEnsemble([trained]).partial_fit(turned, y)
+    assert_allclose(streamed.predict(turned[:6]), alone, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", CLASSIFIERS)
+def test_a_classifier(name, shops):
+    X, y = shops
+    codes, make = np.digitize(y, [6, 9]), CLASSIFIERS[name]
+    labels = np.array(["high", "low", "mid"])[codes]
+    alone = make().fit(X, codes if "xgboost" in name else labels).predict_proba(X[:6])
+    for model in (FlipFlopEnsemble([make()]), Refit(make())):
+        model = pickle.loads(pickle.dumps(model.fit(X, labels)))
+        assert_allclose(model.predict_proba(X[:6]), alone, rtol=1e-5)
+        first = model.predict_proba_one(X.to_dict("records")[0])
+        assert first == pytest.approx(dict(zip(model.classes_, alone[0], strict=True)), rel=1e-5)
+        assert model.predict(X[:6]).tolist() == model.classes_[alone.argmax(axis=1)].tolist()
+
+
+@pytest.mark.parametrize("make", [XGBRegressor, LGBMRegressor, CatBoostRegressor])
+@pytest.mark.parametrize("columns", [None, [5, 3]])
+def test_a_booster_trained_without_names_of_text(make, columns, rng):
+    values = rng.normal(size=(100, 2))
+    X = values if columns is None else pd.DataFrame(values, columns=columns)
+    trained = make(**{XGBRegressor: XGB, LGBMRegressor: LGB}.get(make, CAT)).fit(X, values[:, 0])
+    row = dict(zip(columns or [0, 1], values[0], strict=True))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X does not have valid feature names")
+        assert FlipFlopEnsemble([trained]).predict_one(row) == pytest.approx(trained.predict(X)[0])
+
+
+class Spy(RegressorMixin, BaseEstimator):
+    def fit(self, X, y):
+        self.n_features_in_ = X.shape[1]
+        return self
+
+    def predict(self, X):
+        self.given_ = X
+        return np.zeros(len(X))
+
+
+def test_a_dict_row_is_rebuilt_with_the_dtypes_of_the_frame():
+    X = pd.DataFrame(
+        {
+            "kind": pd.Categorical([*"ba"] * 5, [*"ba"], ordered=True),
+            "small": np.arange(10, dtype="int8"),
+            "single": np.ones(10, "float32"),
+            "open": [True, False] * 5,
+            "day": pd.date_range("2025-01-01", periods=10, unit="s"),
+            "text": [*"xy"] * 5,
+            "count": pd.array([1, None] * 5, "Int64"),
+        }
+    )
+    model = FlipFlopEnsemble([Spy()]).fit(X, np.arange(10))
+    spy, row = model.estimators_[0], X.to_dict("records")[1]
+    model.predict_one(row)
+    pd.testing.assert_frame_equal(spy.given_, X[1:2].reset_index(drop=True))
+    model.predict_one(row | {"kind": "new", "small": 1.5})
+    assert spy.given_["kind"].cat.categories.tolist() == ["b", "a", "new"]
+    assert spy.given_.loc[0, ["kind", "small"]].tolist() == ["new", 1.5]
+
+
+def test_a_dict_row_is_rebuilt_in_polars():
+    X = pl.DataFrame(
+        {"kind": [*"ba"] * 5, "small": range(10), "x": [0.5] * 10},
+        {"kind": pl.Enum([*"ba"]), "small": pl.Int8, "x": pl.Float32},
+    )
+    model = FlipFlopEnsemble([Spy()]).fit(X, np.arange(10))
+    model.predict_one(X.row(1, named=True))
+    assert model.estimators_[0].given_.schema == X.schema
+    model.predict_one({"kind": "new", "small": 1.5, "x": 1})
+    assert model.estimators_[0].given_.row(0) == ("new", 1.5, 1.0)
+
+
+def test_a_trained_model_without_names_still_gets_the_frame(shops):
+    X, y = shops
+    model = FlipFlopEnsemble([Spy().fit(X, y)]).partial_fit(X, y)
+    assert model.estimators_[0].given_ is X
+
+
+def test_a_row_with_none_of_the_trained_features_is_questioned(shops):
+    X, y = shops
+    model = FlipFlopEnsemble([("line", Ridge().fit(X[["staff"]], y))])
+    with pytest.warns(UserWarning, match="'line' was trained on the features"):
+        model.predict_one({"Staff": 1})
+
+
+class OnlyCodes(ClassifierMixin, BaseEstimator):
+    def fit(self, X, y):
+        self.classes_ = np.unique(y)
+        self.means_ = np.array([X[y == code, 0].mean() for code in range(np.bincount(y).size)])
+        return self
+
+    def predict(self, X):
+        return abs(X[:, :1] - self.means_).argmin(axis=1)
+
+
+@pytest.mark.parametrize("labels", [[1, 2, 5], [*"abc"], [0, 1, 2]])
+def test_label_codes_in_a_fold_that_lacks_a_class(labels, rng):
+    X = rng.normal(size=(300, 2))
+    codes = np.where(X[:, 0] > 0, 0, 2)
+    codes[[250, 280]] = 1
+    members = [XGBClassifier(**XGB), make_pipeline(StandardScaler(), LogisticRegression())]
+    model = FlipFlopEnsemble(members).fit(X, np.array(labels)[codes])
+    assert model.summary()["rounds_scored"].tolist() == [250, 250]
+    assert model.summary()["mean_loss"].max() < 0.1
+    assert model.estimators_[1].classes_.tolist() == labels
+
+
+def test_label_codes_for_a_model_of_an_unknown_library(rng):
+    X = rng.normal(size=(200, 1))
+    y = np.where(X[:, 0] > 0, "up", "down")
+    assert FlipFlopEnsemble([OnlyCodes()]).fit(X, y).score(X, y) > 0.9

@@ -1,0 +1,248 @@
+"""Labels that come late."""
+
+import pickle
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from river import dummy, evaluate, metrics, naive_bayes, preprocessing, stats
+from sklearn.linear_model import SGDRegressor
+
+from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
+from tests.models import Feature, Tally, classification, dicts, regression, river_regressors
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+MODES = ["expert", "gradient", "blend"]
+
+
+def last_and_mean():
+    return [
+        ("last", dummy.StatisticRegressor(stats.EWMean(0.9))),
+        ("mean", dummy.StatisticRegressor(stats.Mean())),
+    ]
+
+
+def wandering(rng, rows=600):
+    level, stream = 0.0, []
+    for t, shock in enumerate(rng.normal(size=rows).tolist()):
+        level = 0.9 * level + shock
+        stream.append(({"t": t}, level))
+    return stream
+
+
+def delayed(model, stream, delay, method="predict_one", pickled_at=None):
+    """Row t is predicted once the labels up to t - delay are known."""
+    predictions = []
+    for t in range(len(stream) + delay):
+        if t >= delay:
+            model.learn_one(*stream[t - delay])
+        if t == pickled_at:
+            model = pickle.loads(pickle.dumps(model))
+        if t < len(stream):
+            predictions.append(getattr(model, method)(stream[t][0]))
+    return model, predictions
+
+
+@pytest.mark.parametrize("correct", [False, True])
+@pytest.mark.parametrize("mode", MODES)
+def test_the_combiner_equals_combine_with_a_horizon(mode, correct, rng):
+    y = rng.normal(size=120).cumsum()
+    table = pd.DataFrame({name: y + rng.normal(i, 1 + i, 120) for i, name in enumerate("abcd")})
+    table.loc[:20, "d"], table.loc[60, "a"] = np.nan, -999
+    expected = combine(table.assign(y=y), horizon=7, mode=mode, correct=correct)["combined"]
+    stream = list(zip(table.to_dict("records"), y, strict=True))
+    model = ForecastCombiner(mode=mode, correct=correct, max_pending=7)
+    assert_allclose(delayed(model, stream, 7, pickled_at=50)[1], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("pickled_at", [None, 5, 300])
+def test_the_figures_describe_the_predictions_as_issued(mode, pickled_at, rng):
+    stream = wandering(rng)
+    y = np.array([label for _, label in stream])
+    alone = np.array([delayed(member, stream, 30)[1] for _, member in last_and_mean()])
+    model = FlipFlopEnsemble(last_and_mean(), mode=mode, max_pending=30, history=True)
+    model, predictions = delayed(model, stream, 30, pickled_at=pickled_at)
+    losses, own = (alone - y) ** 2, (predictions - y) ** 2
+    assert_allclose(model.summary()["mean_loss"], losses.mean(axis=1))
+    assert_allclose(model.history_.regret, (own - losses).cumsum(axis=1).max(axis=0), atol=1e-9)
+    assert_allclose((model.history_.weights * alone.T).sum(axis=1), predictions, atol=1e-9)
+    assert model.regret_ == pytest.approx(own.sum() - losses.sum(axis=1).min())
+    assert model.regret_bound_ is None
+    assert model.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
+    assert own.mean() < 1.15 * losses.mean(axis=1).min()
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_prompt_labels_give_the_same_predictions_and_keep_the_bound(mode, rng):
+    stream = wandering(rng, 200)
+    (_, plain), (model, kept) = (
+        delayed(FlipFlopEnsemble(last_and_mean(), mode=mode, max_pending=n), stream, 1)
+        for n in (0, 5)
+    )
+    assert_allclose(kept, plain)
+    assert model.regret_ <= model.regret_bound_
+
+
+@pytest.mark.parametrize("loss", ["brier", "log_loss", "zero_one"])
+def test_classes_that_appear_while_predictions_wait(loss, rng):
+    X, y = classification(rng, 150, labels=("m", "z", "a"))
+    order = np.argsort(np.arange(150) + 60 * (y == "a"))
+    stream = list(zip(dicts(X[order]), y[order].tolist(), strict=True))
+    mode = "expert" if loss == "zero_one" else "blend"
+    model = FlipFlopEnsemble(
+        [naive_bayes.GaussianNB(), Tally()], mode=mode, loss=loss, max_pending=9
+    )
+    model, given = delayed(model, stream, 9, "predict_proba_one", pickled_at=70)
+    measure = {
+        "brier": lambda p, label: sum(each**2 for each in p.values()) + 1 - 2 * p.get(label, 0),
+        "log_loss": lambda p, label: -np.log(max(p.get(label, 0), 1e-15)),
+        "zero_one": lambda p, label: max(sorted(p), key=p.get) != label,
+    }[loss]
+    regrets = [
+        sum(
+            measure(ours, label) - measure(theirs, label)
+            for ours, theirs, (_, label) in zip(
+                given, delayed(member, stream, 9, "predict_proba_one")[1], stream, strict=True
+            )
+            if theirs
+        )
+        for member in (naive_bayes.GaussianNB(), Tally())
+    ]
+    assert model.regret_ == pytest.approx(max(regrets))
+
+
+def test_keys_find_labels_out_of_order_behind_a_transformer(rng):
+    X, y = regression(rng, 60)
+    ensemble = FlipFlopEnsemble(river_regressors()[1:], max_pending=10)
+    model, errors = preprocessing.StandardScaler() | ensemble, []
+    for block in np.arange(60).reshape(6, 10):
+        errors += [model.predict_one(dicts(X)[t], key=t) - y[t] for t in block]
+        for t in rng.permutation(block):
+            model.learn_one(dicts(X)[t], y[t], key=t)
+    assert ensemble.summary()["mean_loss"].item() == pytest.approx(np.mean(np.square(errors)))
+
+
+def test_equal_rows_are_settled_oldest_first():
+    model = FlipFlopEnsemble([dummy.StatisticRegressor(stats.Max())], max_pending=9, history=True)
+    row = {"a": np.nan, "b": [1, 2], "c": None}
+    model.predict_one({})
+    model.learn_one({}, 1.0)
+    assert [model.predict_one(row), model.predict_one(row)] == [1, 1]
+    model.learn_one(row | {"a": float("nan")}, 5.0)
+    assert model.predict_one(row) == 5
+    model.learn_one(row, 5.0)
+    model.learn_one(row, 5.0)
+    assert model.history_.losses.to_numpy()[-3:, 0].tolist() == [16, 16, 0]
+
+
+@pytest.mark.parametrize("frame", [np.asarray, pd.DataFrame])
+def test_batches_whose_labels_come_in_other_batches(frame, rng):
+    X, y = regression(rng)
+    model = FlipFlopEnsemble([SGDRegressor(random_state=0)], max_pending=150, history=True)
+    first = model.fit(frame(X[:50]), y[:50]).predict(frame(X[50:]))
+    model.score(frame(X), y)
+    order = 50 + rng.permutation(150)
+    for batch in order.reshape(5, 30):
+        model.partial_fit(frame(X[batch]), y[batch])
+    assert_allclose(model.history_.losses.to_numpy()[-150:, 0], (first[order - 50] - y[order]) ** 2)
+    assert model.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
+
+
+def test_a_class_and_its_probabilities_are_one_prediction():
+    model = FlipFlopEnsemble([Tally()], max_pending=1)
+    for t in range(5):
+        model.predict_one({"t": t})
+        model.predict_proba_one({"t": t})
+        model.learn_one({"t": t}, t % 2)
+    assert model.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
+
+
+@pytest.mark.parametrize(
+    "make", [lambda **kw: FlipFlopEnsemble([Feature("a")], **kw), ForecastCombiner]
+)
+def test_dropped_predictions_and_unmatched_labels_are_counted_and_warned_of_once(make):
+    model, rows = make(max_pending=3), [{"a": float(t)} for t in range(10)]
+    with pytest.warns(UserWarning, match="oldest are dropped") as dropped:
+        [model.predict_one(x) for x in rows]
+    with pytest.warns(UserWarning, match="same key=") as unmatched:
+        model.partial_fit(rows[:8], np.zeros(8)).learn_one(rows[0], 0)
+    assert len(dropped) == len(unmatched) == 1
+    assert model.summary().attrs == {"pending": 2, "dropped": 7, "unmatched": 8}
+    assert model.summary()["rounds_scored"].item() == 9
+
+
+@pytest.mark.filterwarnings("ignore:More than max_pending")
+@pytest.mark.parametrize("max_pending", [0, 50])
+def test_memory_is_flat_when_labels_never_come(max_pending):
+    model, sizes = FlipFlopEnsemble([Feature("a")], max_pending=max_pending), []
+    model.predict_one({"a": -1.0})
+    tracemalloc.start()
+    for block in np.arange(6000.0).reshape(3, -1):
+        for t in block.tolist():
+            model.predict_one({"a": t}, key=t if max_pending else None)
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[2] - sizes[1] < 10_000
+
+
+@pytest.mark.parametrize("bad", [-1, 1.5, True, None])
+def test_a_bad_max_pending_or_key_is_refused(bad):
+    for model in (FlipFlopEnsemble([Feature("a")]), ForecastCombiner()):
+        with pytest.raises(ValueError, match="max_pending must"):
+            model.set_params(max_pending=bad).learn_one({"a": 1.0}, 1)
+        with pytest.raises(ValueError, match="key must"):
+            model.set_params(max_pending=1).predict_one({"a": 1.0}, key=[bad])
+        with pytest.warns(UserWarning, match="key has no effect"):
+            model.set_params(max_pending=0).predict_one({"a": 1.0}, key=1)
+
+
+def warnings_of(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize("delay", [2, 50, 700])
+@pytest.mark.parametrize("make", [lambda: FlipFlopEnsemble(last_and_mean()), ForecastCombiner])
+def test_a_delayed_stream_gets_one_warning(make, delay, rng):
+    stream = wandering(rng, 2000)
+    said = warnings_of(
+        lambda: evaluate.progressive_val_score(stream, make(), metrics.MSE(), delay=delay)
+    )
+    assert ["max_pending" in each for each in said] == [True]
+
+
+def test_delayed_batches_get_one_warning(rng):
+    X, y = regression(rng)
+    model = FlipFlopEnsemble([Feature(0)]).fit(X[:10], y[:10])
+
+    def run():
+        for start in range(20, 200, 10):
+            model.predict(X[start : start + 10])
+            model.partial_fit(X[start - 10 : start], y[start - 10 : start])
+
+    assert ["max_pending" in each for each in warnings_of(run)] == [True]
+
+
+@pytest.mark.parametrize("values", [3, 10**9])
+@pytest.mark.parametrize("tested", ["held out", "learned", "fresh"])
+def test_a_test_set_between_batches_gets_no_warning(values, tested, rng):
+    def rows():
+        return dicts(rng.integers(values, size=(50, 2)).astype(float))
+
+    model, training, held_out = FlipFlopEnsemble([Feature(0)]), rows(), rows()
+
+    def run():
+        for _ in range(8):
+            for x in training if tested == "learned" else rows():
+                model.learn_one(x, 1.0)
+            test = {"held out": held_out, "learned": training, "fresh": rows()}[tested]
+            model.predict(test)
+            [model.predict_one(x) for x in test]
+
+    assert warnings_of(run) == []

@@ -1,0 +1,155 @@
+"""`Refit`."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from river import checks, compose
+from scipy import sparse
+from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.naive_bayes import MultinomialNB
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import LinearSVC
+from sklearn.utils.estimator_checks import check_estimator
+
+from skhedge import FlipFlopEnsemble, Refit
+from tests.models import Constant, Tally, classification, dicts, regression, stream
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("estimator", [Ridge(), LogisticRegression(), LinearSVC(random_state=0)])
+def test_scikit_learns_checks(estimator):
+    results = check_estimator(Refit(estimator), on_fail=None)
+    assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
+    assert len(results) > 45
+
+
+@pytest.mark.parametrize("estimator", [Ridge(), DummyClassifier()])
+def test_rivers_checks(estimator):
+    model = Refit(estimator, every=40, window=50)
+    assert not model._unit_test_skips()
+    checks.check_estimator(model)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [np.asarray, sparse.csr_array, pd.DataFrame, pl.DataFrame, dicts],
+    ids=lambda f: f.__module__,
+)
+@pytest.mark.parametrize("size", [1, 20, 100])
+def test_it_equals_a_fit_on_the_latest_rows(form, size, rng):
+    (X, y), weights = regression(rng, 300), rng.uniform(0.5, 2, 300)
+    model = Refit(Ridge(10, tol=1e-12), every=100, window=70)
+    for start in range(0, 260, size):
+        rows = slice(start, min(start + size, 260))
+        model.partial_fit(form(X[rows]), y[rows], sample_weight=weights[rows])
+        model = pickle.loads(pickle.dumps(model)) if start == 160 else model
+    expected = Ridge(10).fit(X[130:200], y[130:200], weights[130:200])
+    assert_allclose(model.predict(form(X)), expected.predict(X))
+
+
+class Keeper(RegressorMixin, BaseEstimator):
+    def fit(self, X, y):
+        self.X_ = X
+        return self
+
+
+def test_frames_and_dict_rows_keep_their_dtypes_and_are_copied():
+    model = Refit(Keeper(), every=2, window=5)
+    for kinds in ("ab", "bc"):
+        frame = pd.DataFrame({"kind": pd.Categorical([*kinds]), "n": np.int8([1, 2])})
+        model.partial_fit(frame, [0, 0])
+        frame.loc[:, "n"] = 9
+    assert model.estimator_.X_.dtypes.astype(str).tolist() == ["category", "int8"]
+    row = {"n": 3, "kind": "d"}
+    for _ in range(2):
+        model.learn_one(row, 0)
+        row["n"] += 1
+    seen = model.estimator_.X_
+    assert seen.dtypes.astype(str).tolist() == ["category", "int8"]
+    assert seen.to_dict("list") == {"kind": [*"bbcdd"], "n": [2, 1, 2, 3, 4]}
+
+
+def test_text():
+    model = Refit(make_pipeline(CountVectorizer(), MultinomialNB()), every=2)
+    stream(model, ["good day", "bad day"], ["+", "-"])
+    assert model.predict_one("so bad") == "-"
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, lambda model: compose.Select("a") | model])
+def test_it_sits_out_until_its_first_fit(wrap):
+    model = FlipFlopEnsemble([wrap(Refit(DummyRegressor(), every=10)), Constant(3.0)])
+    assert stream(model, [{"a": 1}] * 15, [5.0] * 15)[:10] == [3.0] * 10
+    assert model.summary()["rounds_sat_out"].tolist() == [10, 0]
+    assert model.predict_one({"a": 1}) == 5
+    with pytest.raises(NotFittedError, match="every=500"):
+        Refit(Ridge()).partial_fit([[1]], [1]).predict([[1]])
+
+
+def test_classes_come_and_go(rng):
+    X, y = classification(rng, 300)
+    order = np.argsort(np.arange(300) * (y != "cat") + 300 * (y == "eel") * (np.arange(300) > 9))
+    X, y = X[order], y[order]
+    alone = Refit(DummyClassifier(), every=20, window=40)
+    model = FlipFlopEnsemble([clone(alone), Tally()])
+    for start in range(0, 300, 20):
+        for each in (alone, model):
+            each.partial_fit(X[start : start + 20], y[start : start + 20])
+    assert is_classifier(alone)
+    assert alone.predict_proba_one({0: 0, 1: 0, 2: 0}) == {"cat": 0, "dog": 0, "eel": 1}
+    assert (
+        alone.predict_proba(X[:1]).tolist()
+        == model.predict_proba(X[:1]).round(2).tolist()
+        == [[0, 0, 1]]
+    )
+
+
+def test_a_failed_refit_keeps_the_last_good_model_and_is_reported(rng):
+    X, y = regression(rng, 100)
+    model = FlipFlopEnsemble([Refit(Ridge(), every=10, window=20)], errors="skip")
+    refit = model.partial_fit(X[:20], y[:20]).estimators_[0]
+    good = refit.estimator_
+    refit.learn_one({0: np.nan, 1: 0, 2: 0}, 0)
+    with pytest.warns(
+        UserWarning, match=r"(?s)Refit failed to fit Ridge.*NaN.*last good"
+    ) as caught:
+        stream(model, dicts(X[20:40]), y[20:40])
+    assert len(caught) == 1
+    assert refit.estimator_ is good
+    assert model.summary()["errors"].item() == 2
+    model.partial_fit(X[40:], y[40:])
+    assert refit.estimator_ is not good
+
+
+def test_memory_is_bounded_by_the_window(rng):
+    X, y = regression(rng, 3000)
+    model, sizes = Refit(Ridge(), every=10**6, window=50), []
+    for start in range(0, 3000, 1000):
+        stream(model, dicts(X[start : start + 1000]), y[start : start + 1000])
+        sizes.append(model._raw_memory_usage)
+    assert sizes[2] < 1.2 * sizes[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (Refit(Ridge(), every=0), "every must"),
+        (Refit(Ridge(), window=0.5), "window must"),
+        (Refit(Constant()), "estimator must"),
+        (Refit(CountVectorizer()), "estimator must"),
+        (Refit(KNeighborsRegressor()), "KNeighborsRegressor cannot learn with sample weights"),
+    ],
+)
+def test_bad_arguments(model, words):
+    with pytest.raises(ValueError, match=words):
+        model.learn_one({"a": 1}, 1, w=2)
