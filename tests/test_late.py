@@ -175,10 +175,10 @@ def test_dropped_predictions_and_unmatched_labels_are_counted_and_warned_of_once
     assert model.summary()["rounds_scored"].item() == 9
 
 
-@pytest.mark.filterwarnings("ignore:More than max_pending")
 @pytest.mark.parametrize("max_pending", [0, 50])
 def test_memory_is_flat_when_labels_never_come(max_pending):
     model, sizes = FlipFlopEnsemble([Feature("a")], max_pending=max_pending), []
+    warnings.filterwarnings("ignore", "More than max_pending")
     model.predict_one({"a": -1.0})
     tracemalloc.start()
     for block in np.arange(6000.0).reshape(3, -1):

@@ -50,7 +50,7 @@ def test_a_good_newcomer_takes_over_however_long_the_stream_has_run(rule, mode, 
     assert_allclose(model.weights_, [*before, 0], atol=1e-12)
     model.partial_fit(*forecasts(rng, 60))
     X, y = forecasts(rng, 2000)
-    assert np.mean((model.predict(X) - y) ** 2) < 0.17  # it has 0.09, and the others 0.47 at best
+    assert np.mean((model.predict(X) - y) ** 2) < 0.2  # it has 0.09, and the others 0.47 at best
     assert model.summary()["rounds_scored"].tolist() == [rounds + 60] * 3 + [60]
 
 

@@ -1,6 +1,7 @@
 """`Refit`."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,10 @@ from tests.models import Constant, Tally, classification, dicts, regression, str
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("estimator", [Ridge(), LogisticRegression(), LinearSVC(random_state=0)])
 def test_scikit_learns_checks(estimator):
-    results = check_estimator(Refit(estimator), on_fail=None)
+    with warnings.catch_warnings(action="ignore"):
+        results = check_estimator(Refit(estimator), on_fail=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
     assert len(results) > 45
 

@@ -26,5 +26,6 @@ def aggregate_panel(
     state = plan.new_state(prior)
     waiting = int((np.arange(len(known)) - known).max(initial=0)) + 1
     arrays = new_arrays(state, forecasts, waiting, with_weights)._replace(blank=state.buffer.copy())
-    drive(state, panel_steps(outcomes, starts, known), arrays, plan.loss.function, (), progress)
+    steps = panel_steps(outcomes, starts, known)
+    drive(state, steps, arrays, plan.loss.function, (), progress, plan.mode == "expert")
     return arrays

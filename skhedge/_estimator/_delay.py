@@ -1,6 +1,5 @@
 """Notices late labels in a model that does not remember its predictions."""
 
-from collections.abc import Hashable
 from typing import Any
 
 from skhedge._inputs._fingerprint import fingerprint
@@ -15,14 +14,14 @@ class _Sample:
     """A few rows, spread over the latter part of all that were offered."""
 
     def __init__(self) -> None:
-        self.rows: dict[Hashable, None] = {}
+        self.rows: dict[int, None] = {}
         self._offered = self._next = 0
 
     def wants_one(self) -> bool:
         self._offered += 1
         return len(self.rows) < _WATCHED or self._offered >= self._next
 
-    def add(self, row: Hashable) -> None:
+    def add(self, row: int) -> None:
         if len(self.rows) >= _WATCHED:
             self.rows.pop(next(iter(self.rows)), None)
             self._next = self._offered + 1 + self._offered // _WATCHED
@@ -32,8 +31,8 @@ class _Sample:
 class DelayWatch:
     """A row is late if others were predicted or learned between its prediction and its label.
 
-    Where rows recur, equal ones need not be the same, so the watch ends. A batch is known by its
-    first row. A stream that is not delayed costs one comparison a row.
+    Where rows recur, equal ones need not be the same, so the watch ends. A batch is known by the
+    `digest` of its first row. A stream that is not delayed costs one comparison a row.
     """
 
     def __init__(self) -> None:
@@ -53,7 +52,7 @@ class DelayWatch:
         if earlier is not None:
             self._wait_for(earlier)
         if (sampled := self._learned.wants_one()) or self._waiting.rows:
-            row = fingerprint(x)
+            row = digest(x)
             if sampled:
                 self._learned.add(row)
             if row in self._waiting.rows:
@@ -68,7 +67,7 @@ class DelayWatch:
             )
 
     def _wait_for(self, x: Any) -> None:
-        row = fingerprint(x)
+        row = digest(x)
         if row in self._waiting.rows or row in self._learned.rows:
             self._end()
         elif self._waiting.wants_one():
@@ -79,10 +78,14 @@ class DelayWatch:
         self._waiting, self._learned = _Sample(), _Sample()
 
 
+def digest(x: Any) -> int:
+    return x if type(x) is int else hash(fingerprint(x))
+
+
 def _same(one: Any, other: Any) -> bool:
     try:
         if one is other or one == other:
             return True
     except (TypeError, ValueError):  # cells such as arrays and pd.NA do not compare
         pass
-    return fingerprint(one) == fingerprint(other)
+    return digest(one) == digest(other)

@@ -25,12 +25,12 @@ def frame_from(
     if template is None or isinstance(template, pd.DataFrame):
         frame = pd.DataFrame(cells, columns=columns)
         return frame if template is None else with_dtypes(frame, template)
-    backend = nw.get_native_namespace(template)
+    frame = nw.from_native(template, eager_only=True)
     parts = {
-        column: _series(column, list(values), schema.get(column), backend)
+        column: _series(column, list(values), frame).to_native()
         for column, values in zip(columns, zip(*cells, strict=True), strict=True)
     }
-    return nw.from_dict(parts, backend=backend).to_native()
+    return nw.from_dict(parts, backend=frame.implementation).to_native()
 
 
 def with_dtypes(frame: pd.DataFrame, template: pd.DataFrame) -> pd.DataFrame:
@@ -63,16 +63,18 @@ def _cast(values: pd.Series, dtype: Any) -> pd.Series:
     return cast if same else values if given.any() else values.astype(float)
 
 
-def _series(name: str, values: list[Any], dtype: Any, backend: Any) -> Any:
+def _series(name: str, values: list[Any], template: Any) -> Any:
+    backend, dtype = template.implementation, template.schema.get(name)
     if dtype is not None and dtype.is_float():
         return nw.new_series(name, values, dtype, backend=backend)
-    if any(isinstance(value, float) for value in values):
-        values = [None if value != value else value for value in values]
+    values = [None if isinstance(value, float) and value != value else value for value in values]
     inferred = nw.new_series(name, values, backend=backend)
     if dtype is None:
         return inferred
+    native = template[name].to_native()  # whose own dtype has the categories
     try:
-        cast = inferred.cast(dtype)
-    except nw.exceptions.NarwhalsError:
+        cast = inferred.to_native().cast(native.dtype if backend.is_polars() else native.type)
+    except Exception:  # each library has its own for a value that does not fit
         return inferred
+    cast = nw.from_native(cast, series_only=True)
     return cast if cast.to_list() == inferred.to_list() else inferred

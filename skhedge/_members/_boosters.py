@@ -61,7 +61,8 @@ def with_categories(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
         if positions and not hasattr(booster, "get_categories"):
             raise ValueError("before XGBoost 3.1 it needs its categories in a frame, not a dict.")
     elif library == "lightgbm" and (known := model.booster_.pandas_categorical):
-        positions = list(model.booster_.params.get("categorical_column", ()))
+        params = model.booster_.params  # a copy of the model has the second name
+        positions = list(params.get("categorical_column") or params.get("categorical_feature", ()))
         if len(positions) != len(known):
             positions = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind == "O"]
     return frame.astype(dict.fromkeys(frame.columns[positions], "category"))

@@ -68,9 +68,10 @@ class RiverMember(Member):
 class RiverClassifierMember(RiverMember):
     def predict_one(self, x: Any, **params: Any) -> Any:
         try:
-            return self.model.predict_proba_one(x, **params)
+            answer = self.model.predict_proba_one(x, **params)
         except NotImplementedError:
             return {self.model.predict_one(x, **params): 1.0}
+        return answer[0] if type(answer) is tuple else answer  # an active learner asks for a label
 
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
         if y not in (False, True) and self._is_binary(x):

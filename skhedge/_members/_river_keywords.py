@@ -3,9 +3,10 @@
 import inspect
 from typing import Any
 
-from river import compose, ensemble
+from river import active, compose, ensemble
 
-_DROP_KEYWORDS = (ensemble.SRPClassifier, ensemble.SRPRegressor)  # though they wrap a model
+# They wrap a model, but do not hand it their keywords.
+_DROP_KEYWORDS = (ensemble.SRPClassifier, ensemble.SRPRegressor, active.EntropySampler)
 
 
 def last_river_step(model: Any) -> Any:
