@@ -53,6 +53,10 @@ class _OptimisedOnce(JITCodeLibrary):
         _keep_loops_short(module)
         super().add_ir_module(module)
 
+    def add_linking_library(self, library: Any) -> None:
+        for each in (library, *getattr(library, "callees", ())):
+            super().add_linking_library(each)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -65,7 +69,14 @@ class _OptimisedOnce(JITCodeLibrary):
 
 
 class _LinkedOnly(_OptimisedOnce):
-    """Code that is only ever linked into a caller's."""
+    """Code that is only ever linked into a caller's. Its own callees are linked there too."""
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.callees: dict[Any, None] = {}
+
+    def add_linking_library(self, library: Any) -> None:
+        self.callees |= dict.fromkeys((library, *getattr(library, "callees", ())))
 
     def _optimize_final_module(self) -> None:
         pass

@@ -15,6 +15,7 @@ from numba.extending import (
     NativeValue,
     infer_getattr,
     lower_builtin,
+    lower_cast,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -114,6 +115,28 @@ def _type_of(field: Any) -> Any:
     return _NUMBERS.get(field.kind) or field.kind._numba_type_
 
 
+def _most_general(state_class: Any, method: str) -> Any:
+    """The farthest ancestor for which a method does the same, so that it is compiled only once."""
+    parent = state_class.__base__
+    inherited = getattr(parent, "declaration", None)
+    if inherited is None or not inherited.fields.items() <= state_class.declaration.fields.items():
+        return state_class
+    names, seen = [method], set()
+    while names:
+        seen.add(name := names.pop())
+        own = getattr(state_class, name, None)
+        if name == "parts" or (inspect.isfunction(own) and own is not getattr(parent, name, None)):
+            return state_class
+        if inspect.isfunction(own):
+            names += set(own.__code__.co_names) - seen
+    return _most_general(parent, method)
+
+
+@lower_cast(StateType, StateType)
+def _as_ancestor(context: Any, builder: Any, kind: Any, ancestor: Any, state: Any) -> Any:
+    return state  # an ancestor's fields come first
+
+
 @infer_getattr
 class _Attributes(AttributeTemplate):
     key = StateType
@@ -123,7 +146,8 @@ class _Attributes(AttributeTemplate):
         if name in fields:
             return _type_of(fields[name])
         if inspect.isfunction(method := getattr(kind.state_class, name, None)):
-            return MethodType(self.context.resolve_value_type(method), kind)
+            receiver = _most_general(kind.state_class, name)._numba_type_
+            return MethodType(self.context.resolve_value_type(method), receiver)
         if name == "parts":
             return types.BaseTuple.from_types([_type_of(field) for field in fields.values()])
         return {"buffer": _VECTOR, "size": types.int64, "entries": types.int64}.get(name)
