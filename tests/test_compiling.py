@@ -114,3 +114,20 @@ def test_the_shorter_pipeline_still_does_its_job():
     assert "vec.epilog" not in code
     assert "NRT_incref" not in code
     assert len(re.findall("^define", code, re.MULTILINE)) == 2  # the rest is inlined
+
+
+NOTICE = """
+import io, sys, skhedge
+sys.stderr = type("Stream", (io.StringIO,), {"isatty": lambda self: IS_TERMINAL})()
+skhedge.rules.FollowTheLeader().run([[0, 1]])
+skhedge.rules.Hedge().run([[0, 1]])
+print(sys.stderr.getvalue().count("compiling"))
+"""
+
+
+def test_a_terminal_is_told_of_compiling_once_and_only_when_it_happens(tmp_path):
+    said = [
+        python(NOTICE.replace("IS_TERMINAL", terminal), NUMBA_CACHE_DIR=str(tmp_path / cache))
+        for terminal, cache in [("True", "a"), ("True", "a"), ("False", "b")]
+    ]
+    assert said == ["1", "0", "0"]

@@ -15,6 +15,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
 
+from skhedge._kernels._notice import announce_compiling
+
 _PASSES = (
     untyped.TranslateByteCode,
     untyped.FixupArgs,
@@ -89,6 +91,7 @@ class EntryCompiler(CompilerBase):
     library: type[JITCodeLibrary] = _OptimisedOnce
 
     def define_pipelines(self) -> list[PassManager]:
+        announce_compiling()
         self.state.library = self.library(self.state.targetctx.codegen(), "skhedge")
         self.state.library.enable_object_caching()
         manager = PassManager("skhedge")

@@ -1,0 +1,84 @@
+"""The ensembles, row by row and in batches."""
+
+import pickle
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from river import ensemble, linear_model, optim
+from sklearn.linear_model import SGDRegressor
+from timing import Row, race, rng
+
+from skhedge import FlipFlopEnsemble
+
+
+def river_lines(count: int) -> list[linear_model.LinearRegression]:
+    return [linear_model.LinearRegression(optim.SGD(0.001 * (i + 1))) for i in range(count)]
+
+
+def river_rows(count: int) -> list[tuple[dict[str, float], float]]:
+    rows = rng.normal(size=(count, 10)).tolist()
+    return [({f"x{i}": value for i, value in enumerate(row)}, sum(row)) for row in rows]
+
+
+def stream(models: list[Any], rows: list[tuple[Any, float]]) -> None:
+    for x, y in rows:
+        for model in models:
+            model.predict_one(x)
+            model.learn_one(x, y)
+
+
+def time_rows() -> Iterator[Row]:
+    rows = river_rows(1000)
+    for members, target in ((10, 0.85), (3, 1.0)):
+        ours, peer, bare = race(
+            partial(stream, [FlipFlopEnsemble(river_lines(members))], rows),
+            partial(stream, [ensemble.EWARegressor(river_lines(members))], rows),
+            partial(stream, river_lines(members), rows),
+            repeats=30,
+        )
+        what = f"predict_one + learn_one, {members} members"
+        yield f"{what}: time over EWARegressor", ours / peer, f"<= {target}"
+        yield f"{what}: the members alone", bare / peer, ""
+
+
+def time_classifiers() -> Iterator[Row]:
+    def logistic(count: int) -> list[linear_model.LogisticRegression]:
+        return [linear_model.LogisticRegression(optim.SGD(0.01 * (i + 1))) for i in range(count)]
+
+    rows = [(x, y > 0) for x, y in river_rows(1000)]
+    for members, target in ((10, 1.25), (3, 1.5)):
+        ours, peer = race(
+            partial(stream, [FlipFlopEnsemble(logistic(members))], rows),
+            partial(stream, [ensemble.VotingClassifier(logistic(members))], rows),
+            repeats=30,
+        )
+        what = f"predict_one + learn_one, {members} classifiers"
+        yield f"{what}: time over VotingClassifier", ours / peer, f"<= {target}"
+
+
+def time_batches() -> Iterator[Row]:
+    batches = [(X, X.sum(axis=1)) for X in rng.normal(size=(20, 1000, 10))]
+    members = [SGDRegressor(eta0=0.001 * (i + 1)).partial_fit(*batches[0]) for i in range(5)]
+
+    def feed(models: list[Any]) -> None:
+        for X, y in batches:
+            for model in models:
+                model.predict(X)
+                model.partial_fit(X, y)
+
+    hedged = FlipFlopEnsemble(members).partial_fit(*batches[0])
+    ours, bare = race(partial(feed, [hedged]), partial(feed, members), repeats=30)
+    yield "predict + partial_fit, 5 members: time over the bare members", ours / bare, "<= 1.15"
+
+
+def time_long_stream() -> Iterator[Row]:
+    rows = river_rows(2000)
+    young, old = (FlipFlopEnsemble(river_lines(3)) for _ in range(2))
+    stream([young], rows * 50)
+    stream([old], rows * 500)
+    early, late = race(partial(stream, [young], rows), partial(stream, [old], rows), repeats=10)
+    what = "after 1,000,000 rows over after 100,000"
+    yield f"{what}: time per row", late / early, "about 1"
+    yield f"{what}: memory", old._raw_memory_usage / young._raw_memory_usage, "about 1"
+    yield f"{what}: pickle size", len(pickle.dumps(old)) / len(pickle.dumps(young)), "about 1"
