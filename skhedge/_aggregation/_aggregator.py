@@ -19,6 +19,8 @@ from skhedge._aggregation._staging import Learning, Rounds, play_rounds
 from skhedge._aggregation._trial import Trial
 from skhedge._kernels._compile import Floats
 
+_MANY_ROWS = 200  # beyond this, asking for the weights once is quicker than once a row
+
 
 class Aggregator:
     """Combines forecasts, shaped rows x entries x members, and learns from their outcomes.
@@ -51,6 +53,12 @@ class Aggregator:
 
     def predict(self, forecasts: Floats) -> Floats:
         """The combined forecasts, rows x entries. NaN where all sit out."""
+        if (
+            self.plan.weighs_in_advance
+            and len(forecasts) > _MANY_ROWS
+            and np.isfinite(forecasts).all()
+        ):
+            return np.einsum("tck,k->tc", forecasts, self.weights())  # type: ignore[no-any-return]
         return self._learning.look(self._normalised(forecasts)).combined
 
     def issue(self, forecasts: Floats) -> list[Issue]:

@@ -59,10 +59,7 @@ def learn_one(
 ) -> None:
     for member in members if w == 1 else taking_weights(members, False, skip):
         try:
-            if params:
-                member.learn_one(x, y, w, classes, **member.keywords("learn", params))
-            else:
-                member.learn_one(x, y, w, classes)
+            member.learn_one(x, y, w, classes, params)
         except Exception as error:
             report(member, error, skip)
             count_errors([member])

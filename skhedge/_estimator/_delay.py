@@ -31,8 +31,8 @@ class _Sample:
 class DelayWatch:
     """A row is late if others were predicted or learned between its prediction and its label.
 
-    Where rows recur, equal ones need not be the same, so the watch ends. A batch is known by the
-    `digest` of its first row. A stream that is not delayed costs one comparison a row.
+    Where rows recur, equal ones need not be the same, so the watch ends. A batch is known by its
+    `digest`. A stream that is not delayed costs one comparison a row.
     """
 
     def __init__(self) -> None:
@@ -52,7 +52,7 @@ class DelayWatch:
         if earlier is not None:
             self._wait_for(earlier)
         if (sampled := self._learned.wants_one()) or self._waiting.rows:
-            row = digest(x)
+            row = _digest(x)
             if sampled:
                 self._learned.add(row)
             if row in self._waiting.rows:
@@ -67,7 +67,7 @@ class DelayWatch:
             )
 
     def _wait_for(self, x: Any) -> None:
-        row = digest(x)
+        row = _digest(x)
         if row in self._waiting.rows or row in self._learned.rows:
             self._end()
         elif self._waiting.wants_one():
@@ -78,7 +78,7 @@ class DelayWatch:
         self._waiting, self._learned = _Sample(), _Sample()
 
 
-def digest(x: Any) -> int:
+def _digest(x: Any) -> int:
     return x if type(x) is int else hash(fingerprint(x))
 
 
@@ -88,4 +88,4 @@ def _same(one: Any, other: Any) -> bool:
             return True
     except (TypeError, ValueError):  # cells such as arrays and pd.NA do not compare
         pass
-    return digest(one) == digest(other)
+    return _digest(one) == _digest(other)

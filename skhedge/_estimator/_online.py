@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skhedge._aggregation._aggregator import Aggregator
-from skhedge._estimator._delay import DelayWatch, digest
+from skhedge._estimator._delay import DelayWatch
 from skhedge._estimator._dual import DualModel
 from skhedge._estimator._pending import Pending, check_key, pending_limit
 from skhedge._inputs._fingerprint import fingerprint
@@ -104,7 +104,7 @@ class OnlineModel(DualModel):
         if _only_scoring.get():
             return 0
         if not (limit := pending_limit(self.max_pending)):
-            self._watch.predicted(digest(rows.first_record()))
+            self._watch.predicted(rows.digest())
         return limit
 
     def _limit_with(self, key: Any) -> int:
@@ -119,7 +119,7 @@ class OnlineModel(DualModel):
         """The pending predictions of a batch that is learned, if any are kept."""
         if pending_limit(self.max_pending):
             return self._pending.find([fingerprint(x) for x in rows.records])
-        self._watch.learned(digest(rows.first_record()), batch=len(rows) > 1)
+        self._watch.learned(rows.digest(), batch=len(rows) > 1)
         return None
 
     def _forget_predictions(self) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
+from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rebuilding import frame_from, with_dtypes
 
 
@@ -44,8 +45,9 @@ class Rows(ABC):
     def key_set(self) -> set[Any]:
         return set(self.keys)
 
-    def first_record(self) -> Any:
-        return self.take(np.zeros(1, int)).records[0]
+    def digest(self) -> int:
+        """A hash of the first row."""
+        return hash(fingerprint(self.take(np.zeros(1, int)).records[0]))
 
     @property
     def cells(self) -> int:
@@ -90,6 +92,10 @@ class ArrayRows(Rows):
             return with_dtypes(frame, template) if isinstance(template, pd.DataFrame) else frame
         return self.data
 
+    def digest(self) -> int:
+        plain = isinstance(self.data, np.ndarray) and not self.data.dtype.hasobject
+        return hash(self.data[0].tobytes()) if plain else super().digest()
+
     @cached_property
     def is_finite(self) -> bool:
         dense = isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
@@ -111,8 +117,8 @@ class FrameRows(Rows):
     def take(self, positions: np.ndarray) -> Rows:
         return FrameRows(self.frame[positions].to_native(), self.loose)
 
-    def first_record(self) -> Any:
-        return dict(zip(self.keys, self.frame.row(0), strict=True))
+    def digest(self) -> int:
+        return hash(fingerprint(dict(zip(self.keys, self.frame.row(0), strict=True))))
 
     @cached_property
     def records(self) -> list[Any]:

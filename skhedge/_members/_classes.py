@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Classes:
         River's binary models name False and True whatever the user's labels are. So these two are
         never kept, and count only while the user's labels may be such.
         """
-        new = [label for label in named if label not in self.column]
+        new = list(filterfalse(self.column.__contains__, named))
         if not new:
             return self, self
         kept = self.including(label for label in new if not isinstance(label, bool))

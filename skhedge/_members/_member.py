@@ -89,7 +89,9 @@ class Member(ABC):
             return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
         return None if forecast is None else forecast[0]
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
         self.learn(
             Batch(RecordRows([x]), np.array([y]), None if w == 1 else np.array([w]), classes)
         )

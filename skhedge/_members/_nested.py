@@ -19,8 +19,10 @@ class NestedMember(Member):
             return None
         return self.model.predict_proba_one(x) if self.classifies else self.model.predict_one(x)
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
-        self.model.learn_one(x, y, w, **params)
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        self.model.learn_one(x, y, w, **self.keywords("learn", params))
 
     def predict(self, rows: Rows) -> Forecast:
         if not self._is_trained():
@@ -58,9 +60,11 @@ class OwnMember(NestedMember):
             return self.model._answer_one(x, params.pop(KEY, None), params, "proba")
         return None
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
         before = self.model._failures
-        self.model.learn_one(x, y, w, **params)
+        self.model.learn_one(x, y, w, **self.keywords("learn", params))
         self.errors += self.model._failures - before
 
     def predict(self, rows: Rows) -> Forecast:

@@ -26,11 +26,15 @@ class RiverMember(Member):
     def predict_one(self, x: Any, **params: Any) -> Any:
         return self.model.predict_one(x, **params)
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
-        if w == 1:
-            self.model.learn_one(x, y, **params)
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        if w == 1 and not params:
+            self.model.learn_one(x, y)
         else:
-            self.model.learn_one(x, y, w=w, **params)
+            self.model.learn_one(
+                x, y, **self.keywords("learn", params), **{"w": w} if w != 1 else {}
+            )
 
     def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
         full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
@@ -49,7 +53,7 @@ class RiverMember(Member):
     def learn(self, batch: Batch) -> None:
         weights = np.ones(len(batch.y)) if batch.weights is None else batch.weights
         for x, y, w in zip(batch.rows.records, batch.y.tolist(), weights.tolist(), strict=True):
-            self.learn_one(x, y, w, batch.classes)
+            self.learn_one(x, y, w, batch.classes, {})
 
     def takes_weights(self, fitting: bool) -> bool:
         return self._takes_w
@@ -68,12 +72,15 @@ class RiverMember(Member):
 class RiverClassifierMember(RiverMember):
     def predict_one(self, x: Any, **params: Any) -> Any:
         try:
-            answer = self.model.predict_proba_one(x, **params)
+            ask = self.model.predict_proba_one
+            answer = ask(x, **params) if params else ask(x)
         except NotImplementedError:
             return {self.model.predict_one(x, **params): 1.0}
         return answer[0] if type(answer) is tuple else answer  # an active learner asks for a label
 
-    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], **params: Any) -> None:
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
         if y not in (False, True) and self._is_binary(x):
             self.warn_of_unknown_class(
                 y,
@@ -81,10 +88,10 @@ class RiverClassifierMember(RiverMember):
                 "It sits out unless False or True is among the labels. Use those two, or wrap it "
                 "in river.multiclass.OneVsRestClassifier.",
             )
-        elif w == 1:
-            self.model.learn_one(x, y, **params)
+        elif w == 1 and not params:  # saves a call per row
+            self.model.learn_one(x, y)
         else:
-            super().learn_one(x, y, w, classes, **params)
+            super().learn_one(x, y, w, classes, params)
 
     def _is_binary(self, x: Any) -> bool:
         """Such a model would take any other label for one of its two, without complaint."""
