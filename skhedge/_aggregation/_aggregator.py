@@ -58,7 +58,7 @@ class Aggregator:
             and len(forecasts) > _MANY_ROWS
             and np.isfinite(forecasts).all()
         ):
-            return np.einsum("tck,k->tc", forecasts, self.weights())  # type: ignore[no-any-return]
+            return np.einsum("tck,k->tc", forecasts, self.weights())
         return self._learning.look(self._normalised(forecasts)).combined
 
     def issue(self, forecasts: Floats) -> list[Issue]:

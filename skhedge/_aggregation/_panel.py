@@ -27,5 +27,5 @@ def aggregate_panel(
     waiting = int((np.arange(len(known)) - known).max(initial=0)) + 1
     arrays = new_arrays(state, forecasts, waiting, with_weights)._replace(blank=state.buffer.copy())
     steps = panel_steps(outcomes, starts, known)
-    drive(state, steps, arrays, plan.loss.function, (), progress, plan.mode == "expert")
+    drive(state, steps, arrays, plan.loss.function, (), progress, plan.needs_only_losses)
     return arrays

@@ -36,6 +36,7 @@ class Plan:
         self.classifies, self.correct = classifies, flag("correct", correct)
         # Whether a number is the members' times weights that are known before the row is.
         self.weighs_in_advance = not (correct or classifies or mode == "blend")
+        self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope
         self.arguments: dict[str, Any] = {
             "rule": self.rule,
             "loss": loss if callable(loss) else copy.copy(loss),

@@ -93,7 +93,7 @@ def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Lear
             played.combined[row], played.weights[row] = issue.combined, issue.weights
             played.issued[row] = issue.block
             in_step &= issue.rounds == first + row
-    drive(state, steps, played, plan.loss.function, labels, only_losses=plan.mode == "expert")
+    drive(state, steps, played, plan.loss.function, labels, only_losses=plan.needs_only_losses)
 
     trials = {}
     for member, trial in before.trials.items():
