@@ -3,6 +3,7 @@
 import pickle
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -246,3 +247,26 @@ def test_a_test_set_between_batches_gets_no_warning(values, tested, rng):
             [model.predict_one(x) for x in test]
 
     assert warnings_of(run) == []
+
+
+@pytest.mark.parametrize(("delay", "said"), [(None, []), (20, [True])])
+def test_a_delay_is_noticed_behind_a_transformer(delay, said, rng):
+    X, y = regression(rng, 700)
+    model = preprocessing.StandardScaler() | FlipFlopEnsemble([Feature(0)])
+    [model.predict_one(x) for x in dicts(X[:5] + 1)]
+    run = partial(
+        evaluate.progressive_val_score,
+        zip(dicts(X), y, strict=True),
+        model,
+        metrics.MSE(),
+        delay=delay,
+    )
+    assert ["max_pending" in each for each in warnings_of(run)] == said
+
+
+def test_an_ensemble_inside_another_scores_as_issued_too(rng):
+    stream, inner = wandering(rng, 100), FlipFlopEnsemble(last_and_mean(), max_pending=9)
+    outer, _ = delayed(FlipFlopEnsemble([inner], max_pending=9), stream, 9)
+    pd.testing.assert_frame_equal(
+        outer.estimators_[0].summary(), delayed(inner, stream, 9)[0].summary()
+    )

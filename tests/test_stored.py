@@ -6,16 +6,17 @@ import subprocess
 import sys
 
 import joblib
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner
 from skhedge._storage._format import FORMAT
 from tests.models import classification, dicts, river_classifiers, sgd_classifier, stream
-from tests.stored import FIRST_HALF, FOLDER, SECOND_HALF, fresh, play
+from tests.stored import FIRST_HALF, FOLDER, SECOND_HALF, fresh, in_production, long_run, play
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_released_files_open_and_resume(version):
     players = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
     expected = json.loads((FOLDER / f"format{version}.json").read_text())
@@ -25,7 +26,7 @@ def test_released_files_open_and_resume(version):
     for name, numbers in expected.items():
         # The blend's recipe may change between formats, so it only goes on about as it would have.
         close = 0.1 if name == "combiner" and version < FORMAT else 1e-9
-        assert_allclose(play(players[name], SECOND_HALF)[-7:], numbers, atol=close, err_msg=name)
+        assert_allclose(play(players[name], SECOND_HALF)[-7:], numbers, close, close, err_msg=name)
 
 
 RESUME = """
@@ -59,7 +60,9 @@ def test_files_name_only_public_modules():
     for player in players.values():
         play(player, FIRST_HALF)
     texts = {
-        text for _, text, _ in pickletools.genops(pickle.dumps(players)) if isinstance(text, str)
+        text
+        for _, text, _ in pickletools.genops(pickle.dumps(players | in_production()))
+        if isinstance(text, str)
     }
     modules = {text for text in texts if text.startswith(("skhedge", "numba"))}
     assert modules == {"skhedge", "skhedge.losses", "skhedge.rules"}
@@ -87,3 +90,17 @@ def test_every_copy_goes_on_alike_and_apart(name, how):
     play(player, FIRST_HALF)
     twin = COPIES[how if hasattr(player, "clone") else "copy"](player)
     assert play(twin, SECOND_HALF) == play(player, SECOND_HALF)
+
+
+def test_a_blend_of_format_1_goes_on_about_as_well():
+    """The file holds one after 300 rows, and the squared error that it had on the next 100."""
+    model, before = pickle.loads((FOLDER / "format1_blend.pickle").read_bytes())
+    X, y = long_run()
+    assert model.summary()["rounds_scored"].tolist() == [300] * 5
+    errors = [
+        np.mean((stream(each, dicts(X[300:]), y[300:]) - y[300:]) ** 2)
+        for each in (model, ForecastCombiner())
+    ]
+    assert errors[0] < 1.05 * before
+    assert errors[0] < errors[1]
+    assert model.regret_ <= model.regret_bound_

@@ -11,7 +11,7 @@ from sklearn import config_context
 from tqdm import tqdm
 
 from skhedge._inputs._rows import Rows
-from skhedge._inputs._warnings import caller_package
+from skhedge._inputs._warnings import caller_module
 from skhedge._members._member import Batch, Member
 
 
@@ -93,7 +93,7 @@ def unused_keywords(members: list[Member], params: dict[str, Any]) -> list[str]:
     for member in members if params else ():
         for name in member.keywords("learn", unused) | member.keywords("predict", unused):
             del unused[name]
-    return sorted(unused) if unused and caller_package() != "river" else []
+    return sorted(unused) if unused and not caller_module().startswith("river.") else []
 
 
 def count_errors(failed: Iterable[Member]) -> None:

@@ -115,9 +115,9 @@ class EnsembleMembers(MemberParameters):
         for member in learned.members:
             if obstacle := member.obstacle():
                 raise NotFittedError(obstacle)
-        if self._draft is not None:  # so that each member is warned of once
+        if self._draft is not None:
             for member, drafted in zip(learned.members, self._draft.members, strict=False):
-                member.warned = drafted.warned
+                member.take_over_from(drafted)
         return learned
 
     def _drafted(self) -> LearnedEnsemble:

@@ -3,11 +3,13 @@
 from typing import Any
 
 from skhedge._inputs._fingerprint import fingerprint
-from skhedge._inputs._warnings import warn
+from skhedge._inputs._warnings import caller_module, warn
 
 _WATCHED = 32
 _PROOF = 16  # rows that were learned late
 _BATCH = 4  # counts as this many
+_PATIENCE = 2000  # rows, after which a stream that never predicts two in a row is left in peace
+_STRETCH = 200  # rows, over which those far from the one just predicted are counted
 
 
 class _Sample:
@@ -38,27 +40,40 @@ class DelayWatch:
     def __init__(self) -> None:
         self.latest: Any = None  # the row last predicted, until something else happens
         self._waiting, self._learned = _Sample(), _Sample()
-        self._late, self._watching = 0, True
+        self._late = self._unpaired = self._apart = self._repeats = 0
+        self._watching, self._overlapped = True, False
 
     def predicted(self, x: Any) -> None:
         earlier, self.latest = self.latest, x
-        if earlier is not None and self._watching and not _same(earlier, x):
-            self._wait_for(earlier)
+        if earlier is None or not self._watching:
+            self._repeats = 0
+        elif _equal(earlier, x):
+            # Once is predict and predict_proba. More is how an untrained scaler shows new rows.
+            self._repeats += 1
+            self._overlapped |= self._repeats > 1
+        elif (row := _digest(earlier)) != _digest(x):
+            self._overlapped = True
+            self._wait_for(row)
 
     def learned(self, x: Any, batch: bool = False) -> None:
         earlier, self.latest = self.latest, None
-        if earlier is x or not self._watching or (earlier is not None and _same(earlier, x)):
+        if earlier is x or not self._watching or _equal(earlier, x):
             return
+        self._unpaired += 1
+        if self._unpaired > _PATIENCE and not self._overlapped:
+            return
+        row = _digest(x)
         if earlier is not None:
-            self._wait_for(earlier)
-        if (sampled := self._learned.wants_one()) or self._waiting.rows:
-            row = _digest(x)
-            if sampled:
-                self._learned.add(row)
-            if row in self._waiting.rows:
-                del self._waiting.rows[row]
-                self._late += _BATCH if batch else 1
-        if self._late >= _PROOF:
+            if (predicted := _digest(earlier)) == row:
+                return
+            self._wait_for(predicted)
+            self._apart += self._overlapped and _far_apart(earlier, x)
+        if self._learned.wants_one():
+            self._learned.add(row)
+        if row in self._waiting.rows:
+            del self._waiting.rows[row]
+            self._late += _BATCH if batch else 1
+        if self._late >= _PROOF or self._late_behind_a_transformer():
             self._end()
             warn(
                 "Labels are coming late: other rows are predicted or learned between a row's "
@@ -66,15 +81,21 @@ class DelayWatch:
                 "predictions that you got. Set max_pending to the most that can await their label."
             )
 
-    def _wait_for(self, x: Any) -> None:
-        row = _digest(x)
+    def _late_behind_a_transformer(self) -> bool:
+        """There no row comes twice, but a prompt one comes back nearly as it was."""
+        if self._unpaired % _STRETCH:
+            return False
+        apart, self._apart = self._apart, 0
+        return 2 * apart > _STRETCH and caller_module() == "river.compose.pipeline"
+
+    def _wait_for(self, row: int) -> None:
         if row in self._waiting.rows or row in self._learned.rows:
             self._end()
         elif self._waiting.wants_one():
             self._waiting.add(row)
 
     def _end(self) -> None:
-        self._watching, self._late = False, 0
+        self._watching, self._late, self._apart = False, 0, 0
         self._waiting, self._learned = _Sample(), _Sample()
 
 
@@ -82,10 +103,17 @@ def _digest(x: Any) -> int:
     return x if type(x) is int else hash(fingerprint(x))
 
 
-def _same(one: Any, other: Any) -> bool:
+def _equal(one: Any, other: Any) -> bool:
     try:
-        if one is other or one == other:
-            return True
+        return one is other or bool(one == other)
     except (TypeError, ValueError):  # cells such as arrays and pd.NA do not compare
-        pass
-    return _digest(one) == _digest(other)
+        return False
+
+
+def _far_apart(one: Any, other: Any) -> bool:
+    """Whether many features differ by more than a scaler's learning of one row would explain."""
+    if not (isinstance(one, dict) and isinstance(other, dict)):
+        return False
+    pairs = ((value, other.get(key)) for key, value in one.items())
+    numbers = [(a, b) for a, b in pairs if isinstance(a, float) and isinstance(b, float)]
+    return 4 * sum(abs(a - b) > 0.1 * (1 + abs(a)) for a, b in numbers) > len(numbers)

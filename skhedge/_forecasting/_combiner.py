@@ -23,7 +23,7 @@ from skhedge._forecasting._reading._numbers import as_numbers, read_numbers
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
-from skhedge._inputs._warnings import caller_package
+from skhedge._inputs._warnings import caller_module
 from skhedge._kernels._compile import Floats
 from skhedge._storage._format import public
 from skhedge.rules import Rule
@@ -183,7 +183,7 @@ class ForecastCombiner(OnlineModel):
         return RecordRows([x])
 
     def _remembers(self, key: Any, params: dict[str, Any]) -> bool:
-        if params and caller_package() != "river":  # whose pipelines hand on all that they get
+        if params and not caller_module().startswith("river."):  # which hands on all that it gets
             self._warn_once(f"ForecastCombiner ignores the keywords {sorted(params)}.")
         return self._limit_with(key) > 0
 

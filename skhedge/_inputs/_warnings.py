@@ -9,9 +9,9 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=_first_caller()[0])
 
 
-def caller_package() -> str:
-    """The package whose code called skhedge."""
-    return _first_caller()[1].partition(".")[0]
+def caller_module() -> str:
+    """The module whose code called skhedge."""
+    return _first_caller()[1]
 
 
 def _first_caller() -> tuple[int, str]:

@@ -108,6 +108,10 @@ class Member(ABC):
         """Why streaming alone would never make this member answer, if that is so."""
         return None
 
+    def take_over_from(self, draft: "Member") -> None:
+        """Keep what a copy of this member, which has only ever predicted, has said."""
+        self.warned = draft.warned
+
     def export(self) -> dict[str, Any]:
         """What the adapter knows beyond the model."""
         return {}

@@ -83,6 +83,11 @@ class OwnMember(NestedMember):
             super().learn(batch)
         self.errors += self.model._failures - before
 
+    def take_over_from(self, draft: Member) -> None:
+        super().take_over_from(draft)
+        if getattr(self.model, "max_pending", 0):
+            self.model._pending = draft.model._pending
+
     def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in params.items() if self.model._takes(name)}
 

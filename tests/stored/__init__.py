@@ -8,7 +8,14 @@ from pathlib import Path
 import numpy as np
 from sklearn.base import clone
 
-from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, losses
+from skhedge import (
+    AdaHedgeEnsemble,
+    FlipFlopEnsemble,
+    ForecastCombiner,
+    HedgeEnsemble,
+    Refit,
+    losses,
+)
 from skhedge.rules import FixedShare, Learner
 from tests.models import Feature, Memoriser, Says, Tally
 from tests.reference import ALL_RULES
@@ -17,6 +24,7 @@ FOLDER = Path(__file__).parent
 _t, _k = np.arange(1, 61)[:, None], np.arange(1, 4)
 ROWS = (37 * _t**2 * _k + 11 * _t * _k**2 + _k**3) % 101 / 101
 FIRST_HALF, SECOND_HALF = range(30), range(30, 60)
+_DELAY = 3
 
 
 def fresh():
@@ -32,16 +40,60 @@ def fresh():
     return {name: clone(model) for name, model in models.items()} | learners
 
 
+def in_production():
+    """With what format 2 added: waiting predictions, a trial, a correction and a window."""
+    members = [Feature(0), Refit(Memoriser(0.5), every=7, window=10)]
+    models = {
+        "late": FlipFlopEnsemble(members, mode="blend", history=5, max_pending=4),
+        "late classes": FlipFlopEnsemble([Tally(), Tally(9.0)], mode="blend", max_pending=4),
+        "late combiner": ForecastCombiner(correct=True, max_pending=4),
+    }
+    for model in models.values():
+        for t in range(_DELAY):
+            model.predict_one(_row(t), key=t)
+        play_late(model, FIRST_HALF)
+    models["late"].add_member("newcomer", Feature(1))
+    return models
+
+
+def play_late(model, rounds):
+    said = []
+    for t in rounds:
+        if t + _DELAY < len(ROWS):
+            model.predict_one(_row(t + _DELAY), key=t + _DELAY)
+        model.learn_one(_row(t), _label(model, t), key=t)
+        said += model.weights_.tolist()
+    return [*said, model.regret_]
+
+
+def _row(t):
+    return dict(enumerate(ROWS[t].tolist()))
+
+
+def _label(model, t):
+    y = float(ROWS[t] @ [0.5, 0.3, 0.2])
+    return ("low", "high")[y > 0.5] if hasattr(model, "predict_proba") else y
+
+
 def play(player, rounds):
     """What it says along the way: weights after each round, then its regret."""
+    if getattr(player, "max_pending", 0):
+        return play_late(player, rounds)
     said = []
     for t in rounds:
         if isinstance(player, Learner):
             player.update(ROWS[t])
             said += player.weights.tolist()
             continue
-        y = float(ROWS[t] @ [0.5, 0.3, 0.2])
         x = dict(enumerate(ROWS[t, : 2 if t < 10 else 3].tolist()))
-        player.learn_one(x, ("low", "high")[y > 0.5] if hasattr(player, "predict_proba") else y)
+        player.learn_one(x, _label(player, t))
         said += player.weights_.tolist()
     return [*said, player.regret if isinstance(player, Learner) else player.regret_]
+
+
+def long_run():
+    """Five forecasters, of whom the two good ones are in the minority."""
+    t, k = np.arange(400)[:, None], np.arange(1, 6)
+    noise = (37 * t**2 * k + 11 * t * k**2 + k**3) % 1009 / 1009 - 0.5
+    y = 10 * np.sin(t[:, 0] / 9)
+    return y[:, None] + noise * [1, 1, 3, 4, 5] + [0.2, -0.2, 2, 3, 3], y

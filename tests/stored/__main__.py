@@ -2,11 +2,12 @@ import json
 import pickle
 
 from skhedge._storage._format import FORMAT
-from tests.stored import FIRST_HALF, FOLDER, SECOND_HALF, fresh, play
+from tests.stored import FIRST_HALF, FOLDER, SECOND_HALF, fresh, in_production, play
 
 players = fresh()
 for player in players.values():
     play(player, FIRST_HALF)
+players |= in_production()
 with (FOLDER / f"format{FORMAT}.pickle").open("xb") as file:
     pickle.dump(players, file, protocol=4)
 with (FOLDER / f"format{FORMAT}.json").open("x") as file:
