@@ -31,7 +31,7 @@ history = pd.concat(map(forecast, flow.index[24:-1:3]))  # a backtest, with over
 
 # The job keeps no state: it passes the history and the new rows.
 result = combine(pd.concat([history, forecast(today)]), loss="absolute_error", weights=True)
-print(compare(result, loss="absolute_error").round(2))
+print(compare(result, loss="absolute_error").round(2).to_string())
 print(
     result[result["cutoff"] == today]
     .set_index("ds")

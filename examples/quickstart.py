@@ -1,32 +1,24 @@
-"""Four River models predict a daily approval rating. Which to trust is learned on the way."""
+"""Three River models predict the weight of chicks. They err differently, so a blend beats each."""
 
-from river import base, datasets, dummy, ensemble, evaluate, linear_model, metrics, optim, stats
+from river import base, datasets, ensemble, evaluate, linear_model, metrics, neighbors, tree
 from river.preprocessing import StandardScaler
 
 from skhedge import FlipFlopEnsemble
 
 
-def line(rate: float) -> base.Estimator:
-    return StandardScaler() | linear_model.LinearRegression(optim.SGD(rate), intercept_lr=0.1)
-
-
-def mean_absolute_error(model: base.Estimator) -> float:
-    return evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE()).get()
+def rmse(model: base.Estimator) -> float:
+    return evaluate.progressive_val_score(datasets.ChickWeights(), model, metrics.RMSE()).get()
 
 
 members = {
-    "slow line": line(0.001),
-    "quick line": line(0.01),
-    "reckless line": line(0.1),
-    "recent mean": dummy.StatisticRegressor(stats.EWMean(0.5)),
+    "line": StandardScaler() | linear_model.LinearRegression(intercept_lr=0.1),
+    "tree": tree.HoeffdingTreeRegressor(grace_period=50, leaf_prediction="mean"),
+    "neighbours": StandardScaler() | neighbors.KNNRegressor(engine=neighbors.LazySearch(100)),
 }
-ours = FlipFlopEnsemble(list(members.items()))
+ours = FlipFlopEnsemble([(name, model.clone()) for name, model in members.items()], mode="blend")
 rivers = ensemble.EWARegressor([model.clone() for model in members.values()])
 
-print("Mean absolute error, each day predicted before it is learned")
+print("RMSE, each row predicted before it is learned")
 for name, model in {**members, "River's EWARegressor": rivers, "FlipFlopEnsemble": ours}.items():
-    print(f"  {name:<22}{mean_absolute_error(model.clone() if name in members else model):10.4g}")
-
-print("Final weights")
-for name, weight in ours.summary()["weight"].items():
-    print(f"  {name:<22}{weight:10.3f}")
+    print(f"  {name:<22}{rmse(model):6.1f}")
+print(ours.summary().round(2))

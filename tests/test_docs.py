@@ -57,22 +57,26 @@ def output_of(example, capsys):
     return capsys.readouterr().out
 
 
+def figure_of(name, printed):
+    return float(re.search(rf"{name} +([\d.]+)", printed)[1])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    ("example", "smaller", "larger"),
+    ("examples", "smaller", "larger"),
     [
-        ("quickstart", "FlipFlopEnsemble", "River's EWARegressor"),
-        ("sklearn_pipeline", "VotingRegressor", "skhedge"),
-        ("river_stream", "River vote", "skhedge"),
-        ("pollsters", "combined", "best fixed blend"),
-        ("daily_job", "combined", "plain mean"),
+        ("quickstart", "FlipFlopEnsemble", ["line", "tree", "neighbours", "EWARegressor"]),
+        ("sklearn_pipeline", "VotingRegressor", ["skhedge"]),
+        ("river_stream", "River vote", ["skhedge"]),
+        ("pollsters", "combined", ["best fixed blend"]),
+        ("daily_job", "combined", ["plain mean", "plain median"]),
+        ("champion_challenger", "at the end", ["before the challenger"]),
+        ("toy_hub hub", "combined", ["plain mean", "plain median"]),
     ],
 )
-def test_example_makes_its_point(example, smaller, larger, capsys):
-    printed = output_of(example, capsys)
-    first, second = (
-        float(re.search(rf"{name} +([\d.]+)", printed)[1]) for name in (smaller, larger)
-    )
-    assert first < second
+def test_example_makes_its_point(examples, smaller, larger, capsys):
+    printed = "".join(output_of(example, capsys) for example in examples.split())
+    assert figure_of(smaller, printed) < min(figure_of(name, printed) for name in larger)
 
 
 def test_the_papers_page_shows_what_the_example_prints(capsys, tmp_path):
