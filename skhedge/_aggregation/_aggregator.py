@@ -251,7 +251,9 @@ class Aggregator:
 
     def _predictor(self) -> OneRow:
         if self._one_prediction is None:
-            self._one_prediction = OneRow(self._learning.state, self.members, looks_ahead=False)
+            made = OneRow(self._learning.state, self.members, looks_ahead=False)
+            # Another thread may have been quicker, and all must share one lock.
+            self._one_prediction = self._one_prediction or made
         return self._one_prediction
 
     def _shaped(self, forecasts: list[Any]) -> Floats:
