@@ -5,10 +5,12 @@ theme:
   font: false
 nav:
   - index.md
-  - Guides: [scikit-learn.md, river.md, tables.md, members.md]
+  - Guides: [scikit-learn.md, river.md, production.md, tables.md, quantiles.md]
+  - Input: [members.md, frames.md]
   - choosing.md
   - guarantees.md
   - saving.md
+  - deploying.md
   - migrating.md
   - benchmarks.md
   - paper.md
