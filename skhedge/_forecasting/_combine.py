@@ -77,9 +77,9 @@ def combine(
 
     Returns:
         A frame of the same type, index and row order with the new columns. Where the models have
-        quantiles such as `<model>-lo-80` or `<model>-q-10`, it has `<name>-lo-80` or `<name>-q-10`
-        too. A long table gets new rows instead, whose model is `name`. A Dask frame comes back
-        lazy and shuffled by series.
+            quantiles such as `<model>-lo-80` or `<model>-q-10`, it has `<name>-lo-80` or
+            `<name>-q-10` too. A long table gets new rows instead, whose model is `name`. A Dask
+            frame comes back lazy and shuffled by series.
 
     Examples:
         >>> import pandas as pd

@@ -47,14 +47,15 @@ def compare(
 
     Returns:
         A row per model, then `"plain mean"`, `"plain median"` and `"best fixed blend"`. The names
-        are the index in pandas, and the column `model` otherwise. A ratio compares a model's loss
-        with the plain mean's, on the rows that it answered.
+            are the index in pandas, and the column `model` otherwise.
 
-        - `mean_loss`, `rows_scored` and `ratio_to_mean` are over all rows, so the series with the
-          largest numbers count most. A model without a point forecast is scored on its median.
-        - `ratio_by_series` is the geometric mean of each series' ratio, so all count alike.
-        - With quantiles, `mean_pinball_loss` is over all levels, `quantile_ratio` is its ratio by
-          series, and `coverage_80` and the like are the share of outcomes within each interval.
+    A ratio compares a model's loss with the plain mean's, on the rows that it answered.
+
+    - `mean_loss`, `rows_scored` and `ratio_to_mean` are over all rows, so the series with the
+      largest numbers count most. A model without a point forecast is scored on its median.
+    - `ratio_by_series` is the geometric mean of each series' ratio, so all count alike.
+    - With quantiles, `mean_pinball_loss` is over all levels, `quantile_ratio` is its ratio by
+      series, and `coverage_80` and the like are the share of outcomes within each interval.
 
     Examples:
         >>> import pandas as pd

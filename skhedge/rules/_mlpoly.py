@@ -5,9 +5,7 @@ import math
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._instructions import greater
-from skhedge._kernels._numerics import (
-    TINY,
-)
+from skhedge._kernels._numerics import TINY
 from skhedge._storage._format import public
 from skhedge.rules._regrets import add_regrets
 from skhedge.rules._rule import Rule
