@@ -113,7 +113,8 @@ def test_the_shorter_pipeline_still_does_its_job():
     assert "vector.body" in code
     assert "vec.epilog" not in code
     assert "NRT_incref" not in code
-    assert len(re.findall("^define", code, re.MULTILINE)) == 2  # the rest is inlined
+    if numba.version_info.short >= (0, 66):
+        assert len(re.findall("^define", code, re.MULTILINE)) == 2  # the rest is inlined
 
 
 NOTICE = """

@@ -8,6 +8,7 @@ or LLVM is changed.
 
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba.core import typed_passes as typed
 from numba.core import untyped_passes as untyped
@@ -31,7 +32,8 @@ _PASSES = (
 
 
 # Inlining all calls halves the time of a rule's round, but a blend would take long to compile.
-_MOST_FUNCTIONS_TO_INLINE = 45
+# Before numba 0.66, llvmlite puts the request on a function's result, and LLVM aborts.
+_MOST_FUNCTIONS_TO_INLINE = 45 if numba.version_info.short >= (0, 66) else 0
 
 
 def _keep_loops_short(module: ir.Module) -> None:
@@ -66,8 +68,9 @@ class _OptimisedOnce(JITCodeLibrary):
         called = [each for each in self._final_module.functions if "linkonce" in each.linkage.name]
         for function in called if len(called) <= _MOST_FUNCTIONS_TO_INLINE else ():
             function.add_function_attribute("alwaysinline")
-        manager, builder = self._codegen._module_pass_manager()
-        manager.run(self._final_module, builder)
+        made = self._codegen._module_pass_manager()
+        manager, *builder = made if numba.version_info.short >= (0, 62) else [made]
+        manager.run(self._final_module, *builder)
 
 
 class _LinkedOnly(_OptimisedOnce):
