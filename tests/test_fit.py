@@ -143,6 +143,7 @@ class TestWithRouting:
         assert inside.best_iteration == alone.best_iteration < 99
 
     @pytest.mark.filterwarnings("ignore:.*eval_set")
+    @pytest.mark.filterwarnings("ignore:.*valid feature names")  # as LightGBM 4.6 says alone
     def test_validation_labels_are_coded_like_the_others(self, rng):
         X = rng.normal(size=(300, 2))
         y = np.where(X[:, 0] > 0, "a", "c")

@@ -1,6 +1,7 @@
 """Where XGBoost, LightGBM and CatBoost depart from scikit-learn's conventions. None is imported."""
 
 import copy
+import re
 from typing import Any
 
 import pandas as pd
@@ -61,8 +62,9 @@ def with_categories(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
         if positions and not hasattr(booster, "get_categories"):
             raise ValueError("before XGBoost 3.1 it needs its categories in a frame, not a dict.")
     elif library == "lightgbm" and (known := model.booster_.pandas_categorical):
-        params = model.booster_.params  # a copy of the model has the second name
-        positions = list(params.get("categorical_column") or params.get("categorical_feature", ()))
+        # Only its text is sure to have them: a copy of the model may lose them from `params`.
+        listed = re.search(r"\[categorical_feature: ([\d,]+)\]", model.booster_.model_to_string(1))
+        positions = [int(position) for position in listed[1].split(",")] if listed else []
         if len(positions) != len(known):
             positions = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind == "O"]
     return frame.astype(dict.fromkeys(frame.columns[positions], "category"))

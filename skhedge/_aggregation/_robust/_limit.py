@@ -14,6 +14,7 @@ from skhedge._kernels._state import State
 _NEAR = 3.0  # a forecast beyond this is pulled in to it
 _FAR = 9.0  # and one beyond this counts as the centre
 _PROOF_DECAY = 0.995
+_WIDEST = 8e307  # twice this is finite
 
 
 class Limit(State):
@@ -88,7 +89,11 @@ class Limit(State):
             ranking = self.ranking
             below, above = (ranking.count - 1) // 2, ranking.count // 2
             low, high = ranking.values[below] / 2, ranking.values[above] / 2
-            up, down = self.centre / 2 - low, high - self.centre / 2
+            # Halving would do, but the compiler may subtract first and so overflow.
+            up, down = (
+                lesser(self.centre / 2 - low, _WIDEST),
+                lesser(high - self.centre / 2, _WIDEST),
+            )
             if not (up >= 0 and down >= 0 and up + down > 0):
                 up = down = 1.0
             weights[int(ranking.members[below])] += on_centre * (down / (up + down))
