@@ -1,5 +1,7 @@
 """What `fit` hands to the members, and what it says of their failures."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,9 +144,9 @@ class TestWithRouting:
         alone = booster.fit(X, y, eval_set=held_out, verbose=False)
         assert inside.best_iteration == alone.best_iteration < 99
 
-    @pytest.mark.filterwarnings("ignore:.*eval_set")
-    @pytest.mark.filterwarnings("ignore:.*valid feature names")  # as LightGBM 4.6 says alone
     def test_validation_labels_are_coded_like_the_others(self, rng):
+        # LightGBM gives one or the other alone too, depending on its version.
+        warnings.filterwarnings("ignore", ".*(eval_set|valid feature names)")
         X = rng.normal(size=(300, 2))
         y = np.where(X[:, 0] > 0, "a", "c")
         y[[250, 280]] = "b"
