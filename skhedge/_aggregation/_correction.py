@@ -36,6 +36,10 @@ class FadingMean(State):
         self.value += (value - self.value) * (weight / self.count)
 
 
+class ShiftShares(LeastSquares):
+    products: Annotated[PerMember, Size(_CANDIDATES * _CANDIDATES)]
+
+
 class Correction(NoCorrection):
     """Weighs no shift against three means of the shifts wanted, and the latest one."""
 
@@ -43,7 +47,7 @@ class Correction(NoCorrection):
     slow: FadingMean
     fast: FadingMean
     latest: float
-    fit: Annotated[LeastSquares, Size(_CANDIDATES)]
+    fit: Annotated[ShiftShares, Size(_CANDIDATES)]
     miss: Miss
     too_high: Usual
     too_low: Usual

@@ -1,16 +1,13 @@
 """Convex weights over a few candidate forecasts, by least squares with a pull toward a start."""
 
-from typing import Annotated
-
 from skhedge._aggregation._robust._usual import MOST, Usual
 from skhedge._aggregation._row import Point
 from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Option, PerMember, Scratch, Size
+from skhedge._kernels._fields import Option, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import TINY, bounded, difference
 from skhedge._kernels._state import State
 
-MOST_CANDIDATES = 8
 _STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
 _LEAST_CURVATURE = 1e-7  # below it a direction is rounding noise
 
@@ -33,13 +30,13 @@ class Miss(State):
 
 
 class LeastSquares(State):
-    """Its members are the candidates."""
+    """Its members are the candidates. A subclass gives `products` the square of their number."""
 
     decay: Option[float]
     ridge: float  # the start weighs as much as this many rounds
     start: PerMember
     weights: PerMember
-    products: Annotated[PerMember, Size(MOST_CANDIDATES * MOST_CANDIDATES)]  # of errors, summed
+    products: PerMember  # of errors, summed
     reach: float  # the widest recent round as it was counted, in usual errors
     errors: Scratch[PerMember]
     pull: Scratch[PerMember]  # (products + ridge) times the weights
@@ -57,7 +54,7 @@ class LeastSquares(State):
         for i in range(self.size):
             errors[i] *= per_unit
         for i in range(self.size):
-            row, error, pull = i * MOST_CANDIDATES, weight * errors[i], 0.0
+            row, error, pull = i * self.size, weight * errors[i], 0.0
             for j in range(self.size):
                 product = self.products[row + j] * self.decay + error * errors[j]
                 self.products[row + j] = product
@@ -73,7 +70,7 @@ class LeastSquares(State):
 
     def move_toward(self, i: int) -> None:
         """The best step toward or away from one candidate. One each a round keeps up well."""
-        weights, pull, ridge, row = self.weights, self.pull, self.ridge, i * MOST_CANDIDATES
+        weights, pull, ridge, row = self.weights, self.pull, self.ridge, i * self.size
         mean_pull, mean_start = 0.0, 0.0
         for j in range(self.size):
             mean_pull += weights[j] * pull[j]

@@ -32,9 +32,13 @@ _FIRST_MIDDLE = 4  # after the mixture and its quick helpers
 _CANDIDATES = _FIRST_MIDDLE + len(Middles.declaration.fields)
 
 
+class FitShares(LeastSquares):
+    products: Annotated[PerMember, Size(_CANDIDATES * _CANDIDATES)]
+
+
 class Fit(State):
     helpers: Middles
-    shares: Annotated[LeastSquares, Size(_CANDIDATES)]
+    shares: Annotated[FitShares, Size(_CANDIDATES)]
     miss: Miss
     proposals: Issued[Annotated[PerMember, Size(_CANDIDATES)]]
     weights: Scratch[PerMember]
