@@ -64,7 +64,7 @@ class Aggregator:
     def issue(self, forecasts: Floats) -> list[Issue]:
         """`predict`, with all that it takes to learn from each row later."""
         played = self._learning.look(self._normalised(forecasts), len(forecasts), log=True)
-        places = self._learning.copy_for(forecasts).issued_places()
+        places = self._learning.state.issued_places(forecasts.shape[1])
         rows = zip(played.combined.tolist(), played.weights.tolist(), played.issued, strict=True)
         return [
             Issue(own, weights, block.copy(), places, self.rounds) for own, weights, block in rows
@@ -132,12 +132,12 @@ class Aggregator:
 
     def weights(self) -> Floats:
         """Those of a row in which all members agree."""
-        weights: Floats = self._learning.look(np.zeros((1, 1, self.members)), log=True).weights[0]
+        weights: Floats = self._learning.look_ahead(self.members).weights[0]
         return weights
 
     def standing(self) -> tuple[float, float | None]:
         """The regret and its bound."""
-        played = self._learning.look(np.zeros((1, 1, self.members)), log=True)
+        played = self._learning.look_ahead(self.members)
         regret, bound, _ = played.standings.item()
         if self._learning.audit is not None:
             regret, bound = self._learning.audit.standing(regret, bound)

@@ -54,8 +54,12 @@ class Learning(NamedTuple):
         drive(state, stream_steps(len(forecasts)), played)
         return played
 
+    def look_ahead(self, members: int) -> Arrays:
+        """The weights and standing for a row in which all agree."""
+        return self.look(np.zeros((1, 1, members)), log=True)
+
     def admitting(self, member: int, members: int) -> "Learning":
-        leader = int(self.look(np.zeros((1, 1, members)), log=True).weights.argmax())
+        leader = int(self.look_ahead(members).weights.argmax())
         trials = dict(self.trials)
         trial = trials.pop(member)
         state = with_admitted(self.state, member, leader, trial.distance / max(trial.rounds, 1))

@@ -11,7 +11,7 @@ from sklearn import config_context
 from tqdm import tqdm
 
 from skhedge._inputs._rows import Rows
-from skhedge._inputs._warnings import caller_module
+from skhedge._inputs._warnings import called_by_river
 from skhedge._members._member import Batch, Member
 
 
@@ -88,12 +88,12 @@ def taking_weights(members: list[Member], fitting: bool, skip: bool) -> list[Mem
 
 
 def unused_keywords(members: list[Member], params: dict[str, Any]) -> list[str]:
-    """Those that no member takes, unless they come from River, which hands on all that it gets."""
+    """Those that no member takes, unless they come from River."""
     unused = dict(params)
     for member in members if params else ():
         for name in member.keywords("learn", unused) | member.keywords("predict", unused):
             del unused[name]
-    return sorted(unused) if unused and not caller_module().startswith("river.") else []
+    return sorted(unused) if unused and not called_by_river() else []
 
 
 def count_errors(failed: Iterable[Member]) -> None:

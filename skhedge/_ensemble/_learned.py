@@ -9,7 +9,7 @@ import numpy as np
 from skhedge._aggregation._aggregator import Aggregator
 from skhedge._aggregation._staging import Rounds
 from skhedge._ensemble import _calls
-from skhedge._estimator._pending import Prediction
+from skhedge._estimator._pending import Prediction, predictions_of
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
 from skhedge._inputs._targets import doubt_of_labels
@@ -70,16 +70,10 @@ class LearnedEnsemble:
         if not room:
             return self.aggregator.predict(stacked), []
         kept = range(max(len(rows) - room, 0), len(rows))
-        names, raised = self.names, [member.name for member in failed]
-        predictions = [
-            Prediction(fingerprint(x), None, names, own, raised, self.classes.labels, issue)
-            for x, own, issue in zip(
-                rows.take(np.array(kept)).records,
-                by_row(forecasts, kept),
-                self.aggregator.issue(stacked[kept]),
-                strict=True,
-            )
-        ]
+        issues, raised = self.aggregator.issue(stacked[kept]), [member.name for member in failed]
+        predictions = predictions_of(
+            rows, issues, by_row(forecasts, kept), self.names, raised, self.classes.labels
+        )
         return self.aggregator.predict(stacked), predictions
 
     def learn_one(

@@ -6,7 +6,11 @@ from collections.abc import Hashable, Iterator, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from skhedge._aggregation._issue import Issue, Late
+from skhedge._inputs._fingerprint import fingerprint
+from skhedge._inputs._rows import Rows
 from skhedge._inputs._warnings import warn
 
 
@@ -29,6 +33,22 @@ class Prediction(NamedTuple):
 
     def late(self, names: list[Any], labels: list[Any]) -> Late:
         return Late(self.issue, _positions(self.names, names), _positions(self.labels, labels))
+
+
+def predictions_of(
+    rows: Rows,
+    issues: Sequence[Issue],
+    forecasts: Sequence[list[Any]],
+    names: list[Any],
+    failed: list[Any],
+    labels: list[Any],
+) -> list[Prediction]:
+    """For the last rows of a batch, one per issue. `forecasts` has the members' to each."""
+    records = rows.take(np.arange(len(rows) - len(issues), len(rows))).records
+    return [
+        Prediction(fingerprint(x), None, names, own, failed, labels, issue)
+        for x, own, issue in zip(records, forecasts, issues, strict=True)
+    ]
 
 
 def pending_limit(max_pending: Any) -> int:

@@ -18,12 +18,12 @@ from skhedge._aggregation._prior import is_by_name, prior_by_name
 from skhedge._aggregation._staging import Rounds
 from skhedge._estimator._dual import in_kind_of, not_a_row
 from skhedge._estimator._online import OnlineModel, position_of, with_rule_object
-from skhedge._estimator._pending import Prediction, pending_limit
+from skhedge._estimator._pending import Prediction, pending_limit, predictions_of
 from skhedge._forecasting._reading._numbers import as_numbers, read_numbers
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
-from skhedge._inputs._warnings import caller_module
+from skhedge._inputs._warnings import called_by_river
 from skhedge._kernels._compile import Floats
 from skhedge._storage._format import public
 from skhedge.rules import Rule
@@ -183,7 +183,7 @@ class ForecastCombiner(OnlineModel):
         return RecordRows([x])
 
     def _remembers(self, key: Any, params: dict[str, Any]) -> bool:
-        if params and not caller_module().startswith("river."):  # which hands on all that it gets
+        if params and not called_by_river():
             self._warn_once(f"ForecastCombiner ignores the keywords {sorted(params)}.")
         return self._limit_with(key) > 0
 
@@ -211,14 +211,9 @@ class ForecastCombiner(OnlineModel):
         if learned is None:
             return np.full((len(rows), 1), np.nan)
         if room := self._room_for(rows):
-            kept = np.arange(len(rows))[-room:]
-            issues = learned.aggregator.issue(forecasts[kept])
-            predictions = [
-                Prediction(fingerprint(x), None, learned.names, own, [], [], issue)
-                for x, own, issue in zip(
-                    rows.take(kept).records, forecasts[kept, 0].tolist(), issues, strict=True
-                )
-            ]
+            kept = forecasts[-room:]
+            issues = learned.aggregator.issue(kept)
+            predictions = predictions_of(rows, issues, kept[:, 0].tolist(), learned.names, [], [])
             self._pending.add(predictions, "predict", room, len(rows) - len(kept))
         return learned.aggregator.predict(forecasts)
 

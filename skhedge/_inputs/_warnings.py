@@ -14,6 +14,11 @@ def caller_module() -> str:
     return _first_caller()[1]
 
 
+def called_by_river() -> bool:
+    """It hands on all the keywords that it gets, so an unused one is not the user's mistake."""
+    return caller_module().startswith("river.")
+
+
 def _first_caller() -> tuple[int, str]:
     frame: FrameType | None = sys._getframe(1)
     level, module = 0, "skhedge."

@@ -80,9 +80,9 @@ class State:
         """The issued fields are this many numbers at the start of `buffer`."""
         return self._layout.issued
 
-    def issued_places(self) -> dict[str, IssuedPlace]:
+    def issued_places(self, entries: int | None = None) -> dict[str, IssuedPlace]:
         """Where each issued array lies among those numbers, by its dotted name."""
-        return issued_places(cast(Any, type(self)), self.entries)
+        return issued_places(cast(Any, type(self)), entries or self.entries)
 
     def within(self, kind: type[_State]) -> Iterator[_State]:
         """This state and all those nested in it, if they are of that kind."""

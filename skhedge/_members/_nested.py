@@ -64,7 +64,7 @@ class OwnMember(NestedMember):
         self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
     ) -> None:
         before = self.model._failures
-        self.model.learn_one(x, y, w, **self.keywords("learn", params))
+        super().learn_one(x, y, w, classes, params)
         self.errors += self.model._failures - before
 
     def predict(self, rows: Rows) -> Forecast:

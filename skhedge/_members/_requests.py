@@ -8,6 +8,7 @@ from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 
+from skhedge._members._boosters import parts_of
 from skhedge._members._steps import steps_of
 
 _WEIGHTS = "sample_weight"
@@ -69,8 +70,7 @@ def _is_undecided(model: Any) -> bool:
     """Whether some part of it could take weights and has not said if it wants them."""
     if not routing_is_on():
         return True
-    parts = [model, *model.get_params().values()]
-    for part in (part for part in parts if hasattr(part, "fit")):
+    for part in parts_of(model):
         mapping = MethodMapping().add(caller="fit", callee="fit")
         router = MetadataRouter(owner="skhedge").add(part=routing_of(part), method_mapping=mapping)
         try:

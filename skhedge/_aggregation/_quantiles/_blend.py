@@ -8,7 +8,7 @@ from skhedge._aggregation._robust._skill import Skill
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import HEAVY, difference, snapped
+from skhedge._kernels._numerics import HEAVY, snapped
 from skhedge._kernels._state import State
 from skhedge.losses._kernels import PINBALL, loss_of, slope_of
 
@@ -16,22 +16,12 @@ _MEMORY = 0.99  # per outcome and step ahead, so longer than that of a single st
 _RATE = 0.002  # of the lean; slow, since the outcomes of one series come late and err together
 
 
-class QuantileLimit(Limit):
-    """One for all levels. It learns once per outcome, from the centres of them all."""
-
-    def learn_miss(self, miss: float, outcome: float) -> None:
-        self.error.add(miss)
-        if self.has_latest:
-            self.change.add(abs(difference(self.latest, outcome)))
-        self.latest, self.has_latest = outcome, True
-
-
 class QuantileBlend(State):
     """Its entries are the levels."""
 
     levels: Option[PerEntry]
     prior: Option[PerMember]
-    limit: QuantileLimit
+    limit: Limit  # one for all levels; it learns once per outcome, from the centres of them all
     skill: Skill
     lean: PerEntry  # from -1, which is the lowest forecast, to 1, the highest
     ranking: Scratch[Ranking]
@@ -83,4 +73,4 @@ class QuantileBlend(State):
                 # After a break, whoever alone was right may go as far again.
                 self.limit.proven[k] = lesser(miss, HEAVY) if 2 * own < centre else 0.0
             self.losses[k] = self.centre_losses[k] = 0.0
-        self.limit.learn_miss(miss, outcome)
+        self.limit.learn_miss(miss, self.limit.latest, outcome)

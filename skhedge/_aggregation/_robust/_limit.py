@@ -111,10 +111,15 @@ class Limit(State):
             self.proven[k] = judged if here & (distance > CLEARLY * near) else proven
             step = 1 - MEMORY if here else 0.0
             self.habit[k] += step * (lesser(distance, near) - self.habit[k])
-        if self.has_latest:
-            self.change.add(abs(difference(self.as_issued[1], outcome)))
-        elif self.ranking.count == 2:  # a wild one of the two would have been half of the centre
+        if not self.has_latest and self.ranking.count == 2:
+            # A wild one of the two would have been half of the centre.
             values = self.ranking.values
             miss = lesser(miss, lesser(abs(values[0] - outcome), abs(values[1] - outcome)))
+        self.learn_miss(miss, self.as_issued[1], outcome)
+
+    def learn_miss(self, miss: float, earlier: float, outcome: float) -> None:
+        """Take in the centre's distance from an outcome, and the latest one known before it."""
+        if self.has_latest:
+            self.change.add(abs(difference(earlier, outcome)))
         self.error.add(miss)
         self.latest, self.has_latest = outcome, True

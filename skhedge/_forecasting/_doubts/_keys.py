@@ -66,7 +66,7 @@ def overlooked_time(keys: Keys) -> str:
         elif not (dates.numeric or has_finer) and steps[0].any() and not steps[0].all():
             return (
                 f"The dates in {dates.name!r} repeat, but the rows are taken for one series in "
-                f"row order. If there are several, pass {_id_advice(keys, dates)} and "
+                f"row order. If there are several, pass {_id_advice(sample, dates)} and "
                 f"time_col={dates.name!r}. If not, pass time_col=None."
             )
     return ""
@@ -153,6 +153,6 @@ def _completing(sample: Table, dates: Dates) -> list[Any]:
     return [name for name in texts if len(set(pairs[name])) == len(ticks)]
 
 
-def _id_advice(keys: Keys, dates: Dates) -> str:
-    names = _completing(_sample_by_series(keys)[0], dates)
+def _id_advice(sample: Table, dates: Dates) -> str:
+    names = _completing(sample, dates)
     return f"id_col={names[0]!r}" if names else "id_col"

@@ -8,7 +8,6 @@ from skhedge._forecasting._reading._appending import appended
 from skhedge._forecasting._reading._duplicates import check_distinct
 from skhedge._forecasting._reading._groups import by_target, read_levels
 from skhedge._forecasting._reading._keys import coded, coded_key
-from skhedge._forecasting._reading._roles import USUAL
 from skhedge._forecasting._reading._spellings import is_result, reports_among
 from skhedge._forecasting._reading._table import Table
 from skhedge._kernels._compile import Floats
@@ -43,8 +42,7 @@ class Long:
         return found
 
     def candidates(self) -> list[Any]:
-        own = (USUAL.name, self.given.roles.name)
-        return [name for name in self.names if not any(is_result(name, each) for each in own)]
+        return [name for name in self.names if not self.given.is_any_result(name)]
 
     def lacks(self, name: Any) -> ValueError:
         return ValueError(

@@ -11,6 +11,7 @@ import pandas as pd
 from skhedge._forecasting._reading._mistakes import eager_frame, lacks
 from skhedge._forecasting._reading._numbers import are_whole, read_numbers
 from skhedge._forecasting._reading._roles import OPTIONAL, USUAL, Roles, spelled_like
+from skhedge._forecasting._reading._spellings import is_result
 from skhedge._kernels._compile import Floats, Integers
 
 _SAMPLED_HEAD, _SAMPLED_REST = 500, 1500
@@ -71,6 +72,10 @@ class Table:
     def others(self) -> list[Any]:
         """The columns that no argument names."""
         return [name for name in self.columns if name not in self.named]
+
+    def is_any_result(self, name: Any) -> bool:
+        """Whether `combine` writes it, under the name asked for or its usual one."""
+        return is_result(name, self.roles.name) or is_result(name, USUAL.name)
 
     def take(self, rows: Integers) -> Self:
         part = copy.copy(self)

@@ -39,12 +39,12 @@ class Wide:
 
     def unclaimed(self) -> list[Any]:
         """The names that are neither keys nor what `combine` itself writes."""
-        reports, own = reports_among(self.names), (USUAL.name, self.given.roles.name)
+        reports = reports_among(self.names)
         return [
             name
             for name in self.names
             if name not in reports
-            and not any(is_result(name, each) for each in own)
+            and not self.given.is_any_result(name)
             and not self._is_unused_key(name)
         ]
 
