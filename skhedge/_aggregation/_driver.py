@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skhedge._aggregation._loop import STANDING, Arrays, play
-from skhedge._aggregation._modes import Mode
-from skhedge._aggregation._row import Point, Row
+from skhedge._aggregation._round._modes import Mode
+from skhedge._aggregation._round._row import Point, Row
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._state import State
 from skhedge.losses._custom import Function, evaluate, slopes

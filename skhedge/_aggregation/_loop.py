@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skhedge._aggregation._modes import Mode
+from skhedge._aggregation._round._modes import Mode
 from skhedge._kernels._compile import EntryPoint, Floats
 from skhedge.losses._kernels import CUSTOM
 

@@ -4,9 +4,9 @@ import copy
 from typing import Any
 
 from skhedge._aggregation._blending._blend import Blend
-from skhedge._aggregation._correction import Correction
-from skhedge._aggregation._modes import Expert, Gradient, Mode
-from skhedge._aggregation._row import Row
+from skhedge._aggregation._round._correction import Correction
+from skhedge._aggregation._round._modes import Expert, Gradient, Mode
+from skhedge._aggregation._round._row import Row
 from skhedge._inputs._checks import choice, flag
 from skhedge._kernels._compile import Floats
 from skhedge.losses._loss import as_loss

@@ -6,8 +6,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from skhedge._aggregation._aggregator import Aggregator
-from skhedge._aggregation._staging import Rounds
+from skhedge._aggregation._stream._aggregator import Aggregator
+from skhedge._aggregation._stream._staging import Rounds
 from skhedge._ensemble import _calls
 from skhedge._estimator._pending import Prediction, predictions_of
 from skhedge._inputs._fingerprint import fingerprint

@@ -8,10 +8,10 @@ from river import linear_model
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Bunch
 
-from skhedge._aggregation._aggregator import Aggregator
-from skhedge._aggregation._history import history_limit
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import prior_by_name
+from skhedge._aggregation._stream._aggregator import Aggregator
+from skhedge._aggregation._stream._history import history_limit
 from skhedge._ensemble._learned import LearnedEnsemble
 from skhedge._ensemble._names import named_members
 from skhedge._ensemble._parameters import MemberParameters

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skhedge._aggregation._aggregator import Aggregator
+from skhedge._aggregation._stream._aggregator import Aggregator
 from skhedge._estimator._delay import DelayWatch
 from skhedge._estimator._dual import DualModel
 from skhedge._estimator._pending import Pending, check_key, pending_limit

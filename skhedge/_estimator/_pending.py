@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skhedge._aggregation._issue import Issue, Late
+from skhedge._aggregation._stream._issue import Issue, Late
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
 from skhedge._inputs._warnings import warn

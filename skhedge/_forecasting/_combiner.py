@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from river import base as river_base
 from sklearn.utils import Tags, check_array
 
-from skhedge._aggregation._aggregator import Aggregator
-from skhedge._aggregation._history import history_limit
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import is_by_name, prior_by_name
-from skhedge._aggregation._staging import Rounds
+from skhedge._aggregation._stream._aggregator import Aggregator
+from skhedge._aggregation._stream._history import history_limit
+from skhedge._aggregation._stream._staging import Rounds
 from skhedge._estimator._dual import in_kind_of, not_a_row
 from skhedge._estimator._online import OnlineModel, position_of, with_rule_object
 from skhedge._estimator._pending import Prediction, pending_limit, predictions_of

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skhedge._aggregation._driver import Progress
-from skhedge._aggregation._panel import aggregate_panel
+from skhedge._aggregation._panels._points import aggregate_panel
+from skhedge._aggregation._panels._quantiles import blend_quantiles
 from skhedge._aggregation._plan import Plan
-from skhedge._aggregation._quantiles._loop import blend_quantiles
 from skhedge._aggregation._steps import panel_steps
 from skhedge._forecasting._schedule import ByCutoff, ByHorizon
 from skhedge._forecasting._threads import in_threads

@@ -1,1 +1,1 @@
-"""The "blend" mode: its levels, and a file for each of its helpers."""
+"""Compiled: the "blend" mode, with a file for each of its parts."""

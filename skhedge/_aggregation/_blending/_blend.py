@@ -12,11 +12,11 @@ from typing import Annotated, Any
 from skhedge._aggregation._blending._fit import Fit
 from skhedge._aggregation._blending._guard import Guard
 from skhedge._aggregation._blending._helper import STRETCH, HelperRow
+from skhedge._aggregation._blending._limit import Limit
 from skhedge._aggregation._blending._mixture import Mixture
 from skhedge._aggregation._blending._screen import Screen
-from skhedge._aggregation._modes import LOSS_PRECISION, Mode
-from skhedge._aggregation._robust._limit import Limit
-from skhedge._aggregation._row import Point
+from skhedge._aggregation._round._modes import LOSS_PRECISION, Mode
+from skhedge._aggregation._round._row import Point
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Issued, PerMember, Scratch, Size
 from skhedge._kernels._instructions import greater

@@ -13,8 +13,8 @@ from skhedge._aggregation._blending._lean import Lean, LeanUp
 from skhedge._aggregation._blending._median import Median
 from skhedge._aggregation._blending._mid_mean import MidMean
 from skhedge._aggregation._blending._mixture import Mixture
-from skhedge._aggregation._least_squares import LeastSquares, Miss
-from skhedge._aggregation._row import Point
+from skhedge._aggregation._round._least_squares import LeastSquares, Miss
+from skhedge._aggregation._round._row import Point
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Issued, PerEntry, PerMember, Scratch, Size
 from skhedge._kernels._numerics import bounded, difference

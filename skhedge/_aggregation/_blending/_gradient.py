@@ -1,8 +1,8 @@
 """A helper of the blend: a rule on gradients, which seeks the best fixed blend."""
 
 from skhedge._aggregation._blending._helper import STRETCH, Helper, HelperRow
-from skhedge._aggregation._modes import LOSS_PRECISION
-from skhedge._aggregation._row import Point
+from skhedge._aggregation._round._modes import LOSS_PRECISION
+from skhedge._aggregation._round._row import Point
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge.rules._adahedge import AdaHedgeState

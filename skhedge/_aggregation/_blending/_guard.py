@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skhedge._aggregation._blending._helper import STRETCH
-from skhedge._aggregation._modes import LOSS_PRECISION
+from skhedge._aggregation._round._modes import LOSS_PRECISION
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._instructions import greater
 from skhedge._kernels._numerics import CLEARLY, bounded, difference

@@ -1,7 +1,7 @@
 """What a helper of the blend must supply, and what it is shown."""
 
-from skhedge._aggregation._robust._ranking import Ranking
-from skhedge._aggregation._row import Row
+from skhedge._aggregation._blending._ranking import Ranking
+from skhedge._aggregation._round._row import Row
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerMember, Scratch
 from skhedge._kernels._state import State

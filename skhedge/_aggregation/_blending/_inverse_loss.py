@@ -6,7 +6,7 @@ It stays near the plain mean while the members are alike, which is hard to beat 
 import math
 
 from skhedge._aggregation._blending._helper import STRETCH, Helper, HelperRow
-from skhedge._aggregation._robust._usual import MEMORY
+from skhedge._aggregation._round._usual import MEMORY
 from skhedge._kernels._fields import Option, PerMember
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import HEAVY, greater_if, lesser_if

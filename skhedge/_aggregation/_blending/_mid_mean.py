@@ -3,9 +3,9 @@
 import math
 
 from skhedge._aggregation._blending._helper import Helper, HelperRow
-from skhedge._aggregation._robust._skill import Skill
-from skhedge._aggregation._robust._usual import MEMORY
-from skhedge._aggregation._row import Point
+from skhedge._aggregation._blending._skill import Skill
+from skhedge._aggregation._round._row import Point
+from skhedge._aggregation._round._usual import MEMORY
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._instructions import lesser
 from skhedge._kernels._numerics import lesser_if

@@ -9,8 +9,8 @@ from skhedge._aggregation._blending._gradient import AdaOnGradients, PolyOnGradi
 from skhedge._aggregation._blending._helper import STRETCH, HelperRow
 from skhedge._aggregation._blending._inverse_loss import Nimble, Steady
 from skhedge._aggregation._blending._repair import Drifting, Repair
-from skhedge._aggregation._modes import LOSS_PRECISION
-from skhedge._aggregation._row import Point
+from skhedge._aggregation._round._modes import LOSS_PRECISION
+from skhedge._aggregation._round._row import Point
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Issued, PerEntry, PerEntryAndMember, PerMember, Scratch, Size
 from skhedge._kernels._numerics import snapped

@@ -6,7 +6,7 @@ on a tangent.
 
 import math
 
-from skhedge._aggregation._row import Row
+from skhedge._aggregation._round._row import Row
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from skhedge._aggregation._least_squares import LeastSquares, Miss
-from skhedge._aggregation._robust._usual import MEMORY, Usual
-from skhedge._aggregation._row import Point, Row
+from skhedge._aggregation._round._least_squares import LeastSquares, Miss
+from skhedge._aggregation._round._row import Point, Row
+from skhedge._aggregation._round._usual import MEMORY, Usual
 from skhedge._kernels._fields import Issued, Option, PerEntry, PerMember, Size
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import bounded

@@ -1,6 +1,6 @@
 """How each member has done beside the median, on the rows that it forecast."""
 
-from skhedge._aggregation._robust._usual import Usual
+from skhedge._aggregation._round._usual import Usual
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerMember
 from skhedge._kernels._state import State

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skhedge._aggregation._audit import Audit
 from skhedge._aggregation._driver import drive, new_arrays
-from skhedge._aggregation._issue import Late
 from skhedge._aggregation._loop import Arrays
-from skhedge._aggregation._membership import with_admitted
-from skhedge._aggregation._modes import Mode
 from skhedge._aggregation._plan import Plan
+from skhedge._aggregation._round._modes import Mode
 from skhedge._aggregation._steps import stream_steps
-from skhedge._aggregation._trial import Trial, trial_losses, without_those_on_trial
+from skhedge._aggregation._stream._audit import Audit
+from skhedge._aggregation._stream._issue import Late
+from skhedge._aggregation._stream._joining import with_admitted
+from skhedge._aggregation._stream._trial import Trial, trial_losses, without_those_on_trial
 from skhedge._kernels._compile import Floats
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skhedge._aggregation._blending._helper import Helper
-from skhedge._aggregation._modes import Mode
+from skhedge._aggregation._round._modes import Mode
 from skhedge._kernels._numerics import TINY
 from skhedge.rules._state import RuleState
 

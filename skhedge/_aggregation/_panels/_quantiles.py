@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from skhedge._aggregation._blending._quantiles import QuantileBlend
 from skhedge._aggregation._driver import Progress, blocks
-from skhedge._aggregation._quantiles._blend import QuantileBlend
 from skhedge._kernels._compile import EntryPoint, Floats
 
 

@@ -2,9 +2,9 @@
 
 import math
 
-from skhedge._aggregation._robust._limit import Limit
-from skhedge._aggregation._robust._ranking import Ranking
-from skhedge._aggregation._robust._skill import Skill
+from skhedge._aggregation._blending._limit import Limit
+from skhedge._aggregation._blending._ranking import Ranking
+from skhedge._aggregation._blending._skill import Skill
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser

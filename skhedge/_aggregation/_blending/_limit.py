@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from skhedge._aggregation._robust._ranking import Ranking
-from skhedge._aggregation._robust._usual import MEMORY, Usual
+from skhedge._aggregation._blending._ranking import Ranking
+from skhedge._aggregation._round._usual import MEMORY, Usual
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Issued, PerMember, Scratch, Size
 from skhedge._kernels._instructions import greater, lesser

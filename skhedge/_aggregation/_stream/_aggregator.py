@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation._audit import Audit
-from skhedge._aggregation._history import History
-from skhedge._aggregation._issue import Issue, Late
-from skhedge._aggregation._membership import with_newcomer, without
-from skhedge._aggregation._one_row import OneRow
 from skhedge._aggregation._plan import Plan
-from skhedge._aggregation._probabilities import normalise_probabilities
-from skhedge._aggregation._staging import Learning, Rounds, play_rounds
-from skhedge._aggregation._trial import Trial
+from skhedge._aggregation._round._probabilities import normalise_probabilities
+from skhedge._aggregation._stream._audit import Audit
+from skhedge._aggregation._stream._history import History
+from skhedge._aggregation._stream._issue import Issue, Late
+from skhedge._aggregation._stream._joining import with_newcomer, without
+from skhedge._aggregation._stream._one_row import OneRow
+from skhedge._aggregation._stream._staging import Learning, Rounds, play_rounds
+from skhedge._aggregation._stream._trial import Trial
 from skhedge._kernels._compile import Floats
 
 _MANY_ROWS = 200  # beyond this, asking for the weights once is quicker than once a row

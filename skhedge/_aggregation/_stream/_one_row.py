@@ -8,8 +8,8 @@ import numpy as np
 
 from skhedge._aggregation._driver import new_arrays
 from skhedge._aggregation._loop import play
-from skhedge._aggregation._modes import Mode
-from skhedge._aggregation._probabilities import normalise_probabilities
+from skhedge._aggregation._round._modes import Mode
+from skhedge._aggregation._round._probabilities import normalise_probabilities
 from skhedge._aggregation._steps import stream_steps
 
 

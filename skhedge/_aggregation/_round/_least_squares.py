@@ -1,7 +1,7 @@
 """Convex weights over a few candidate forecasts, by least squares with a pull toward a start."""
 
-from skhedge._aggregation._robust._usual import MOST, Usual
-from skhedge._aggregation._row import Point
+from skhedge._aggregation._round._row import Point
+from skhedge._aggregation._round._usual import MOST, Usual
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser

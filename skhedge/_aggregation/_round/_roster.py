@@ -1,14 +1,14 @@
 """Who takes part and with what prior, and the figures that `summary` reports."""
 
-from skhedge._aggregation._robust._usual import Usual
-from skhedge._aggregation._row import Row
+from skhedge._aggregation._round._row import Row
+from skhedge._aggregation._round._usual import Usual
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._numerics import bounded
 from skhedge._kernels._state import State
 
 
-class Members(State):
+class Roster(State):
     given: PerMember  # the prior as given
     shares: PerMember  # the same, scaled to sum to 1 over those who have joined
     loss_sums: PerMember

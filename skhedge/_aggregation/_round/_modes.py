@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from skhedge._aggregation._correction import NoCorrection
-from skhedge._aggregation._members import Members
-from skhedge._aggregation._row import Point, Row
+from skhedge._aggregation._round._correction import NoCorrection
+from skhedge._aggregation._round._roster import Roster
+from skhedge._aggregation._round._row import Point, Row
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerEntry, PerMember, Scratch
 from skhedge._kernels._state import State
@@ -17,7 +17,7 @@ LOSS_PRECISION = 1e-11
 class Mode(State):
     """All that an aggregator knows of one series."""
 
-    members: Members
+    members: Roster
     expert: RuleState  # the user's rule over the members
     correction: NoCorrection
     row: Scratch[Row]

@@ -1,0 +1,1 @@
+"""Many series at once, and what their steps and they themselves share."""

@@ -1,1 +1,0 @@
-"""Statistics of a row of forecasts that one wild value cannot move."""

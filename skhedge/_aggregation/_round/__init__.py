@@ -1,0 +1,1 @@
+"""Compiled: what one round is made of, in any mode."""
