@@ -60,3 +60,25 @@ def spelled_out(rows):
     wide = rows.pivot(index=keys, columns="level", values=MODELS)
     wide.columns = [f"{model}-q-{100 * level:g}" for model, level in wide.columns]
     return wide.reset_index()
+
+
+def backtest(rng, series=40, windows=3, steps=7, noise=(0.015, 0.1, 0.15)):
+    """Series of all sizes and few windows. The errors of a window move together; `a` is best."""
+    length = windows * steps
+    size = np.repeat(rng.uniform(50, 500, series), length)
+    table = pd.DataFrame(
+        {
+            "unique_id": np.repeat([f"s{i}" for i in range(series)], length),
+            "ds": np.tile(np.arange(length) + 1, series),
+            "cutoff": np.tile(np.arange(length) // steps * steps, series),
+            "y": size * rng.normal(1, 0.03, len(size)),
+        }
+    )
+    for name, spread in zip(MODELS, noise, strict=True):
+        shared = np.repeat(rng.normal(size=series * windows), steps)
+        table[name] = size * (1 + spread * (rng.normal(size=len(size)) + shared) / 2**0.5)
+    return table
+
+
+def relative_error(result, name="combined"):
+    return np.sqrt(np.mean((result[name] / result.y - 1) ** 2))

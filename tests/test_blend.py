@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.tree import DecisionTreeRegressor
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
 from tests.models import Feature
@@ -117,3 +122,51 @@ def test_the_bound_holds_against_an_adversary_with_wild_forecasts(rule, loss, rn
             excess += abs(said - y) ** power - np.abs(row - y) ** power
             assert excess.max() <= combiner.regret_ + 1e-9 * np.abs(excess).max()
             assert combiner.regret_ <= combiner.regret_bound_
+
+
+def batch_models():
+    return [Ridge(0.1), KNeighborsRegressor(), DecisionTreeRegressor(random_state=0)]
+
+
+@pytest.mark.parametrize("cv", [None, KFold(shuffle=True, random_state=0)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_fit_does_as_well_on_rows_sorted_by_the_target(sign, cv):
+    X, y = load_diabetes(return_X_y=True)
+    shuffled, in_order = (
+        FlipFlopEnsemble(batch_models(), mode="blend", cv=cv)
+        .fit(X[rows], y[rows])
+        .score(X[300:], y[300:])
+        for rows in (np.arange(300), np.argsort(sign * y[:300]))
+    )
+    assert in_order > shuffled - 0.05 > 0.45
+
+
+def test_a_running_total_is_still_judged_forward_in_time(rng):
+    X = np.column_stack([np.arange(300.0), rng.normal(size=300)])
+    y = rng.uniform(0, 2, 300).cumsum()
+    assert FlipFlopEnsemble(batch_models(), mode="blend").fit(X, y).weights_[0] > 0.7
+
+
+def test_an_ensemble_predicts_its_weights_times_its_members(rng):
+    table = table_of(rng, (1, 1.2, 1.5, 2), 300)
+    X, model = (
+        table.drop(columns="y"),
+        FlipFlopEnsemble([Feature(f"m{k}") for k in range(4)], mode="blend"),
+    )
+    for learn in (model.fit, model.partial_fit):
+        learn(X[:200], table.y[:200])
+        assert np.isclose(model.predict(X[200:]), X[200:] @ model.weights_).mean() > 0.9
+    assert model.weights_.max() < 0.9
+
+
+def test_a_season_that_most_members_foresee_is_not_taken_for_a_wild_leap(rng):
+    table = table_of(rng, (1,) * 5, 100).assign(flat=100.0)
+    table.loc[80, table.columns[:-1]] -= [260, 270, 280, 200, 120, 270]
+    assert errors(table)[80] < 90
+
+
+def test_members_who_diverge_together_are_outvoted_for_good(rng):
+    table = table_of(rng, (1, 1, 1, 1, 1), 400)
+    for name, growth in {"m0": 1.2, "m1": 1.3, "m2": 1.5}.items():
+        table[name] += growth ** np.arange(400.0)
+    assert rms(errors(table)[100:]) < 1.2

@@ -86,12 +86,13 @@ def test_outcomes_within_the_horizon_change_nothing(horizon, rng):
         assert changed[row + horizon] != clean[row + horizon]
 
 
-def test_a_step_ahead_is_a_series_with_that_horizon(rng):
+@pytest.mark.parametrize("mode", ["expert", "gradient"])
+def test_a_step_ahead_is_a_series_with_that_horizon(mode, rng):
     table = windows(rng)
-    result = combine(table)
+    result = combine(table, mode=mode)
     for step in (1, 3):
         rows = table.ds - table.cutoff == pd.Timedelta(days=step)
-        alone = combine(table[rows].drop(columns="cutoff"), horizon=step)
+        alone = combine(table[rows].drop(columns="cutoff"), horizon=step, mode=mode)
         assert_allclose(result["combined"][rows], alone["combined"])
 
 

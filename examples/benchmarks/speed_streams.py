@@ -30,15 +30,17 @@ def stream(models: list[Any], rows: list[tuple[Any, float]]) -> None:
 
 def time_rows() -> Iterator[Row]:
     rows = river_rows(1000)
-    for members, target in ((10, 0.85), (3, 1.0)):
-        ours, peer, bare = race(
+    for members, target, for_blend in ((10, 0.85, 0.9), (3, 1.0, 1.15)):
+        ours, blend, peer, bare = race(
             partial(stream, [FlipFlopEnsemble(river_lines(members))], rows),
+            partial(stream, [FlipFlopEnsemble(river_lines(members), mode="blend")], rows),
             partial(stream, [ensemble.EWARegressor(river_lines(members))], rows),
             partial(stream, river_lines(members), rows),
             repeats=30,
         )
         what = f"predict_one + learn_one, {members} members"
         yield f"{what}: time over EWARegressor", ours / peer, f"<= {target}"
+        yield f"{what}: the same in blend mode", blend / peer, f"<= {for_blend}"
         yield f"{what}: the members alone", bare / peer, ""
 
 

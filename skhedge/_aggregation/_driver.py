@@ -7,7 +7,7 @@ import numpy as np
 
 from skhedge._aggregation._loop import STANDING, Arrays, play
 from skhedge._aggregation._round._modes import Mode
-from skhedge._aggregation._round._row import Point, Row
+from skhedge._aggregation._round._row import Combination, Point
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._state import State
 from skhedge.losses._custom import Function, evaluate, slopes
@@ -36,6 +36,7 @@ def new_arrays(
         np.empty(rows, STANDING) if log else _NO_STANDINGS,
         _NO_ROWS,
         _NO_CELLS,
+        _NO_ROWS,
     )
 
 
@@ -68,19 +69,24 @@ def drive(
 def _give_losses(
     steps: np.ndarray, arrays: Arrays, function: Function, labels: Sequence[Any]
 ) -> None:
-    """One call for all the forecasts that these steps settle."""
     settles = ~np.isnan(steps["outcome"])
     rows, outcomes = steps["row"][settles], steps["outcome"][settles]
-    _, entries, members = arrays.forecasts.shape
-    points = arrays.forecasts.take(rows, axis=0).transpose(0, 2, 1).reshape(-1, entries)
-    outcomes, finite = outcomes.repeat(members), np.isfinite(points)
-    if len(points) and finite.all():
-        losses = evaluate(function, outcomes, points, labels)
-    else:
-        losses, present = np.zeros(len(points)), finite.all(axis=1)
-        if present.any():
-            losses[present] = evaluate(function, outcomes[present], points[present], labels)
-    arrays.given_losses[rows] = losses.reshape(-1, members)
+    forecasts = arrays.forecasts.take(rows, axis=0)
+    arrays.given_losses[rows] = members_losses(function, outcomes, forecasts, labels)
+
+
+def members_losses(
+    function: Function, outcomes: Floats, forecasts: Floats, labels: Sequence[Any] = ()
+) -> Floats:
+    """Rows x members, in one call. Zero where the forecast or the outcome is missing."""
+    _, entries, members = forecasts.shape
+    points, outcomes = forecasts.transpose(0, 2, 1).reshape(-1, entries), outcomes.repeat(members)
+    if len(points) and np.isfinite(points).all() and not np.isnan(outcomes).any():
+        return evaluate(function, outcomes, points, labels).reshape(-1, members)
+    losses, given = np.zeros(len(points)), np.isfinite(points).all(axis=1) & ~np.isnan(outcomes)
+    if given.any():
+        losses[given] = evaluate(function, outcomes[given], points[given], labels)
+    return losses.reshape(-1, members)
 
 
 def blocks(
@@ -94,26 +100,27 @@ def blocks(
 
 
 class _Judge:
-    """Does for a loss written in Python what `Row.score` and `Row.judge` do for the others."""
+    """Does for a loss written in Python what `Row` does for the others."""
 
     def __init__(self, state: Mode, function: Function, labels: Sequence[Any]) -> None:
-        self._function, self._labels = function, labels
-        self._present = state.row.present
-        self._rows = [(row.forecasts.T, row.losses) for row in state.within(Row)]
-        self._points = [(point, point.forecast, point.slope) for point in state.within(Point)]
+        self._function, self._labels, row = function, labels, state.row
+        self._present, self._forecasts, self._losses = row.present, row.forecasts.T, row.losses
+        # The points come first, since they get slopes.
+        found = sorted(state.within(Combination), key=lambda each: not isinstance(each, Point))
+        self._combinations = [(each, each.forecast[None]) for each in found]
+        self._slopes = [point.slope for point in state.within(Point)]
 
     def __call__(self, outcome: float) -> None:
-        present, judged = np.flatnonzero(self._present), len(self._points)
-        points = [forecast[None] for _, forecast, _ in self._points]
-        forecasts = np.concatenate([*points, *(each[present] for each, _ in self._rows)])
+        present, sloped = np.flatnonzero(self._present), len(self._slopes)
+        combined = [forecast for _, forecast in self._combinations]
+        forecasts = np.concatenate([*combined, self._forecasts[present]])
         outcomes = np.full(len(forecasts), outcome)
-        found = evaluate(self._function, outcomes, forecasts, self._labels)
-        for (_, losses), own in zip(
-            self._rows, found[judged:].reshape(-1, len(present)), strict=True
-        ):
-            losses[:] = 0.0
-            losses[present] = own
-        if judged:
-            tilts = slopes(self._function, outcomes[:judged], forecasts[:judged], self._labels)
-            for (point, _, slope), loss, tilt in zip(self._points, found, tilts, strict=False):
-                point.loss, slope[:] = loss, tilt
+        losses = evaluate(self._function, outcomes, forecasts, self._labels)
+        self._losses[:] = 0.0
+        self._losses[present] = losses[len(combined) :]
+        for (combination, _), loss in zip(self._combinations, losses, strict=False):
+            combination.loss = loss
+        if sloped:
+            found = slopes(self._function, outcomes[:sloped], forecasts[:sloped], self._labels)
+            for slope, own in zip(self._slopes, found, strict=True):
+                slope[:] = own

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skhedge._aggregation._round._modes import Mode
+from skhedge._aggregation._round._row import load_row
 from skhedge._kernels._compile import EntryPoint, Floats
 from skhedge.losses._kernels import CUSTOM
 
@@ -24,6 +25,7 @@ class Arrays(NamedTuple):
     standings: np.ndarray  # of STANDING, after each row
     given_losses: Floats  # rows x members, of a loss written in Python if it needs no more
     blank: Floats  # the buffer of a state that has seen nothing, for restarts
+    advice: Floats  # a row per window, of what other rows have learned
 
 
 @EntryPoint
@@ -39,6 +41,7 @@ def play(
     standings: np.ndarray,
     given_losses: Floats,
     blank: Floats,
+    advice: Floats,
 ) -> int:
     """Give the number of steps done. It stops early with `awaits_loss`, to be called again."""
     row, members = state.row, forecasts.shape[2]
@@ -54,34 +57,29 @@ def play(
             if len(standings):
                 standings[t]["hedging"] = state.is_hedging()
 
-            for k in range(members):
-                here = True
-                for c in range(state.entries):
-                    here &= abs(forecasts[t, c, k]) < math.inf
-                for c in range(state.entries):
-                    row.forecasts[c][k] = forecasts[t, c, k] if here else 0.0
-                row.present[k] = state.members.shares[k] if here else 0.0
-                anyone |= here
+            if len(advice):
+                state.take_advice(advice[step["window"]])
+            anyone = load_row(row, forecasts, t, state.members.shares, outcome)
             row.scale = step["scale"]
-            for c in range(state.entries):
-                row.target[c] = (1.0 if c == outcome else 0.0) if row.classifies else outcome
 
-            issues, reviewed, slot = step["issues"], not settles, t % len(issued)
+            issues, slot = step["issues"], t % len(issued)
             if issues and not anyone:
                 for c in range(state.entries):
                     combined[t, c] = math.nan
                 for k in range(members if len(weights) else 0):
                     weights[t, k] = 0.0
-            while anyone:  # twice at most; a second call of `propose` would be compiled again
-                chosen = state.propose()
+            while anyone:  # twice if somebody joins; a second `prepare` would be compiled again
+                state.prepare()
                 if issues:
-                    row.mix(chosen, state.combined)
-                    uncorrected = state.combined[0]
-                    state.combined[0] = state.correction.apply(uncorrected)
+                    chosen = state.propose()
+                    row.mix(row.forecasts, chosen, state.combined)
+                    corrected = state.correction.apply(state.combined[0])
+                    shift = corrected - state.combined[0]
+                    state.audit.issue(state.combined, shift, state.expert.common.rounds)
                     if len(corrections):
-                        corrections[t] = state.combined[0] - uncorrected
+                        corrections[t] = shift
                     for c in range(state.entries):
-                        combined[t, c] = state.combined[c]
+                        combined[t, c] = state.combined[c] if c else corrected
                     for k in range(members if len(weights) else 0):
                         weights[t, k] = chosen[k]
                     for cell in range(issued.shape[1]):
@@ -89,14 +87,10 @@ def play(
                 else:
                     for cell in range(issued.shape[1]):
                         state.buffer[cell] = issued[slot, cell]
-                if reviewed:
+                if not (settles and state.members.admit(state.expert.common.prior, row.present)):
                     break
-                outdated = state.members.admit(state.expert.common.prior, row.present)
-                if outdated:
-                    state.join(state.members.joined)
-                if not (state.review() or outdated):
-                    break
-                issues, reviewed = False, True
+                state.join(state.members.joined)
+                issues = False
 
             if settles and anyone and row.loss_kind == CUSTOM:
                 if not len(given_losses):
@@ -110,6 +104,8 @@ def play(
             if anyone:
                 row.score()
                 state.members.relate_scale(row)
+                if state.audit.counts:
+                    state.audit.learn(row, state.expert.common.rounds)
                 state.learn()
                 state.correction.learn(row)
             state.members.add_round(row)

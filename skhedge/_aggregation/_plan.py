@@ -49,11 +49,17 @@ class Plan:
     def new_state(self, prior: Floats) -> Mode:
         """The state before anybody has joined."""
         kind = _MODES[self.mode].for_rule(self.rule._state_type())
-        state = (kind.holding(correction=Correction) if self.correct else kind)(len(prior))
+        kind = kind.holding(correction=Correction) if self.correct else kind
+        state = (kind if self.classifies else kind.with_one_entry())(len(prior))
         state.correction.configure(self.decay)
         state.configure(self._rule_options, self.decay)
-        for row in state.within(Row):
-            row.loss_kind, row.quantile = self.loss.kind, self.loss.quantile
-            row.classifies = self.classifies
+        self.configure_row(state.row)
+        # The blend's bound allows for a loss that is not convex.
+        convex = self.loss.is_convex or self.mode == "blend"
+        state.bounds_what_is_given = convex and not self.correct
         state.members.given, state.members.shares = prior, prior / prior.sum()
         return state
+
+    def configure_row(self, row: Row) -> None:
+        row.loss_kind, row.quantile = self.loss.kind, self.loss.quantile
+        row.classifies = self.classifies

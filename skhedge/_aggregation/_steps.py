@@ -9,6 +9,7 @@ from skhedge._kernels._compile import Floats, Integers
 STEP = np.dtype(
     [
         ("row", np.int64),
+        ("window", np.int32),  # whose advice the row takes
         ("restarts", bool),  # a new series begins
         ("issues", bool),
         ("outcome", float),  # a number, or a class's column; NaN unless the step settles the row

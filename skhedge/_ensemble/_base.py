@@ -45,7 +45,7 @@ class BaseEnsemble(EnsembleMembers):
             classes = Classes().including(batch.y.tolist())
             learned.question_labels(classes, len(rows))
             batch = batch._replace(classes=classes.labels)
-        folds = make_folds(self.cv, rows, batch.y, positions, self._classifies, for_cv)
+        folds = make_folds(self.cv, rows, batch.y, positions, learned.aggregator.plan, for_cv)
         batch = _only(batch._replace(routed=routed), used)
         fit_members(
             learned,

@@ -76,7 +76,9 @@ def fit_members(
         order = np.argsort(tested, kind="stable")
         joined = [_in_row_order(by_fold, folds, order) for by_fold in forecasts]
         issued: Issued = [None] * len(tested) if audited else None
-        learned.classes, commit = learned.stage(batch.part(tested[order]), joined, issued)
+        learned.classes, commit = learned.stage(
+            batch.part(tested[order]), joined, issued, unordered=True
+        )
         commit()
     _warn_of_the_unscored(learned, folds)
 

@@ -1,15 +1,18 @@
 """The splits from which `fit` takes out-of-sample predictions."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 
+from skhedge._aggregation._plan import Plan
 from skhedge._inputs._rows import Rows
 
 _FOLDS = 5
 _TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows
+_LEAST_SORTED, _SAMPLED = 20, 200  # rows
 _BUNCHED = 1.25  # a class that spans no more than this many times its own rows was sorted
 
 
@@ -19,15 +22,20 @@ class Fold(NamedTuple):
 
 
 def make_folds(
-    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, classifies: bool, routed: dict[str, Any]
+    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, plan: Plan, routed: dict[str, Any]
 ) -> list[Fold]:
     """Folds over the rows `used`, numbered among those. `routed` is for the splitter."""
     if cv is None:
-        return _forward_folds(y[used], classifies)
+        folds = _forward_folds(y[used], plan.classifies)
+        if plan.mode == "blend" and not plan.classifies and _are_sorted_by_target(rows, y):
+            # Or every fold would test on outcomes beyond all that it was trained on.
+            order = np.random.default_rng(0).permutation(len(used))
+            return [Fold(order[train], order[test]) for train, test in folds]
+        return folds
     renumbered = np.full(len(y), -1)
     renumbered[used] = np.arange(len(used))
     folds = []
-    for train, test in check_cv(cv, y, classifier=classifies).split(rows.data, y, **routed):
+    for train, test in check_cv(cv, y, classifier=plan.classifies).split(rows.data, y, **routed):
         fold = Fold(*(part[part >= 0] for part in (renumbered[train], renumbered[test])))
         if np.intersect1d(fold.train, fold.test).size:
             raise ValueError("cv has a split that tests on rows that it also trains on.")
@@ -65,3 +73,17 @@ def _are_grouped(codes: np.ndarray, folds: list[Fold]) -> bool:
     if ((counts >= 3) & (spans <= _BUNCHED * counts) & (2 * judged < counts)).any():
         return True
     return bool((counts > 1).sum() > 1 and not codes[folds[-1].train].any())  # one class in all
+
+
+def _are_sorted_by_target(rows: Rows, y: np.ndarray) -> bool:
+    """A running total is in order too, but then so is its date, or some feature such as a lag."""
+    if len(y) < _LEAST_SORTED or not _is_monotone(pd.Series(y)) or rows.times is not None:
+        return False
+    records = rows.take(np.arange(0, len(y), len(y) // _SAMPLED + 1)).records
+    features = pd.DataFrame(records if isinstance(records[0], Mapping) else [])
+    ordered = features.select_dtypes(["number", "datetime", "datetimetz"])
+    return not any(_is_monotone(column.dropna()) for _, column in ordered.items())
+
+
+def _is_monotone(values: pd.Series) -> bool:
+    return bool(values.is_monotonic_increasing != values.is_monotonic_decreasing)

@@ -112,7 +112,7 @@ class LearnedEnsemble:
         _calls.count_errors(failed)
 
     def stage(
-        self, batch: Batch, forecasts: Sequence[Any], issued: Issued = None
+        self, batch: Batch, forecasts: Sequence[Any], issued: Issued = None, unordered: bool = False
     ) -> tuple[Classes, Any]:
         """Ready a round per row. Give the classes afterwards, and the call that plays them."""
         outcomes, scales = np.ones((2, len(batch.y)))
@@ -128,7 +128,9 @@ class LearnedEnsemble:
             scales[:] = batch.weights
         stacked = self._stack(forecasts, len(outcomes), playing)
         late = self._late(issued, playing) if issued else None
-        rounds = Rounds(stacked, outcomes, scales, playing.labels, batch.rows.times, late)
+        rounds = Rounds(
+            stacked, outcomes, scales, playing.labels, batch.rows.times, late, unordered
+        )
         return kept, self.aggregator.stage(rounds)
 
     def add(self, member: Member) -> None:

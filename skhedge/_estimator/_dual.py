@@ -153,7 +153,9 @@ class DualModel(BaseEstimator, river_base.Base):
         return {"format": FORMAT, "attributes": attributes, "learned": learned}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        stored = current_model(stored)
+        self._restore(current_model(stored))
+
+    def _restore(self, stored: dict[str, Any]) -> None:
         # An argument that is newer than the file has its default.
         arguments = inspect.signature(type(self).__init__).parameters.values()
         defaults = {each.name: each.default for each in arguments if each.default is not each.empty}

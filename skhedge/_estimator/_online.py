@@ -135,8 +135,8 @@ class OnlineModel(DualModel):
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"pending": self._pending.export()}
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        super().__setstate__(stored)
+    def _restore(self, stored: dict[str, Any]) -> None:
+        super()._restore(stored)
         self._watch = DelayWatch()
         self._pending = Pending.restored(stored["pending"]) if "pending" in stored else Pending()
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from skhedge._aggregation._plan import Plan
 from skhedge._forecasting._dask import combine_lazily
+from skhedge._forecasting._intervals import checked_levels
 from skhedge._forecasting._job import Job
+from skhedge._forecasting._pool import Lessons
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
-from skhedge._inputs._checks import count
+from skhedge._inputs._checks import choice, count
 from skhedge.rules import Rule
 
 _Frame = TypeVar("_Frame")
@@ -40,6 +42,8 @@ def combine(
     model_col: str | None = None,
     value_col: str = "value",
     quantile_col: str | None = None,
+    pooling: str = "none",
+    level: Sequence[float] | None = None,
 ) -> _Frame:
     """Combine a table's forecasts row by row, using only the outcomes known when each was made.
 
@@ -54,8 +58,8 @@ def combine(
             one series.
         time_col: Orders the rows. Without it a pandas index of dates does, or else row order.
         target_col: The outcome.
-        cutoff_col: When each forecast was made. With it, each series and step ahead has its own
-            weights, and a row uses the outcomes up to its cutoff. Rows with neither cutoff nor
+        cutoff_col: When each forecast was made. With it, a row uses the outcomes of all steps
+            ahead up to its cutoff. Rows with neither cutoff nor
             outcome were made at their series' latest outcome.
         horizon: Without a cutoff column, a row uses outcomes at least this many rows earlier.
         rule: A rule from `skhedge.rules`, or its name.
@@ -74,6 +78,10 @@ def combine(
         model_col: In a long table, the column that names each row's model.
         value_col: In a long table, the column that holds the forecast.
         quantile_col: The column that gives each row's quantile level, between 0 and 1.
+        pooling: With `"partial"` the series borrow from each other and keep their own weights.
+            With `"complete"` all series and steps have the same weights at each cutoff.
+        level: Percentages such as `[80, 95]`. Write `<name>-lo-80`, `<name>-hi-80` and so on from
+            the combination's own past errors, and leave the models' quantiles alone.
 
     Returns:
         A frame of the same type, index and row order with the new columns. Where the models have
@@ -97,12 +105,16 @@ def combine(
             "forecast's making to its outcome."
         )
     plan = Plan(rule, loss, mode, half_life, False, correct)
-    job = Job(int(horizon), plan.arguments, prior, bool(weights), verbose)
+    if choice("pooling", pooling, ("none", "partial", "complete")) != "none" and mode != "blend":
+        raise ValueError(f"pooling={pooling!r} needs mode='blend'; got mode={mode!r}.")
+    job = Job(
+        int(horizon), plan.arguments, prior, bool(weights), verbose, pooling, checked_levels(level)
+    )
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all; got {n_jobs!r}.")
     result: _Frame
     if nw.dependencies.is_dask_dataframe(df):
         result = combine_lazily(df, roles, models, job, n_jobs or 1)
     else:
-        result = job.run(Reading(df, roles, models), n_jobs or -1)
+        result = job.run(Reading(df, roles, models), n_jobs or -1, Lessons())
     return result

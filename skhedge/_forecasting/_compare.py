@@ -13,6 +13,7 @@ from skhedge._forecasting._reading._keys import coded, joint_codes
 from skhedge._forecasting._reading._left_out import combined_models
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
+from skhedge._forecasting._reading._spellings import WEIGHT_PREFIX
 from skhedge._forecasting._scores import (
     BEST,
     MEAN,
@@ -56,6 +57,7 @@ def compare(
     - `ratio_by_series` is the geometric mean of each series' ratio, so all count alike.
     - With quantiles, `mean_pinball_loss` is over all levels, `quantile_ratio` is its ratio by
       series, and `coverage_80` and the like are the share of outcomes within each interval.
+    - Where the frame has `weight:` columns, `mean_weight` is each model's over all rows.
 
     Examples:
         >>> import pandas as pd
@@ -83,6 +85,8 @@ def compare(
     forecasts = reading.forecasts(listed)
     question_models(reading, listed, forecasts)
     report = _report(reading, listed.names, scorer, *forecasts)
+    if means := _mean_weights(reading):
+        report["mean_weight"] = [means.get(str(model), np.nan) for model in report.index]
     if table.index is not None:
         return report
     columns = {"model": list(map(str, report.index)), **report.to_dict("list")}
@@ -101,7 +105,8 @@ def _report(
     series = joint_codes(ids, len(table))
 
     def members(columns: dict[Any, Floats]) -> list[Floats]:
-        return [values for name, values in columns.items() if name != own or len(columns) == 1]
+        others = [values for name, values in columns.items() if name != own or names == [own]]
+        return others or [np.full(len(table), np.nan)]
 
     points = quantiles.get(0.5, {}) | points or {MEAN: np.full(len(table), np.nan)}
     best = _best_blend(members(points), loss, outcomes)
@@ -118,6 +123,14 @@ def _report(
     index = pd.Index([*names, MEAN, MEDIAN, BEST], name="model", tupleize_cols=False)
     report = pd.DataFrame([scores[name] for name in index], index, list(scores[MEAN]))
     return report.fillna({"rows_scored": 0}).astype({"rows_scored": int})
+
+
+def _mean_weights(reading: Reading) -> dict[str, float]:
+    columns = [name for name in reading.layout.given.columns if str(name).startswith(WEIGHT_PREFIX)]
+    return {
+        name.removeprefix(WEIGHT_PREFIX): float(pd.Series(reading.layout.report(name)).mean())
+        for name in columns
+    }
 
 
 def _best_blend(members: list[Floats], loss: Loss, outcomes: Floats) -> Floats:

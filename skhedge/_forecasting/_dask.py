@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skhedge._forecasting._job import Job
+from skhedge._forecasting._pool import MOST_SERIES, Lessons, series_hashes
+from skhedge._forecasting._reading._keys import Series
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
 from skhedge._forecasting._reading._table import Table
@@ -25,18 +27,21 @@ def combine_lazily(
             df = df.astype({found.model_col: "string"})  # partitions may differ in categories
         if job.weights or job.prior is not None or chosen is not None:
             names = df[found.model_col].dropna().unique().compute().tolist()
-    blank, nothing = df._meta, np.empty(0)
+    blank = df._meta
     reading = Reading(blank, roles, chosen, elsewhere=names)
-    results, reports = [roles.name], list[str]()
+    job.check_calendar(reading)
+    results, reports = [roles.name + suffix for suffix in ("", *job.bounds)], list[str]()
     if reading.layout.names or found.model_col is None:
         results, reports = job.new_names(reading)
-    meta = reading.layout.written(dict.fromkeys(results, nothing), dict.fromkeys(reports, nothing))
+    meta = job.written(reading, dict.fromkeys(results + reports, np.empty(0)), results)
     numbered = df.map_partitions(_number, meta=blank.assign(**{_POSITION: np.empty(0, np.int64)}))
     if found.id_col:
         gathered = numbered.shuffle(on=found.id_col)
-    else:
-        gathered = numbered.repartition(npartitions=1)
-    return gathered.map_partitions(_Partition(job, roles, chosen, names, n_jobs, meta), meta=meta)
+    else:  # new rows lie beyond the old index, where a later `repartition` would lose them
+        gathered = numbered.repartition(npartitions=1).clear_divisions()
+    work = _Partition(job, roles, chosen, names, n_jobs, meta)
+    lessons = None if job.pooling == "none" else _learned_lazily(numbered, work)
+    return gathered.map_partitions(work, lessons, meta=meta)
 
 
 def _number(part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
@@ -53,11 +58,49 @@ class _Partition:
     n_jobs: int
     meta: pd.DataFrame
 
-    def __call__(self, part: pd.DataFrame) -> pd.DataFrame:
+    def __call__(self, part: pd.DataFrame, lessons: Lessons | None) -> pd.DataFrame:
         if part.empty:
             return self.meta
         part = part.sort_values(_POSITION).drop(columns=_POSITION)
         reading = Reading(part, self.roles, self.chosen, elsewhere=self.names)
         if not len(reading.targets):  # blank rows only
             return part.reindex(columns=self.meta.columns)
-        return self.job.run(reading, self.n_jobs).reindex(columns=self.meta.columns)
+        result = self.job.run(reading, self.n_jobs, lessons or Lessons())
+        return result.reindex(columns=self.meta.columns)
+
+
+def _learned_lazily(numbered: Any, work: _Partition) -> Any:
+    """Only the series that the panel learns from are brought together."""
+    from dask import delayed
+
+    parts, roles = numbered.to_delayed(), work.roles
+    least = [delayed(_least_hashes)(part, roles) for part in parts]
+    last = delayed(_last_hash)(least)
+    return delayed(_learn)([delayed(_sampled)(part, roles, last) for part in parts], work)
+
+
+def _hashes(part: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, np.ndarray]:
+    """The rows that are not blank, and the hash of each one's series."""
+    table = Table(part.drop(columns=_POSITION), roles).without_blank_rows()
+    series = Series(table)
+    rows = part if table.positions is None else part.iloc[table.positions]
+    return rows, series_hashes(series)[series.series] if len(rows) else np.empty(0, np.uint64)
+
+
+def _least_hashes(part: pd.DataFrame, roles: Roles) -> np.ndarray:
+    return np.unique(_hashes(part, roles)[1])[:MOST_SERIES]
+
+
+def _last_hash(least: list[np.ndarray]) -> Any:
+    return np.unique(np.concatenate(least))[:MOST_SERIES].max(initial=0)
+
+
+def _sampled(part: pd.DataFrame, roles: Roles, last: Any) -> pd.DataFrame:
+    rows, hashes = _hashes(part, roles)
+    return rows[hashes <= last]
+
+
+def _learn(parts: list[pd.DataFrame], work: _Partition) -> Lessons:
+    lessons = Lessons()
+    work(pd.concat(parts), lessons)
+    return lessons

@@ -11,8 +11,11 @@ from tqdm import tqdm
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._prior import is_by_name, prior_by_name
 from skhedge._forecasting._doubts._question import question_models, question_order
+from skhedge._forecasting._intervals import intervals
+from skhedge._forecasting._pool import Lessons, Pool
 from skhedge._forecasting._quantiles import combine_quantiles, passes_needed
 from skhedge._forecasting._reading._description import describe
+from skhedge._forecasting._reading._keys import time_key
 from skhedge._forecasting._reading._left_out import note_left_out
 from skhedge._forecasting._reading._reading import Forecasts, Reading
 from skhedge._forecasting._reading._spellings import (
@@ -22,7 +25,7 @@ from skhedge._forecasting._reading._spellings import (
     reports_among,
 )
 from skhedge._forecasting._runner import Combined, Runner
-from skhedge._forecasting._schedule import ByCutoff, ByHorizon
+from skhedge._forecasting._schedule import ByCutoff, Schedule
 from skhedge._inputs._warnings import warn
 from skhedge._kernels._compile import Floats
 
@@ -36,6 +39,8 @@ class Job:
     prior: Any
     weights: bool
     verbose: bool
+    pooling: str
+    bounds: dict[str, float]  # that `level` asks for, by suffix
 
     def new_names(self, reading: Reading) -> tuple[list[str], list[str]]:
         """Of the results, and of what `weights` adds, after the checks that need no rows."""
@@ -43,7 +48,13 @@ class Job:
         if not isinstance(name, str) or name in (*table.named, *models.names):
             raise ValueError(f"name must be text and not one of the input columns; got {name!r}.")
         self._prior(reading)
-        results = [name] * bool(models.points) + [name + suffix for suffix in models.suffixes]
+        if self.bounds and (reading.levels is not None or not models.points):
+            raise ValueError(
+                "level makes intervals from point forecasts, but df has only quantiles. Leave it "
+                "out, and those are combined."
+            )
+        results = [name] * bool(models.points)
+        results += [name + suffix for suffix in self.bounds or models.suffixes]
         if not self.weights:
             return results, []
         reports = [f"{WEIGHT_PREFIX}{model}" for model in models.points or models.names]
@@ -55,24 +66,41 @@ class Job:
             )
         return results, [*reports, CORRECTION]
 
-    def run(self, reading: Reading, n_jobs: int) -> Any:
+    def check_calendar(self, reading: Reading) -> None:
+        if self.pooling != "none" and time_key(reading.targets) is None:
+            raise ValueError(
+                "pooling needs a time column, to tell which outcomes of other series were known, "
+                f"but df has no {reading.targets.asked.time_col!r}. Name it with time_col."
+            )
+
+    def run(self, reading: Reading, n_jobs: int, lessons: Lessons) -> Any:
+        self.check_calendar(reading)
         plan, timing = Plan(**self.plan_arguments), self._timing(reading)
         names, report_names = self.new_names(reading)
         plan.loss.check_outcomes(reading.outcomes, f"Column {reading.roles.target_col!r}")
         question_order(reading, self.horizon)
         forecasts = reading.forecasts(reading.models)
         question_models(reading, reading.models, forecasts)
+        if self.bounds:
+            forecasts = forecasts._replace(quantiles={})
         if self.verbose:
             print(describe(reading, self.horizon), file=sys.stderr)
-        passes = bool(forecasts.points) + passes_needed(plan, len(forecasts.quantiles))
+        passes = bool(forecasts.points) * (1 + (plan.correct and self.pooling == "complete"))
+        passes += bool(self.bounds) + passes_needed(plan, len(forecasts.quantiles))
         total = passes * len(reading.targets)
         with tqdm(desc="Combining", total=total, unit="row", disable=not self.verbose) as bar:
-            runner = Runner(timing, reading.outcomes, joblib.effective_n_jobs(n_jobs), bar.update)
+            pool = None if self.pooling == "none" else Pool(reading.keys, timing, lessons)
+            threads = joblib.effective_n_jobs(n_jobs)
+            runner = Runner(timing, reading.outcomes, threads, bar.update, self.pooling, pool)
             results, reports = self._columns(reading, runner, plan, forecasts)
-        frame = reading.layout.written(
-            dict(zip(names, results, strict=True)), dict(zip(report_names, reports, strict=True))
-        )
-        return note_left_out(frame, reading)
+        columns = dict(zip(names + report_names, results + reports, strict=True))
+        return note_left_out(self.written(reading, columns, names), reading)
+
+    def written(self, reading: Reading, columns: dict[str, Floats], results: list[str]) -> Any:
+        """In a long table each result gets rows of its own, except the bounds of `level`."""
+        own = results[:1] if self.bounds and reading.roles.model_col is not None else results
+        others = {name: values for name, values in columns.items() if name not in own}
+        return reading.layout.written({name: columns[name] for name in own}, others)
 
     def _columns(
         self, reading: Reading, runner: Runner, plan: Plan, forecasts: Forecasts
@@ -81,6 +109,10 @@ class Job:
         if forecasts.points:
             points = runner.points(plan, forecasts.points, prior, self.weights)
             results, reports = [points.values], _reports(points)
+        if self.bounds:
+            results += list(
+                intervals(runner, results[0], np.array([*self.bounds.values()]), plan.decay)
+            )
         if not forecasts.quantiles:
             return results, reports
         point, weights = next(iter(results), None), self.weights and not results
@@ -92,11 +124,11 @@ class Job:
         given = np.maximum((~np.isnan(edges.values)).sum(axis=0), 1)
         return results, reports or [np.nansum(each, axis=0) / given for each in _reports(edges)]
 
-    def _timing(self, reading: Reading) -> ByHorizon | ByCutoff:
+    def _timing(self, reading: Reading) -> Schedule:
         if reading.roles.cutoff_col is not None:
             return ByCutoff(reading.keys, reading.outcomes)
-        timing = ByHorizon(reading.keys, self.horizon)
-        if self.horizon >= max(longest := np.diff(timing.by_step.starts).max(), 2):
+        timing = Schedule(reading.keys, self.horizon)
+        if self.horizon >= max(longest := np.diff(timing.starts).max(), 2):
             warn(
                 f"horizon is {self.horizon}, but the longest series has {longest} rows, so nothing "
                 "is learned. Give the number of rows from a forecast's making to its outcome."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skhedge._aggregation._plan import Plan
+from skhedge._forecasting._intervals import calibrated
 from skhedge._forecasting._reading._reading import Forecasts
 from skhedge._forecasting._runner import Combined, Runner
 from skhedge._kernels._compile import Floats
@@ -25,14 +26,14 @@ def combine_quantiles(
 ) -> Combined:
     columns = forecasts.quantiles
     if plan.mode == "blend":
-        mixed, shares, _ = runner.quantiles(plan.decay, columns, prior, weights)
+        mixed, shares, _ = runner.quantiles(plan, columns, prior, weights)
     else:
         mixed, shares, _ = _each_level_alone(runner, plan, columns, prior, weights)
-    values = mixed.copy()
+    by_panel = plan.correct and runner.pool is not None
+    values = calibrated(runner, mixed, list(columns), plan.decay) if by_panel else mixed.copy()
     for edge, level in zip(values, columns, strict=True):
         if plan.correct:
-            alone = Plan("ftl", Pinball(level), "expert", plan.arguments["half_life"], False, True)
-            edge[:] = runner.points(alone, {0: edge}, {0: 1.0}, False).values
+            edge[:] = runner.corrected(plan, Pinball(level), edge)
         if point is not None:
             _keep_around_point(edge, point, level, forecasts)
     given = ~np.isnan(values.T)  # missing levels keep their place

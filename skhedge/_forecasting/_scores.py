@@ -34,22 +34,25 @@ class Totals:
     """An entrant's summed loss in each series, beside the plain mean's on the same rows."""
 
     def __init__(self, series: Integers) -> None:
-        self._series, self.count = series, 0
+        self._series, self.count, self._total = series, 0, 0.0
         self._own, self._yardstick = np.zeros((2, series.max() + 1))
+        self._compared = False
 
     def add(self, losses: Floats, yardstick: Floats) -> None:
-        scored = ~np.isnan(losses + yardstick)
-        self.count += int(scored.sum())
-        self._own += np.bincount(self._series, np.where(scored, losses, 0))
-        self._yardstick += np.bincount(self._series, np.where(scored, yardstick, 0))
+        self.count += int((~np.isnan(losses)).sum())
+        self._total += float(np.nansum(losses))
+        both = ~np.isnan(losses + yardstick)
+        self._compared |= bool(both.any())
+        self._own += np.bincount(self._series, np.where(both, losses, 0))
+        self._yardstick += np.bincount(self._series, np.where(both, yardstick, 0))
 
     def mean(self) -> float:
-        return float(self._own.sum() / self.count) if self.count else np.nan
+        return self._total / self.count if self.count else np.nan
 
     def ratio(self) -> float:
         own, yardstick = self._own.sum(), self._yardstick.sum()
         with np.errstate(all="ignore"):
-            return 1.0 if own == yardstick and self.count else float(own / yardstick)
+            return 1.0 if own == yardstick and self._compared else float(own / yardstick)
 
     def ratio_by_series(self) -> float:
         """A geometric mean, without the series in which a loss of zero would decide it."""

@@ -23,7 +23,6 @@ _PASSES = (
     untyped.FixupArgs,
     untyped.IRProcessing,
     untyped.GenericRewrites,
-    untyped.LiteralUnroll,
     typed.NopythonTypeInference,
     typed.AnnotateTypes,
     typed.NativeLowering,
@@ -32,8 +31,9 @@ _PASSES = (
 
 
 # Inlining all calls halves the time of a rule's round, but a blend would take long to compile.
+_MOST_FUNCTIONS_TO_INLINE, _MOST_BLOCKS_TO_INLINE = 45, 12
 # Before numba 0.66, llvmlite puts the request on a function's result, and LLVM aborts.
-_MOST_FUNCTIONS_TO_INLINE = 45 if numba.version_info.short >= (0, 66) else 0
+_CAN_ASK = numba.version_info.short >= (0, 66)
 
 
 def _keep_loops_short(module: ir.Module) -> None:
@@ -66,8 +66,12 @@ class _OptimisedOnce(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         called = [each for each in self._final_module.functions if "linkonce" in each.linkage.name]
-        for function in called if len(called) <= _MOST_FUNCTIONS_TO_INLINE else ():
-            function.add_function_attribute("alwaysinline")
+        for function in called:
+            function.linkage = "internal"  # so that constant sizes reach it
+            if _CAN_ASK and len(called) <= _MOST_FUNCTIONS_TO_INLINE:
+                function.add_function_attribute("alwaysinline")
+            elif _CAN_ASK and len(list(function.blocks)) > _MOST_BLOCKS_TO_INLINE:
+                function.add_function_attribute("noinline")
         made = self._codegen._module_pass_manager()
         manager, *builder = made if numba.version_info.short >= (0, 62) else [made]
         manager.run(self._final_module, *builder)

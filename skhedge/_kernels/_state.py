@@ -43,6 +43,7 @@ class State:
 
     declaration: ClassVar[Declaration]
     kind: ClassVar[str]  # unique among states; names the compiled code
+    has_one_entry: ClassVar[bool] = False
     size: int  # number of members
     entries: int
     buffer: Floats
@@ -70,10 +71,10 @@ class State:
         """A subclass in which some fields have a more specific type."""
         return cast(type[Self], _subclass(cast(Any, cls), **annotations))
 
-    @property
-    def parts(self) -> tuple[Any, ...]:
-        """All fields, for a kernel to loop over with `literal_unroll`."""
-        return tuple(getattr(self, name) for name in self.declaration.fields)
+    @classmethod
+    def with_one_entry(cls) -> type[Self]:
+        """A subclass for which the compiler knows that, and so drops all loops over entries."""
+        return cast(type[Self], _with_one_entry(cast(Any, cls)))
 
     @property
     def issued_length(self) -> int:
@@ -88,8 +89,8 @@ class State:
         """This state and all those nested in it, if they are of that kind."""
         if isinstance(self, kind):
             yield self
-        for part in self.parts:
-            if isinstance(part, State):
+        for name in self.declaration.fields:
+            if isinstance(part := getattr(self, name), State):
                 yield from part.within(kind)
 
     def export(self) -> dict[str, Any]:
@@ -171,6 +172,13 @@ def _subclass(parent: Any, **annotations: Any) -> type:
     named = (getattr(each, "__origin__", each).kind for each in annotations.values())
     name = "_".join([parent.__name__, *dict.fromkeys(named)])
     return type(name, (parent,), {"__annotations__": annotations, "__module__": parent.__module__})
+
+
+@functools.cache
+def _with_one_entry(parent: Any) -> type:
+    return type(
+        f"{parent.__name__}_1", (parent,), {"has_one_entry": True, "__module__": parent.__module__}
+    )
 
 
 def _accessor(field: Field) -> property:

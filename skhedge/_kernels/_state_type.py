@@ -125,7 +125,7 @@ def _most_general(state_class: Any, method: str) -> Any:
     while names:
         seen.add(name := names.pop())
         own = getattr(state_class, name, None)
-        if name == "parts" or (inspect.isfunction(own) and own is not getattr(parent, name, None)):
+        if inspect.isfunction(own) and own is not getattr(parent, name, None):
             return state_class
         if inspect.isfunction(own):
             names += set(own.__code__.co_names) - seen
@@ -134,7 +134,13 @@ def _most_general(state_class: Any, method: str) -> Any:
 
 @lower_cast(StateType, StateType)
 def _as_ancestor(context: Any, builder: Any, kind: Any, ancestor: Any, state: Any) -> Any:
-    return state  # an ancestor's fields come first
+    return _with_known_entries(builder, kind, state)  # an ancestor's fields come first
+
+
+def _with_known_entries(builder: Any, kind: StateType, state: Any) -> Any:
+    if not kind.state_class.has_one_entry:
+        return state
+    return builder.insert_value(state, _INTEGER(1), _PARTS.index("entries"))
 
 
 @infer_getattr
@@ -148,18 +154,13 @@ class _Attributes(AttributeTemplate):
         if inspect.isfunction(method := getattr(kind.state_class, name, None)):
             receiver = _most_general(kind.state_class, name)._numba_type_
             return MethodType(self.context.resolve_value_type(method), receiver)
-        if name == "parts":
-            return types.BaseTuple.from_types([_type_of(field) for field in fields.values()])
         return {"buffer": _VECTOR, "size": types.int64, "entries": types.int64}.get(name)
 
 
 @lower_getattr_generic(StateType)
 def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> Any:
     fields = kind.state_class.declaration.fields
-    if name == "parts":
-        parts = [_get(context, builder, kind, state, each) for each in fields]
-        parts_type = types.BaseTuple.from_types([_type_of(field) for field in fields.values()])
-        return context.make_tuple(builder, parts_type, parts)
+    state = _with_known_entries(builder, kind, state)
     own = {key: builder.extract_value(state, at) for at, key in enumerate(_PARTS)}
     if name not in fields:
         return own[name]

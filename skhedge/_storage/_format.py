@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 2
+FORMAT = 3
 _Class = TypeVar("_Class", bound=type)
 
 

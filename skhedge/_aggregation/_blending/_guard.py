@@ -1,14 +1,13 @@
 """The blend's last level, on which its guarantee rests.
 
-It sleeps until the bold forecast has trailed the "expert" one by ten of the widest rounds, since
-early on that one is just the latest lucky member. From then on the user's rule weighs the two.
+It sleeps until the fit's forecast has trailed the "expert" one by more than the widest round. From
+then on the user's rule weighs the two.
 """
 
 from typing import Any
 
 import numpy as np
 
-from skhedge._aggregation._blending._helper import STRETCH
 from skhedge._aggregation._round._modes import LOSS_PRECISION
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._instructions import greater
@@ -16,16 +15,20 @@ from skhedge._kernels._numerics import CLEARLY, bounded, difference
 from skhedge._kernels._state import State
 from skhedge.rules._state import RuleState
 
-_PATIENCE = 10.0
+# A rule of the blend scales a round down to at most this many times the widest before it, so that
+# one mistyped value does not outweigh the rest of the series.
+STRETCH = 3.0
+_EARLY = 22.0  # rounds, in which it takes more to wake: the leader is just the latest lucky member
 _PRIOR = (0.9, 0.1)
 
 
 class Guard(State):
-    """Its two members are the bold forecast and the "expert" one."""
+    """Its two members are the fit's forecast and the "expert" one."""
 
     rule: RuleState
     awake: bool
-    trailing: float  # the bold forecast's summed excess loss while asleep
+    rounds_asleep: float
+    trailing: float  # the fit's summed excess loss while asleep
     losses: Scratch[PerMember]
 
     def configure(self, rule_options: dict[str, Any], decay: float) -> None:
@@ -34,19 +37,28 @@ class Guard(State):
         self.rule.common.set_prior(np.array(_PRIOR))
 
     def expert_share(self) -> float:
-        share: float = self.rule.choose_weights(self.rule.common.prior)[1]
-        return share if self.awake else 0.0
+        return self.rule.choose_weights(self.rule.common.prior)[1] if self.awake else 0.0
 
     def learn(self, bold: float, expert: float, scale: float) -> None:
-        common = self.rule.common
+        self.losses[0], self.losses[1] = bold, expert
         if not self.awake:
-            excess = bounded(difference(bold, expert))
-            width = common.tame(abs(excess), scale)[0]
-            self.trailing = self.trailing * common.decay + (width if excess > 0 else -width)
-            self.awake = self.trailing > CLEARLY * _PATIENCE * common.widest
+            self.doze(bounded(difference(bold, expert)), scale)
+            # The rule starts with the whole deficit, or a few calm rounds would make it forget.
+            self.losses[0], self.losses[1], scale = self.trailing, 0.0, 1.0
+            self.expert_share()  # the round began before it woke
         if self.awake:
-            self.losses[0], self.losses[1] = bold, expert
-            self.rule.take_losses(common.prior, self.losses, scale)
+            self.rule.take_losses(self.rule.common.prior, self.losses, scale)
+
+    def doze(self, excess: float, scale: float) -> None:
+        common = self.rule.common
+        is_first, width = common.widest == 0, common.tame(abs(excess), scale)[0]
+        if is_first:  # nothing could scale it down, so a mistyped value would count for good
+            common.trimmed += width
+        else:
+            self.trailing = self.trailing * common.decay + (width if excess > 0 else -width)
+        self.rounds_asleep += 1
+        youth = greater(_EARLY / self.rounds_asleep, 1.0)
+        self.awake = self.trailing > CLEARLY * youth * youth * common.widest
 
     def bound(self) -> float:
         """On its excess loss over the "expert" forecast, with what scaling took off added back."""

@@ -7,14 +7,17 @@ from skhedge._aggregation._round._usual import MEMORY, Usual
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Issued, PerMember, Scratch, Size
 from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import CLEARLY, HEAVY, difference
+from skhedge._kernels._numerics import CLEARLY, HEAVY, difference, lesser_if
 from skhedge._kernels._state import State
 
 # In units of the largest of the row's spread, the centre's usual error and the member's habit:
 _NEAR = 3.0  # a forecast beyond this is pulled in to it
 _FAR = 9.0  # and one beyond this counts as the centre
 _PROOF_DECAY = 0.995
+ISSUED = 3
 _WIDEST = 8e307  # twice this is finite
+
+_LEAP = 4 * _FAR  # of the centre from the latest outcome; seasons make smaller ones
 
 
 class Limit(State):
@@ -24,59 +27,71 @@ class Limit(State):
     change: Usual  # of the outcome, from the latest one known
     latest: float
     has_latest: bool
+    norm: float  # where the outcomes usually lie
     habit: PerMember  # each member's usual distance from the centre
     proven: PerMember  # a member may go twice as far as it once did when it alone was right
-    as_issued: Issued[Annotated[PerMember, Size(2)]]  # the centre, and the latest outcome
-    ranking: Scratch[Ranking]
+    as_issued: Issued[Annotated[PerMember, Size(ISSUED)]]  # centre, latest outcome, spread
+    ranking: Scratch[Ranking]  # of the forecasts that found the centre
     centre: Scratch[float]
     spread: Scratch[float]
+    acted: Scratch[bool]  # it moved a forecast, or found the centre without one
     plausible: Scratch[PerMember]
     kept: Scratch[PerMember]  # the part of each limited forecast that is the member's own
 
-    def apply(self, forecasts: Floats, present: Floats, trusted: Floats, limited: Floats) -> None:
-        settled = self.change.count > 1  # before that, nothing could expose a wild centre
-        self.find_centre(forecasts, trusted if settled else present)
-        if settled:
+    def locate(self, forecasts: Floats, present: Floats) -> None:
+        """Find the row's centre and spread."""
+        self.acted = False
+        self.find_centre(forecasts, present)
+        if self.change.count > 1:  # before that, nothing could expose a wild centre
             self.doubt_centre(forecasts, present)
-        centre, unit = self.centre, self.unit()
+        self.as_issued[0], self.as_issued[2] = self.centre, self.spread
+        self.as_issued[1] = self.latest if self.has_latest else self.centre
+
+    def apply(self, forecasts: Floats, present: Floats, limited: Floats) -> None:
+        self.locate(forecasts, present)
+        centre, unit, moved = self.centre, self.unit(self.spread), 0.0
+        # Whoever stays where the outcomes usually lie is not wild, even if all others leave.
+        ordinary = CLEARLY * 2 * _NEAR * self.error.value
         for k in range(self.size):
             distance = abs(forecasts[k] - centre)
             near = greater(_NEAR * greater(unit, self.habit[k]), 2 * self.proven[k])
             kept = 1.0 if distance <= CLEARLY * near else near / distance
             kept = kept if distance <= CLEARLY * _FAR / _NEAR * near else 0.0
+            kept = 1.0 if abs(forecasts[k] - self.norm) < ordinary else kept
             edge = centre + (near if forecasts[k] > centre else -near)
             self.kept[k] = kept
             limited[k] = forecasts[k] if kept == 1 else edge if kept > 0 else centre
-        self.as_issued[0] = centre
-        self.as_issued[1] = self.latest if self.has_latest else centre
+            moved += present[k] if kept < 1 else 0.0
+        self.acted |= moved > 0
 
-    def unit(self) -> float:
-        return lesser(greater(self.spread, self.error.value), HEAVY)
+    def unit(self, spread: float) -> float:
+        return lesser(greater(spread, self.error.value), HEAVY)
 
     def find_centre(self, forecasts: Floats, voters: Floats) -> None:
-        """The median. Between two middle values, the latest outcome has the casting vote."""
+        """The median. Between just two forecasts, the latest outcome has the casting vote."""
         ranking = self.ranking
         ranking.fill(forecasts, voters)
         half = ranking.count // 2
         low, high = ranking.values[(ranking.count - 1) // 2], ranking.values[half]
-        votes = self.has_latest and ranking.count == 2 * half
+        votes = self.has_latest and ranking.count == 2
         self.centre = greater(low, lesser(self.latest, high)) if votes else ranking.median()
         self.spread = ranking.nearest_distance(self.centre, half + 1)
-        if votes and half == 1:
+        if votes:
             nearer = lesser(self.centre - low, high - self.centre)
             self.spread = lesser(self.spread, greater(nearer, abs(self.latest - self.centre)))
 
     def doubt_centre(self, forecasts: Floats, present: Floats) -> None:
         """If it leaps from the latest outcome and its voters disagree, let the others vote."""
         leap = abs(self.centre - self.latest)
-        usual = CLEARLY * _FAR * greater(self.change.value, self.error.value)
-        if leap > usual and (self.ranking.count == 1 or _NEAR * self.spread > CLEARLY * leap):
+        usual = CLEARLY * greater(self.change.value, self.error.value)
+        if leap > _LEAP * usual and 1.5 * self.spread > CLEARLY * leap:
             anyone = False
             for k in range(self.size):
-                near = abs(forecasts[k] - self.latest) <= usual + 2 * self.proven[k]
+                near = abs(forecasts[k] - self.latest) <= _FAR * usual + 2 * self.proven[k]
                 self.plausible[k] = present[k] if near else 0.0
                 anyone |= self.plausible[k] > 0
             if anyone:
+                self.acted = True
                 self.find_centre(forecasts, self.plausible)
 
     def unfold(self, weights: Floats) -> None:
@@ -99,27 +114,31 @@ class Limit(State):
             weights[int(ranking.members[below])] += on_centre * (down / (up + down))
             weights[int(ranking.members[above])] += on_centre * (up / (up + down))
 
-    def learn(self, forecasts: Floats, present: Floats, outcome: float) -> None:
-        centre, near = self.as_issued[0], _NEAR * self.unit()
-        miss = abs(difference(centre, outcome))
+    def learn(
+        self, forecasts: Floats, present: Floats, as_issued: Floats, outcome: float, decay: float
+    ) -> None:
+        """`decay` is as for `Usual.add`."""
+        centre, near, count = as_issued[0], _NEAR * self.unit(as_issued[2]), 0.0
+        miss = nearest = abs(difference(centre, outcome))
         for k in range(self.size):
-            here, proven = present[k] > 0, self.proven[k] * _PROOF_DECAY
-            distance = lesser(abs(forecasts[k] - centre), HEAVY)
-            right = 2 * CLEARLY * abs(forecasts[k] - outcome) < miss
-            misused = 2 * distance > proven
+            here, proven = present[k] > 0, self.proven[k] * (_PROOF_DECAY if decay < 1 else 1.0)
+            distance, error = lesser(abs(forecasts[k] - centre), HEAVY), abs(forecasts[k] - outcome)
+            right, misused = 2 * CLEARLY * error < miss, 2 * distance > proven
             judged = greater(proven, distance) if right else proven / 2 if misused else proven
             self.proven[k] = judged if here & (distance > CLEARLY * near) else proven
             step = 1 - MEMORY if here else 0.0
             self.habit[k] += step * (lesser(distance, near) - self.habit[k])
-        if not self.has_latest and self.ranking.count == 2:
-            # A wild one of the two would have been half of the centre.
-            values = self.ranking.values
-            miss = lesser(miss, lesser(abs(values[0] - outcome), abs(values[1] - outcome)))
-        self.learn_miss(miss, self.as_issued[1], outcome)
+            nearest, count = lesser_if(here, nearest, error), count + (1.0 if here else 0.0)
+        # At first, a wild one of two would have been half of the centre.
+        blind = count == 2 and not self.has_latest
+        self.learn_miss(nearest if blind else miss, as_issued[1], outcome, decay)
 
-    def learn_miss(self, miss: float, earlier: float, outcome: float) -> None:
+    def learn_miss(self, miss: float, earlier: float, outcome: float, decay: float) -> None:
         """Take in the centre's distance from an outcome, and the latest one known before it."""
         if self.has_latest:
-            self.change.add(abs(difference(earlier, outcome)))
-        self.error.add(miss)
+            self.change.add(abs(difference(earlier, outcome)), decay)
+        self.error.add(miss, decay)
+        most = lesser(self.change.value, self.error.value)
+        self.norm += (1 - decay) * greater(-most, lesser(outcome - self.norm, most))
+        self.norm = self.norm if self.has_latest else outcome
         self.latest, self.has_latest = outcome, True

@@ -3,8 +3,10 @@
 import math
 
 from skhedge._aggregation._blending._limit import Limit
+from skhedge._aggregation._blending._middles import Panel
 from skhedge._aggregation._blending._ranking import Ranking
 from skhedge._aggregation._blending._skill import Skill
+from skhedge._aggregation._round._usual import MEMORY
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
@@ -24,6 +26,8 @@ class QuantileBlend(State):
     limit: Limit  # one for all levels; it learns once per outcome, from the centres of them all
     skill: Skill
     lean: PerEntry  # from -1, which is the lowest forecast, to 1, the highest
+    pooled: Option[bool]
+    panel: Scratch[Panel]
     ranking: Scratch[Ranking]
     forecasts: Scratch[PerMember]  # at one level, with a zero for each who gave none
     present: Scratch[PerMember]
@@ -33,17 +37,22 @@ class QuantileBlend(State):
     losses: Scratch[PerMember]  # summed over the levels that each gave
     centre_losses: Scratch[PerMember]  # on the same levels
 
-    def configure(self, levels: Floats, prior: Floats, decay: float) -> None:
+    def configure(self, levels: Floats, prior: Floats, decay: float, pooled: bool) -> None:
+        self.pooled = pooled
         self.levels, self.prior = levels, prior
         self.skill.decay, self.skill.steeper = min(decay, _MEMORY), True
 
     def weigh(self, level: int) -> float:
         """Fill `weights` for the forecasts at one level, and give their combination."""
         weights, limited, ranking = self.weights, self.limited, self.ranking
-        self.limit.apply(self.forecasts, self.present, self.present, limited)
+        self.limit.apply(self.forecasts, self.present, limited)
         ranking.fill(limited, self.present)
-        self.skill.weigh(self.present, self.skills)
+        self.skill.weigh(self.panel.skills if self.pooled else self.present, self.skills)
         ranking.mid_mean(self.skills, self.lean[level], weights)
+        if self.pooled:
+            self.panel.weigh(ranking, self.present, self.skills)
+            for k in range(self.size):
+                weights[k] = (weights[k] + self.skills[k]) / 2
         self.limit.unfold(weights)
         combined = 0.0
         for k in range(self.size):
@@ -65,7 +74,7 @@ class QuantileBlend(State):
 
     def learn(self, centre_loss: float, miss: float, outcome: float) -> None:
         """Finish a row whose levels have been scored. `miss` is their centres' mean distance."""
-        self.skill.usual.add(centre_loss)
+        self.skill.usual.add(centre_loss, MEMORY)
         for k in range(self.size):
             own, centre = self.losses[k], self.centre_losses[k]
             if own + centre > 0:
@@ -73,4 +82,5 @@ class QuantileBlend(State):
                 # After a break, whoever alone was right may go as far again.
                 self.limit.proven[k] = lesser(miss, HEAVY) if 2 * own < centre else 0.0
             self.losses[k] = self.centre_losses[k] = 0.0
-        self.limit.learn_miss(miss, self.limit.latest, outcome)
+        self.skill.close()
+        self.limit.learn_miss(miss, self.limit.latest, outcome, MEMORY)

@@ -6,6 +6,10 @@ from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import SAME
 from skhedge._kernels._state import State
 
+_FEW = 64  # members, up to which counting is quicker than sorting
+
+_CUT = 0.25  # of the weight, at either end of a mid-mean
+
 
 class Ranking(State):
     count: int
@@ -13,17 +17,35 @@ class Ranking(State):
     members: PerMember  # whose each is
 
     def fill(self, values: Floats, present: Floats) -> None:
+        if self.size <= _FEW:
+            self.fill_by_counting(values, present)
+        else:
+            self.fill_by_shell_sort(values, present)
+
+    def fill_by_counting(self, values: Floats, present: Floats) -> None:
+        """A value's place is the number of those before it. This has no branch to mispredict."""
+        count = 0
+        for k in range(self.size):
+            value, place = values[k], 0
+            for j in range(self.size):
+                before = (values[j] < value) | ((values[j] == value) & (j < k))
+                place += before & (present[j] > 0)
+            if present[k] > 0:
+                self.values[place], self.members[place] = value, k
+                count += 1
+        self.count = count
+
+    def fill_by_shell_sort(self, values: Floats, present: Floats) -> None:
         count = 0
         for k in range(self.size):
             self.values[count], self.members[count] = values[k], k
             count += present[k] > 0
         self.count = count
-        # Shell sort, which needs no memory and is quick for the usual few members.
         values, members, gap = self.values, self.members, 1
-        while 9 * gap < self.count:
+        while 9 * gap < count:
             gap = 3 * gap + 1
         while gap > 0:
-            for start in range(gap, self.count):
+            for start in range(gap, count):
                 value, member, place = values[start], members[start], start
                 while place >= gap and values[place - gap] > value:
                     values[place], members[place] = values[place - gap], members[place - gap]
@@ -36,11 +58,11 @@ class Ranking(State):
         return middle
 
     def mid_mean(self, weights: Floats, lean: float, kept: Floats) -> None:
-        """Keep the middle third of the weight; of two members all, or their weights were moot.
+        """Keep the middle half of the weight. Of three members it is a third, and of two all.
 
         A `lean` of -1 or 1 slides that part to the lowest or highest hundredth.
         """
-        cut = 1 / 3 if self.count > 2 else 0.0
+        cut = greater(_CUT, 1 / self.count) if self.count > 2 else 0.0
         shift = lean * (0.99 - cut)
         self.window(weights, greater(cut + shift, 0.0), lesser(1 - cut + shift, 1.0), kept)
 

@@ -1,49 +1,53 @@
-"""A helper of the blend: weights that would have hit the latest outcome.
+"""Weights that would have hit the latest outcome.
 
 Forecast errors tend to persist, so after each round it moves weight to the members that lay on
 the outcome's side of its own forecast, just enough to have removed its error. The step needs no
 rate, and no loss either: it is measured in distance.
 """
 
-from skhedge._aggregation._blending._helper import Helper, HelperRow
+from skhedge._aggregation._round._row import Row
+from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import SAME, TINY, bounded, difference
+from skhedge._kernels._state import State
 from skhedge.rules._state import normalise
 
 _FARTHEST = 1e100  # its square is finite
 
 
-class Repair(Helper):
+class Repair(State):
     keeps: Option[float]  # the part of its own weights that it starts from; the rest is cautious
     tilt: PerMember  # weight over prior share, less 1, so that zero is the prior
+    weights: Scratch[PerMember]
     forecast: Scratch[PerEntry]
     reach: Scratch[PerMember]  # how far each lies towards the outcome, in units of the miss
 
     def relevel(self) -> None:
+        """After a member has been removed."""
         mass = (1 + self.tilt).mean()
         self.tilt = (1 + self.tilt) / mass - 1 if mass > SAME else 0 * self.tilt
 
-    def weigh(self, row: HelperRow) -> None:
+    def weigh(self, row: Row) -> None:
         for k in range(self.size):
             self.weights[k] = row.present[k] * (1 + self.tilt[k])
         normalise(self.weights, row.present, self.size)
 
-    def learn(self, row: HelperRow) -> None:
+    def learn(self, row: Row, forecasts: Floats, cautious: Floats) -> None:
         weights, reach, present, keeps = self.weights, self.reach, row.present, self.keeps
         for k in range(self.size):
-            weights[k] = keeps * weights[k] + (1 - keeps) * row.cautious[k]
+            weights[k] = keeps * weights[k] + (1 - keeps) * cautious[k]
             reach[k] = 0.0
-        row.mix(weights, self.forecast)
+        row.mix(forecasts, weights, self.forecast)
         squared_miss = TINY
         for c in range(self.entries):
             own = self.forecast[c]
             miss = bounded(difference(row.target[c], own))
             squared_miss += bounded(miss * miss)
             for k in range(self.size):
-                reach[k] += bounded(miss * bounded(difference(row.forecasts[c][k], own)))
+                reach[k] += bounded(miss * bounded(difference(forecasts[c][k], own)))
 
-        guide = present if keeps > 0 else row.cautious  # shares out what is moved
+        guide = present if keeps > 0 else cautious  # shares out what is moved
         unit, pull, pulled_reach, mass = 1 / squared_miss, 0.0, 0.0, 0.0
         for k in range(self.size):
             reach[k] = lesser(greater(reach[k], 0.0) * unit, _FARTHEST)
@@ -56,8 +60,3 @@ class Repair(Helper):
             weight = (1 - moved) * weights[k] + per_pull * guide[k] * reach[k]
             # Those present share the mass that they had, so absence changes nobody's standing.
             self.tilt[k] = weight * mass / present[k] - 1 if present[k] > 0 else self.tilt[k]
-
-
-class Drifting(Repair):
-    def configure(self, decay: float) -> None:
-        self.keeps = 0.9

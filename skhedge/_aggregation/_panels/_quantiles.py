@@ -6,6 +6,8 @@ import numpy as np
 
 from skhedge._aggregation._blending._quantiles import QuantileBlend
 from skhedge._aggregation._driver import Progress, blocks
+from skhedge._aggregation._panels._timeline import Timeline, groups_of
+from skhedge._aggregation._steps import panel_steps
 from skhedge._kernels._compile import EntryPoint, Floats
 
 
@@ -14,19 +16,25 @@ def blend_quantiles(
     prior: Floats,
     decay: float,
     forecasts: Floats,
-    steps: np.ndarray,
+    outcomes: Floats,
+    timeline: Timeline,
+    panel: Floats | None,
     with_weights: bool,
     progress: Progress,
-) -> tuple[Floats, Floats]:
-    """From rows x levels x members to rows x levels, unsorted, and the weights if asked for."""
+) -> Floats:
+    """From rows x levels x members to the combination, unsorted, and if asked each member's
+    weight, each as levels x rows. `panel` has the pooled weights and skills for each window."""
     state = QuantileBlend(len(prior), len(levels))
-    state.configure(levels, prior / prior.sum(), decay)
+    state.configure(levels, prior / prior.sum(), decay, pooled=panel is not None)
+    steps = panel_steps(outcomes, timeline.starts, timeline.known, timeline.arrivals)
+    steps["window"] = groups_of(timeline.windows)[steps["row"]]
     combined, centres = np.empty((2, *forecasts.shape[:2]))
     weights = np.zeros(forecasts.shape if with_weights else (0, 0, 0))
-    arrays = forecasts, combined, centres, weights, state.buffer.copy()
+    advice = np.empty((0, 0)) if panel is None else panel
+    arrays = forecasts, combined, centres, weights, state.buffer.copy(), advice
     for block in blocks(steps, state, progress):
         _play.version()(state, block, *arrays)
-    return combined, weights
+    return np.dstack([combined, weights]).T if with_weights else combined.T[None]
 
 
 @EntryPoint
@@ -38,12 +46,15 @@ def _play(
     centres: Floats,
     weights: Floats,
     blank: Floats,
+    advice: Floats,
 ) -> None:
     for position in range(len(steps)):
         step = steps[position]
         t, outcome = step["row"], step["outcome"]
         for cell in range(len(blank) if step["restarts"] else 0):
             state.buffer[cell] = blank[cell]
+        if len(advice):
+            state.panel.take(advice[step["window"]], 0)
         centre_loss, miss, scored = 0.0, 0.0, 0
         for level in range(state.entries):
             anyone = False

@@ -83,15 +83,18 @@ class Correction(NoCorrection):
         self.was_negative |= lesser(outcome, forecast) < 0
         self.was_above_one |= greater(outcome, forecast) > 1
         row.judge(self.corrected)
-        miss = self.miss.learn(self.corrected, outcome)
+        self.miss.learn(self.corrected, row.target)
+        miss = self.miss.too_high[0]
         shift = bounded(self.corrected.forecast[0] - forecast)
         self.fit.ridge = greater(self.fit.ridge * _RIDGE_DECAY, _LEAST_RIDGE)
-        self.too_high.add(miss)
-        self.too_low.add(-miss)
+        self.too_high.add(miss, MEMORY)
+        self.too_low.add(-miss, MEMORY)
         # No more than the usual miss on its side, so that one spike does not shift what follows.
         miss = greater(lesser(miss, self.too_high.value), -self.too_low.value)
         self.latest = bounded(shift - miss)
-        self.fit.learn(self.shifts, self.latest, self.miss.distance.value, row.relative_scale)
+        for i in range(_CANDIDATES):
+            self.fit.errors[0][i] = bounded(self.shifts[i] - self.latest)
+        self.fit.learn(self.miss.distance.value, row.relative_scale, _CANDIDATES, 1.0)
         self.steady.add(self.latest, row.relative_scale)
         self.slow.add(self.latest, row.relative_scale)
         self.fast.add(self.latest, row.relative_scale)

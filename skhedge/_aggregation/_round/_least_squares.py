@@ -1,9 +1,9 @@
-"""Convex weights over a few candidate forecasts, by least squares with a pull toward a start."""
+"""Convex weights over candidate forecasts, by least squares with a pull toward a start."""
 
 from skhedge._aggregation._round._row import Point
-from skhedge._aggregation._round._usual import MOST, Usual
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Option, PerMember, Scratch
+from skhedge._aggregation._round._usual import MEMORY, MOST, Usual
+from skhedge._kernels._compile import Floats, kernel
+from skhedge._kernels._fields import Option, PerEntry, PerEntryAndMember, PerMember, Scratch
 from skhedge._kernels._instructions import greater, lesser
 from skhedge._kernels._numerics import TINY, bounded, difference
 from skhedge._kernels._state import State
@@ -17,16 +17,21 @@ class Miss(State):
 
     distance: Usual
     steepness: Usual
+    too_high: Scratch[PerEntry]  # under squared loss it is the point less the target
 
-    def learn(self, point: Point, outcome: float) -> float:
-        """How far too high the point was. Under squared loss it is just that."""
-        distance, steepness = self.distance.value, self.steepness.value
-        self.distance.add(abs(difference(point.forecast[0], outcome)))
-        self.steepness.add(abs(point.slope[0]))
+    def learn(self, point: Point, target: Floats) -> None:
+        """Fill `too_high`."""
+        distance, steepness, far, steep = self.distance.value, self.steepness.value, 0.0, 0.0
+        for c in range(self.entries):
+            far += abs(difference(point.forecast[c], target[c]))
+            steep += abs(point.slope[c])
+        self.distance.add(far, MEMORY)
+        self.steepness.add(steep, MEMORY)
         # The scale from before the round, or a quantile's rare steep slopes would count too little.
         if not (distance > 0 and steepness > 0):
             distance, steepness = self.distance.value, greater(self.steepness.value, TINY)
-        return bounded(bounded(point.slope[0] / steepness) * distance)
+        for c in range(self.entries):
+            self.too_high[c] = bounded(bounded(point.slope[c] / steepness) * distance)
 
 
 class LeastSquares(State):
@@ -38,49 +43,68 @@ class LeastSquares(State):
     weights: PerMember
     products: PerMember  # of errors, summed
     reach: float  # the widest recent round as it was counted, in usual errors
-    errors: Scratch[PerMember]
-    pull: Scratch[PerMember]  # (products + ridge) times the weights
+    errors: Scratch[PerEntryAndMember]
+    pull: Scratch[PerMember]
 
-    def learn(self, candidates: Floats, aim: float, unit: float, weight: float) -> None:
-        """Take in a round in which `aim` would have been right. `unit` is the usual error."""
-        errors, widest = self.errors, TINY
-        for i in range(self.size):
-            errors[i] = bounded(candidates[i] - aim)
-            widest = greater(widest, abs(errors[i]))
+    def learn(self, unit: float, weight: float, candidates: int, kept: float) -> None:
+        """Take in `errors`, and weigh the first so many candidates. `unit` is the usual error, and
+        `kept` a factor on the past beside its decay."""
+        widest = TINY
+        for c in range(self.entries):
+            for i in range(self.size):
+                widest = greater(widest, abs(self.errors[c][i]))
         # One wide round is scaled down, but wide rounds that recur come to count in full.
         allowed = greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
         per_unit = 1 / greater(unit, widest / allowed)
         self.reach = greater(self.reach * _REACH_DECAY, widest * per_unit)
-        for i in range(self.size):
-            errors[i] *= per_unit
-        for i in range(self.size):
-            row, error, pull = i * self.size, weight * errors[i], 0.0
-            for j in range(self.size):
-                product = self.products[row + j] * self.decay + error * errors[j]
-                self.products[row + j] = product
-                pull += product * self.weights[j]
-            self.pull[i] = pull + self.ridge * self.weights[i]
-        for i in range(self.size):
-            self.move_toward(i)
-        total = 0.0
-        for i in range(self.size):
-            total += self.weights[i]
-        for i in range(self.size):
-            self.weights[i] /= total
+        for c in range(self.entries):
+            errors, decay = self.errors[c], 1.0 if c else kept * self.decay
+            for i in range(self.size):
+                errors[i] *= per_unit
+            for i in range(self.size):
+                row, error = i * self.size, weight * errors[i]
+                for j in range(self.size):
+                    self.products[row + j] = self.products[row + j] * decay + error * errors[j]
+        improve(
+            self.weights, self.products, self.start, self.ridge, self.pull, self.size, candidates
+        )
 
-    def move_toward(self, i: int) -> None:
-        """The best step toward or away from one candidate. One each a round keeps up well."""
-        weights, pull, ridge, row = self.weights, self.pull, self.ridge, i * self.size
-        mean_pull, mean_start = 0.0, 0.0
-        for j in range(self.size):
-            mean_pull += weights[j] * pull[j]
-            mean_start += weights[j] * self.start[j]
-        slope = pull[i] - mean_pull - ridge * (self.start[i] - mean_start)
-        curvature = self.products[row + i] + ridge - 2 * pull[i] + mean_pull
-        if curvature > _LEAST_CURVATURE and weights[i] < 1 and (weights[i] > 0 or slope < 0):
-            step = greater(lesser(-slope / curvature, 1.0), weights[i] / (weights[i] - 1))
-            for j in range(self.size):
-                weights[j] *= 1 - step
-                pull[j] += step * (self.products[row + j] - pull[j])
-            weights[i] = greater(weights[i] + step, 0.0)
-            pull[i] += step * ridge
+
+@kernel
+def improve(
+    weights: Floats,
+    products: Floats,
+    start: Floats,
+    ridge: float,
+    pull: Floats,
+    size: int,
+    used: int,
+) -> None:
+    """Lower w' products w + ridge |w - start|^2 by the best step toward or away from each of the
+    first `used` candidates. Once a round keeps up well. `pull` is room to work in."""
+    mean_pull, mean_start, total = 0.0, 0.0, 0.0
+    for j in range(size):
+        pull[j] = ridge * weights[j]
+    for i in range(used):
+        weight = weights[i]
+        for j in range(size):
+            pull[j] += weight * products[i * size + j]
+    for j in range(size):
+        mean_pull += weights[j] * pull[j]
+        mean_start += weights[j] * start[j]
+    for i in range(used):
+        row, own, weight = i * size, pull[i], weights[i]
+        slope = own - mean_pull - ridge * (start[i] - mean_start)
+        curvature = products[row + i] + ridge - 2 * own + mean_pull
+        if curvature > _LEAST_CURVATURE and weight < 1 and (weight > 0 or slope < 0):
+            step = greater(lesser(-slope / curvature, 1.0), weight / (weight - 1))
+            mean_pull += step * (2 * (own - mean_pull) + step * curvature)
+            mean_start += step * (start[i] - mean_start)
+            for j in range(size):
+                toward = step if j == i else 0.0
+                weights[j] = greater(weights[j] * (1 - step) + toward, 0.0)
+                pull[j] += step * (products[row + j] - pull[j]) + toward * ridge
+    for j in range(size):
+        total += weights[j]
+    for j in range(size):
+        weights[j] /= total

@@ -1,12 +1,14 @@
 """What a mode must supply, and the two modes in which one rule weighs the members directly."""
 
+import math
 from typing import Any
 
+from skhedge._aggregation._round._audit import Audit
 from skhedge._aggregation._round._correction import NoCorrection
 from skhedge._aggregation._round._roster import Roster
 from skhedge._aggregation._round._row import Point, Row
 from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import PerEntry, PerMember, Scratch
+from skhedge._kernels._fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels._state import State
 from skhedge.rules._state import RuleState
 
@@ -20,6 +22,8 @@ class Mode(State):
     members: Roster
     expert: RuleState  # the user's rule over the members
     correction: NoCorrection
+    audit: Audit
+    bounds_what_is_given: Option[bool]  # the bound covers the very forecasts that the user gets
     row: Scratch[Row]
     combined: Scratch[PerEntry]
     awaits_loss: Scratch[bool]  # the loop has stopped in mid-round for a loss written in Python
@@ -33,20 +37,29 @@ class Mode(State):
         self.expert.restore(rule_options)
         self.expert.start(decay, precision=LOSS_PRECISION)
 
-    def expect_untrained(self) -> None:
-        """Be told, before the first round, that the members are models which are still learning."""
+    def expect_models(self) -> None:
+        """Be told, before the first round, that the members are an ensemble's models."""
+
+    def ignore_order(self, ignored: bool) -> None:
+        """Be told that the order of the rounds to come means nothing, and when that is over."""
 
     def join(self, shares: Floats) -> None:
         """Take in a new prior. Until they join, members are charged the mixture's loss."""
         self.expert.common.set_prior(shares)
 
+    def expect_advice(self, pooled: bool) -> None:
+        """Be told that each row will come with what other steps, or series too, have learned."""
+
+    def take_advice(self, advice: Floats) -> None:
+        """Take what other rows have learned for this one."""
+
+    def prepare(self) -> None:
+        """Work out what both `propose` and `learn` need. It writes to scratch only."""
+        self.expert.choose_weights(self.row.present)
+
     def propose(self) -> Floats:
         """Give the weights of the combined forecast. It writes to scratch only."""
-        return self.expert.choose_weights(self.row.present)
-
-    def review(self) -> bool:
-        """Look at the outcome before learning. Say whether the proposal must be made again."""
-        return False
+        return self.expert.round.weights
 
     def learn(self) -> None:
         """Learn from the row, whose members have been scored."""
@@ -54,7 +67,14 @@ class Mode(State):
 
     def standing(self) -> tuple[float, float]:
         """The regret and its bound, which is infinite where there is none."""
-        return self.expert.standing()
+        regret, bound = self.expert.standing()
+        audit, bound = self.audit, self.widened(bound)
+        void = audit.late or (audit.as_given and not self.bounds_what_is_given)
+        return audit.regret() if audit.counts else regret, math.inf if void else bound
+
+    def widened(self, bound: float) -> float:
+        """The mode's bound, given that of its rule."""
+        return bound
 
     def is_hedging(self) -> bool:
         return self.expert.is_hedging()
@@ -73,12 +93,11 @@ class Gradient(Mode):
     point: Scratch[Point]
     tangent: Scratch[PerMember]
 
-    def propose(self) -> Floats:
-        weights = self.expert.choose_weights(self.row.present)
-        self.row.mix(weights, self.point.forecast)
-        return weights
+    def prepare(self) -> None:
+        row = self.row
+        row.mix(row.forecasts, self.expert.choose_weights(row.present), self.point.forecast)
 
     def learn(self) -> None:
         self.row.judge(self.point)
-        self.point.linearise(self.row.forecasts, self.size, self.tangent)
+        self.point.linearise(self.row.forecasts, self.tangent)
         self.expert.take_losses(self.row.present, self.tangent, self.row.scale)

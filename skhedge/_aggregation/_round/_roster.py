@@ -1,7 +1,7 @@
 """Who takes part and with what prior, and the figures that `summary` reports."""
 
 from skhedge._aggregation._round._row import Row
-from skhedge._aggregation._round._usual import Usual
+from skhedge._aggregation._round._usual import MEMORY, Usual
 from skhedge._kernels._compile import Floats
 from skhedge._kernels._fields import PerMember, Scratch
 from skhedge._kernels._numerics import bounded
@@ -36,7 +36,7 @@ class Roster(State):
         return True
 
     def relate_scale(self, row: Row) -> None:
-        self.usual_scale.add(row.scale)
+        self.usual_scale.add(row.scale, MEMORY)
         row.relative_scale = self.usual_scale.times(row.scale)
 
     def add_aside(self, member: int, losses: Floats, scales: Floats) -> None:

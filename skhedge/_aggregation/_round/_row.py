@@ -1,6 +1,8 @@
 """Scratch for one round: the members' forecasts, the outcome, and forecasts made of theirs."""
 
-from skhedge._kernels._compile import Floats
+import math
+
+from skhedge._kernels._compile import Floats, exact_kernel
 from skhedge._kernels._fields import Option, PerEntry, PerEntryAndMember, PerMember
 from skhedge._kernels._instructions import lesser
 from skhedge._kernels._numerics import HEAVY, bounded, difference
@@ -8,24 +10,29 @@ from skhedge._kernels._state import State
 from skhedge.losses._kernels import CUSTOM, ZERO_ONE, loss_of, slope_of
 
 
-class Point(State):
-    """A forecast made of the members'. It gets a loss and a slope once the outcome is known."""
+class Combination(State):
+    """A forecast made of the members'. It gets a loss once the outcome is known."""
 
     forecast: PerEntry
-    slope: PerEntry
     loss: float
 
-    def linearise(self, forecasts: Floats, count: int, losses: Floats) -> None:
+
+class Point(Combination):
+    """One that gets a slope too."""
+
+    slope: PerEntry
+
+    def linearise(self, forecasts: Floats, losses: Floats) -> None:
         """Each of the forecasts' loss on the tangent at this point, relative to the point's."""
         for c in range(self.entries):
             point, slope = self.forecast[c], self.slope[c]
-            for k in range(count):
+            for k in range(self.size):
                 rise = bounded(slope * bounded(difference(forecasts[c][k], point)))
                 losses[k] = rise + (losses[k] if c else 0.0)
 
 
 class Row(State):
-    """With a loss written in Python, `score` and `judge` find their work already done."""
+    """With a loss written in Python, `score`, `charge` and `judge` find their work already done."""
 
     loss_kind: Option[int]
     quantile: Option[float]
@@ -37,12 +44,12 @@ class Row(State):
     relative_scale: float  # the same, over the usual one
     losses: PerMember
 
-    def mix(self, weights: Floats, mixed: Floats) -> None:
-        """Write the weighted mean of the forecasts into `mixed`."""
+    def mix(self, forecasts: Floats, weights: Floats, mixed: Floats) -> None:
+        """Write the weighted mean of these or other forecasts of the members into `mixed`."""
         for c in range(self.entries):
             total = 0.0
             for k in range(self.size):
-                total += weights[k] * self.forecasts[c][k]
+                total += weights[k] * forecasts[c][k]
             mixed[c] = total
 
     def score(self) -> None:
@@ -62,11 +69,36 @@ class Row(State):
                     loss = loss_of(kind, quantile, self.forecasts[c][k], target)
                     self.losses[k] = lesser(loss + (self.losses[k] if c else 0.0), HEAVY)
 
-    def judge(self, point: Point) -> None:
-        """Fill a point's loss and slope."""
-        kind, quantile, loss = self.loss_kind, self.quantile, 0.0
+    def charge(self, combination: Combination) -> None:
+        """Fill its loss."""
+        kind, forecast, loss, likeliest = self.loss_kind, combination.forecast, 0.0, 0
         if kind != CUSTOM:
             for c in range(self.entries):
-                loss += loss_of(kind, quantile, point.forecast[c], self.target[c])
-                point.slope[c] = slope_of(kind, quantile, point.forecast[c], self.target[c])
-            point.loss = lesser(loss, HEAVY)
+                loss += loss_of(kind, self.quantile, forecast[c], self.target[c])
+                likeliest = c if forecast[c] > forecast[likeliest] else likeliest
+            combination.loss = (
+                1 - self.target[likeliest] if kind == ZERO_ONE else lesser(loss, HEAVY)
+            )
+
+    def judge(self, point: Point) -> None:
+        """Fill its slope."""
+        kind, quantile = self.loss_kind, self.quantile
+        for c in range(self.entries if kind != CUSTOM else 0):
+            point.slope[c] = slope_of(kind, quantile, point.forecast[c], self.target[c])
+
+
+@exact_kernel
+def load_row(row: Row, forecasts: Floats, t: int, shares: Floats, outcome: float) -> bool:
+    """Take row t of rows x entries x members, and say whether anyone gave a forecast."""
+    anyone = False
+    for k in range(forecasts.shape[2]):
+        here = True
+        for c in range(row.entries):
+            here &= abs(forecasts[t, c, k]) < math.inf
+        for c in range(row.entries):
+            row.forecasts[c][k] = forecasts[t, c, k] if here else 0.0
+        row.present[k] = shares[k] if here else 0.0
+        anyone |= here
+    for c in range(row.entries):
+        row.target[c] = (1.0 if c == outcome else 0.0) if row.classifies else outcome
+    return anyone

@@ -14,14 +14,15 @@ class Usual(State):
     value: float  # zero until there has been one
     count: float
 
-    def add(self, size: float) -> None:
+    def add(self, size: float, decay: float) -> None:
+        """`decay` is `MEMORY`, or 1 for a size that came together with the one before."""
         if size > TINY:
             size = lesser(size, HEAVY)
             if self.count == 1:  # the first had nothing to be held against
                 self.value = lesser(self.value, MOST * size)
             if self.count > 0:
                 size = lesser(size, MOST * self.value)
-            self.count = self.count * MEMORY + 1
+            self.count = self.count * decay + 1
             self.value += (size - self.value) / self.count
 
     def times(self, size: float) -> float:

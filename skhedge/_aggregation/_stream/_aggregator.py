@@ -10,7 +10,6 @@ import pandas as pd
 
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._round._probabilities import normalise_probabilities
-from skhedge._aggregation._stream._audit import Audit
 from skhedge._aggregation._stream._history import History
 from skhedge._aggregation._stream._issue import Issue, Late
 from skhedge._aggregation._stream._joining import with_newcomer, without
@@ -43,9 +42,9 @@ class Aggregator:
         self._history = History(history) if history else None
         state = plan.new_state(np.append(prior, prior.mean()) if open_ended else prior)
         if not open_ended:
-            state.expect_untrained()
+            state.expect_models()
             state.join(state.members.shares)
-        self._adopt(Learning(state, {}, None))
+        self._adopt(Learning(state, {}))
 
     @property
     def rounds(self) -> float:
@@ -66,9 +65,7 @@ class Aggregator:
         played = self._learning.look(self._normalised(forecasts), len(forecasts), log=True)
         places = self._learning.state.issued_places(forecasts.shape[1])
         rows = zip(played.combined.tolist(), played.weights.tolist(), played.issued, strict=True)
-        return [
-            Issue(own, weights, block.copy(), places, self.rounds) for own, weights, block in rows
-        ]
+        return [Issue(own, weights, block.copy(), places) for own, weights, block in rows]
 
     def predict_number(self, forecasts: list[Any]) -> float:
         """`predict_one` for a regression."""
@@ -96,7 +93,7 @@ class Aggregator:
         if len(forecasts) != self._quick_length:
             return self.issue(self._shaped(forecasts))[0]
         combined, weights, block = self._predictor().predict(forecasts, whole=True)
-        return Issue(combined, weights, block, self._learning.state.issued_places(), self.rounds)
+        return Issue(combined, weights, block, self._learning.state.issued_places())
 
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
@@ -139,8 +136,6 @@ class Aggregator:
         """The regret and its bound."""
         played = self._learning.look_ahead(self.members)
         regret, bound, _ = played.standings.item()
-        if self._learning.audit is not None:
-            regret, bound = self._learning.audit.standing(regret, bound)
         return regret, bound if bound < math.inf else None
 
     def widened(self, extra: int, prior: Floats | None) -> Self:
@@ -152,15 +147,13 @@ class Aggregator:
         if prior is not None:
             state.members.shares[new] *= prior / state.members.given[new]
             state.members.given[new] = prior
-        wider._adopt(Learning(state, {}, self._audit_with(extra)))
+        wider._adopt(Learning(state, {}))
         return wider
 
     def add_member(self) -> None:
         """It comes last, and is on trial unless nothing has been learned."""
-        state, trials, _ = self._learning
-        learning = Learning(
-            with_newcomer(state), trials | {self.members: Trial()}, self._audit_with(1)
-        )
+        state, trials = self._learning
+        learning = Learning(with_newcomer(state), trials | {self.members: Trial()})
         self.members += 1
         self._adopt(learning if self.rounds else learning.admitting(self.members - 1, self.members))
 
@@ -169,11 +162,10 @@ class Aggregator:
         if len(learning.trials.keys() | {member}) == self.members:  # nobody else would be left
             for newcomer in learning.trials.keys() - {member}:
                 learning = learning.admitting(newcomer, self.members)
-        state, trials, audit = learning
+        state, trials = learning
         trials = {k - (k > member): trial for k, trial in trials.items() if k != member}
-        audit = audit and audit._replace(regrets=np.delete(audit.regrets, member))
         self.members -= 1
-        self._adopt(Learning(without(state, member), trials, audit))
+        self._adopt(Learning(without(state, member), trials))
         if self._history is not None:
             self._history.remove(member)
 
@@ -199,14 +191,13 @@ class Aggregator:
         return self._history.frame(names, self.plan.rule._has_regimes)
 
     def export(self) -> dict[str, Any]:
-        state, trials, audit = self._learning
+        state, trials = self._learning
         return {
             "arguments": self.plan.arguments,
             "open_ended": self._open_ended,
             "history": None if self._history is None else self._history.export(self.members),
             "state": state.export(),
             "trials": {member: trial._asdict() for member, trial in trials.items()},
-            "audit": audit and audit._asdict(),
         }
 
     @classmethod
@@ -218,9 +209,7 @@ class Aggregator:
         if stored["history"] is not None:
             self._history = History.restored(stored["history"])
         trials = {member: Trial(**trial) for member, trial in stored["trials"].items()}
-        self._adopt(
-            Learning(self._learning.state, trials, stored["audit"] and Audit(**stored["audit"]))
-        )
+        self._adopt(Learning(self._learning.state, trials))
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -246,8 +235,7 @@ class Aggregator:
     def _note(self, learning: Learning) -> None:
         self._learning, self._next_weights = learning, None
         self._quick_length = 0 if learning.trials else learning.state.entries * self.members
-        plain = self._history is None and learning.audit is None
-        self._learns_quickly = plain and self.plan.loss.takes_any_outcome
+        self._learns_quickly = self._history is None and self.plan.loss.takes_any_outcome
 
     def _predictor(self) -> OneRow:
         if self._one_prediction is None:
@@ -263,7 +251,3 @@ class Aggregator:
         if self.plan.classifies:
             normalise_probabilities.version()(forecasts)
         return forecasts
-
-    def _audit_with(self, extra: int) -> Audit | None:
-        audit = self._learning.audit
-        return audit and audit._replace(regrets=np.append(audit.regrets, np.full(extra, np.nan)))

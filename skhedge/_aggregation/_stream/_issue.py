@@ -15,7 +15,6 @@ class Issue(NamedTuple):
     weights: list[float]
     block: Floats  # the state's issued fields
     places: dict[str, IssuedPlace]  # of those in the block, so that a stored one explains itself
-    rounds: float  # how many had been played
 
     def for_members(self, old: Sequence[int | None]) -> "Issue":
         """`old` gives each present member's position at the time, if it had one."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skhedge._aggregation._blending._helper import Helper
+from skhedge._aggregation._blending._repair import Repair
 from skhedge._aggregation._round._modes import Mode
 from skhedge._kernels._numerics import TINY
 from skhedge.rules._state import RuleState
@@ -21,17 +21,19 @@ def with_newcomer(state: Mode) -> Mode:
     for name in _SUMMARY:
         getattr(wider.members, name)[-1] = 0.0
     _rejoin(wider, joined)
-    wider.expert.common.joined_late = state.expert.common.joined_late
+    wider.audit.regrets[-1] = wider.audit.met[-1] = 0.0
+    wider.expert.common.joined_late |= state.expert.common.rounds > 0
     return wider
 
 
 def with_admitted(state: Mode, newcomer: int, leader: int, usual_excess: float) -> Mode:
-    """The newcomer joins level with the leader, in every rule and helper."""
+    """The newcomer joins level with the leader, in every rule and candidate."""
     joined = state.expert.common.prior > 0
     joined[newcomer] = True
     twin = state.reshaped([leader if k == newcomer else k for k in range(state.size)])
     for name in ("given", *_SUMMARY):
         setattr(twin.members, name, getattr(state.members, name))
+    twin.audit.regrets, twin.audit.met = state.audit.regrets, state.audit.met
     _rejoin(twin, joined)
     # The sums that set a rule's pace grow as the root of the rounds, or else as the regret.
     common = state.expert.common
@@ -53,8 +55,8 @@ def without(state: Mode, member: int) -> Mode:
     for rule in twin.within(RuleState):
         rule.common.best_total = rule.common.totals[rule.common.prior > 0].min()
         rule.relevel()
-    for helper in twin.within(Helper):
-        helper.relevel()
+    for repair in twin.within(Repair):
+        repair.relevel()
     return twin
 
 

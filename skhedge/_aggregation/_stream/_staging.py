@@ -11,7 +11,6 @@ from skhedge._aggregation._loop import Arrays
 from skhedge._aggregation._plan import Plan
 from skhedge._aggregation._round._modes import Mode
 from skhedge._aggregation._steps import stream_steps
-from skhedge._aggregation._stream._audit import Audit
 from skhedge._aggregation._stream._issue import Late
 from skhedge._aggregation._stream._joining import with_admitted
 from skhedge._aggregation._stream._trial import Trial, trial_losses, without_those_on_trial
@@ -25,11 +24,12 @@ class Rounds(NamedTuple):
     labels: Sequence[Any] = ()
     times: np.ndarray | None = None
     late: Sequence[Late | None] | None = None  # per row, if predictions are remembered
+    unordered: bool = False  # their order may mean nothing, as in an ensemble's `fit`
 
     def part(self, rows: slice) -> "Rounds":
         times, late = (None if each is None else each[rows] for each in (self.times, self.late))
         arrays = self.forecasts[rows], self.outcomes[rows], self.scales[rows]
-        return Rounds(*arrays, self.labels, times, late)  # type: ignore[arg-type]
+        return Rounds(*arrays, self.labels, times, late, self.unordered)  # type: ignore[arg-type]
 
 
 class Learning(NamedTuple):
@@ -37,7 +37,6 @@ class Learning(NamedTuple):
 
     state: Mode
     trials: dict[int, Trial]  # by member
-    audit: Audit | None
 
     def copy_for(self, forecasts: Floats) -> Mode:
         entries = forecasts.shape[1]
@@ -71,9 +70,6 @@ def play_rounds(
 ) -> tuple[Learning, list[tuple[Arrays, np.ndarray | None]]]:
     """What is learned afterwards, and each stretch that was played, with its times."""
     members = rounds.forecasts.shape[2]
-    if rounds.late is not None and learning.audit is None:
-        fresh = learning.state.expert.common.rounds == 0
-        learning = learning._replace(audit=Audit(np.full(members, np.nan), fresh))
     stretches = []
     while len(rounds.outcomes):
         learning, played = _play(learning, plan, rounds, log)
@@ -86,18 +82,24 @@ def play_rounds(
 
 def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Learning, Arrays]:
     """It stops after a round in which a trial is passed."""
-    forecasts, outcomes, scales, labels, _, late = rounds
+    forecasts, outcomes, scales, labels, _, late, _ = rounds
     state, rows = before.copy_for(forecasts), len(outcomes)
-    log = log or bool(before.trials) or before.audit is not None
+    log = log or bool(before.trials or late)
     played = new_arrays(state, before.counted(forecasts), rows if late else 1, log=log)
-    steps, in_step, first = stream_steps(rows, outcomes, scales), True, state.expert.common.rounds
+    steps = stream_steps(rows, outcomes, scales)
+    if late is not None and not state.audit.as_given:
+        state.audit.start_as_given(state.expert.common.rounds)
     for row, each in enumerate(late or ()):
         if each is not None and not math.isnan(each.issue.combined[0]):
             issue, steps["issues"][row] = each.realigned(state), False
             played.combined[row], played.weights[row] = issue.combined, issue.weights
             played.issued[row] = issue.block
-            in_step &= issue.rounds == first + row
-    drive(state, steps, played, plan.loss.function, labels, only_losses=plan.needs_only_losses)
+    only_losses = plan.needs_only_losses and not state.audit.counts
+    if rounds.unordered:
+        state.ignore_order(True)
+    drive(state, steps, played, plan.loss.function, labels, only_losses=only_losses)
+    if rounds.unordered:
+        state.ignore_order(False)
 
     trials = {}
     for member, trial in before.trials.items():
@@ -109,7 +111,6 @@ def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Lear
         unseen = np.isnan(played.losses[:, member]) & ~np.isnan(mixtures)
         state.members.add_aside(member, losses[unseen, 0], scales[unseen])
         played.losses[unseen, member] = losses[unseen, 0]
-    audit = before.audit and before.audit.after(
-        played, outcomes, scales, plan.loss, labels, in_step
-    )
-    return Learning(state, trials, audit), played
+        if state.audit.as_given and unseen.any():
+            state.audit.add_aside(member, (mixtures - losses[:, 0])[unseen] @ scales[unseen])
+    return Learning(state, trials), played

@@ -39,9 +39,10 @@ def read_cutoffs(keys: Keys, outcomes: Floats) -> tuple[np.ndarray, np.ndarray]:
 def _latest_outcomes(
     keys: Keys, times: np.ndarray, outcomes: Floats, missing: np.ndarray
 ) -> np.ndarray:
-    """A row with neither cutoff nor outcome was made at its series' latest outcome."""
-    known = ~np.isnan(outcomes)
-    latest = np.full(keys.series.max() + 1, times.min() - 1)
+    """A row with neither cutoff nor outcome was made at its series' latest outcome, or in a series
+    without any, just before its first time."""
+    known, latest = ~np.isnan(outcomes), np.full(keys.series.max() + 1, times.max())
+    np.minimum.at(latest, keys.series, times - 1)
     np.maximum.at(latest, keys.series[known], times[known])
     cutoffs: np.ndarray = latest[keys.series]
     if (past := missing & (times <= cutoffs)).any():

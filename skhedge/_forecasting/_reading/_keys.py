@@ -92,21 +92,32 @@ def check_complete(table: Table, missing: np.ndarray, name: Any) -> None:
         )
 
 
-class Keys:
+class Series:
+    """Each row's series."""
+
+    def __init__(self, table: Table) -> None:
+        self.ids = {name: coded_key(table, name) for name in table.roles.id_col}
+        self.series = joint_codes((each.codes for each in self.ids.values()), len(table))
+
+    def series_names(self) -> list[str]:
+        rows = first_rows(self.series)
+        parts = [each.distinct[each.codes[rows]].tolist() for each in self.ids.values()]
+        return [", ".join(map(_as_text, names)) for names in zip(*parts, strict=True)]
+
+
+class Keys(Series):
     """Each row's series and time."""
 
     def __init__(self, table: Table) -> None:
-        self.table = table
-        self.ids = {name: coded_key(table, name) for name in table.roles.id_col}
-        self.series = joint_codes((each.codes for each in self.ids.values()), len(table))
-        time = time_key(table)
+        super().__init__(table)
+        self.table, time = table, time_key(table)
         self.time_name: Any = time and time[0]
         self.time_values = None if time is None else time[1]
         self.times: Times | None = None
         if self.time_values is not None:
             self.times = read_times(self.time_values, self.time_name)
 
-    def series_names(self) -> list[str]:
-        rows = first_rows(self.series)
-        parts = [each.distinct[each.codes[rows]].map(str) for each in self.ids.values()]
-        return [", ".join(names) for names in zip(*parts, strict=True)]
+
+def _as_text(name: Any) -> str:
+    """A blank row turns a column of integers into floats."""
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)

@@ -30,8 +30,15 @@ class Long:
         cells = self._models * len(self.rows) + self._groups.codes
         check_distinct(table, cells, self._values.size)
         self._values.ravel()[cells] = table.numbers(roles.value_col)
+        # What `level` wrote are columns, and read as if they had rows.
+        self._bounds = [
+            name for name in table.others() if name != roles.name and is_result(name, roles.name)
+        ]
+        self.names += [name for name in self._bounds if name not in self._places]
 
     def numbers(self, name: Any) -> Floats:
+        if name not in self._places:
+            return self.report(name)
         values: Floats = self._values[self._places[name]]
         return values
 
@@ -54,7 +61,7 @@ class Long:
         """The rows given, less those of an earlier run, and then a row per target and result."""
         given, table = self.given, self._table
         earlier = np.array([is_result(name, given.roles.name) for name in self.names], bool)
-        stale = reports_among(given.columns) if earlier.any() or reports else []
+        stale = reports_among(given.columns) + self._bounds if earlier.any() or reports else []
         if earlier.any():
             kept = np.ones(len(given), bool)
             kept[slice(None) if table.positions is None else table.positions] = ~earlier[

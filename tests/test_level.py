@@ -1,0 +1,130 @@
+"""Intervals from point forecasts."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from skhedge import combine, compare, losses, plot
+from tests.frames import LONG, backtest, by_level, melted, panel
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+IN_ORDER = [f"combined{suffix}" for suffix in ("-lo-95", "-lo-80", "", "-hi-80", "-hi-95")]
+
+
+def coverage(result, level=80):
+    return result.y.between(result[f"combined-lo-{level}"], result[f"combined-hi-{level}"]).mean()
+
+
+def width(result):
+    return result["combined-hi-95"] - result["combined-lo-95"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"pooling": "partial"},
+        {"pooling": "complete"},
+        {"mode": "expert"},
+        {"mode": "gradient", "correct": True},
+    ],
+)
+def test_bands_are_nested_and_cover_after_a_few_windows(options, rng):
+    result = combine(backtest(rng, 150, 4, noise=(0.03, 0.04, 0.05)), level=[95, 80], **options)
+    assert result["combined-lo-80"].isna().equals(result.cutoff == 0)
+    assert (result[IN_ORDER].dropna().diff(axis=1).iloc[:, 1:] >= 0).all(axis=None)
+    later = result.query("cutoff >= 14")
+    assert coverage(later) == pytest.approx(0.82, abs=0.08)
+    assert coverage(later, 95) == pytest.approx(0.96, abs=0.03)
+    assert_allclose(result.combined, combine(result[result.columns[:7]], **options).combined)
+
+
+@pytest.mark.parametrize("pooling", ["none", "partial"])
+def test_the_width_follows_the_series_and_the_step(pooling, rng):
+    table = backtest(rng, 60, 8)[["unique_id", "ds", "cutoff"]].assign(a=1000.0)
+    step, is_noisy = table.ds - table.cutoff, table.unique_id < "s3"
+    table["y"] = 1000 + rng.normal(size=len(table)) * np.sqrt(step) * np.where(is_noisy, 10, 1)
+    widths = width(combine(table, level=95, pooling=pooling).query("cutoff > 30"))
+    assert widths[is_noisy].mean() / widths[~is_noisy].mean() == pytest.approx(10, rel=0.2)
+    assert widths[step == 7].mean() / widths[step == 1].mean() == pytest.approx(7**0.5, rel=0.3)
+
+
+@pytest.mark.parametrize("factor", [0.1, 10])
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_coverage_returns_after_a_change(factor, horizon, rng):
+    y = rng.exponential(size=5000) * np.where(np.arange(5000) < 2000, 1, factor)
+    table = pd.DataFrame({"y": y, "a": np.where(np.arange(5000) < 2000, 1, factor)})
+    result = combine(table, level=[80], horizon=horizon)
+    assert result["combined-lo-80"].isna().sum() == horizon
+    assert coverage(result[2200:]) == pytest.approx(0.8, abs=0.03)
+
+
+@pytest.mark.parametrize("row", [0, 3, 200])
+def test_one_wild_outcome_does_not_widen_them_for_long(row, rng):
+    table = panel(rng, series=1, rows=400)
+    clean = width(combine(table, level=[95]))
+    table.loc[row, "y"] = 1e30
+    assert (width(combine(table, level=[95])) / clean)[row + 60 :].mean() < 1.15
+
+
+def test_they_are_not_negative_until_something_has_been(rng):
+    table = pd.DataFrame({"y": rng.poisson(0.5, 200).astype(float), "a": 0.3, "b": 0.6})
+    table.loc[100, "y"] = -1
+    lower = combine(table, level=[99.5])["combined-lo-99.5"]
+    assert lower[:101].min() == 0 > lower[101]
+
+
+def test_they_contain_a_point_that_is_off_centre_or_exact(rng):
+    result = combine(panel(rng, rows=300), level=[20], loss=losses.Pinball(0.95), correct=True)
+    assert not (result["combined-hi-20"] < result.combined).any()
+    exact = combine(pd.DataFrame({"y": [5.0] * 4, "a": 5.0}), level=[80])
+    assert exact["combined-hi-80"][1:].tolist() == [5] * 3
+
+
+def test_only_those_levels_are_written_and_the_models_own_are_left_alone(rng):
+    table = panel(rng)
+    with_own = table.assign(**{"a-lo-50": table.a - 1, "a-hi-50": table.a + 1})
+    result = combine(combine(with_own), level=[80])
+    assert list(result.filter(like="combined")) == ["combined", "combined-lo-80", "combined-hi-80"]
+    assert result[with_own.columns].equals(with_own)
+    assert_allclose(result["combined-hi-80"], combine(table, level=[80])["combined-hi-80"])
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.from_pandas])
+def test_in_a_long_table_they_are_columns_of_the_combined_rows(frame, rng):
+    table, long = backtest(rng), {"model_col": "model"}
+    expected = combine(table, level=[80])
+    result = combine(combine(frame(melted(table)), level=[50], **long), level=[80], **long)
+    report = compare(result, **long)
+    if not isinstance(result, pd.DataFrame):
+        result, report = result.to_pandas(), report.to_pandas().set_index("model")
+    assert list(result.filter(like="combined")) == ["combined-lo-80", "combined-hi-80"]
+    assert_allclose(
+        result.query("model == 'combined'")["combined-hi-80"], expected["combined-hi-80"]
+    )
+    assert result.query("model != 'combined'")["combined-hi-80"].isna().all()
+    assert_allclose(report.loc["combined", "coverage_80"], coverage(expected.dropna()))
+
+
+def test_compare_scores_them_and_the_plot_draws_them(rng):
+    result = combine(panel(rng, series=1), level=[80, 95])
+    report = compare(result)
+    assert report["coverage_95"].dropna().to_dict() == {"combined": coverage(result.dropna(), 95)}
+    assert report.loc["combined", "mean_pinball_loss"] > 0
+    labels = [text.get_text() for text in plot.forecast(result).get_legend().get_texts()]
+    assert labels == ["outcome", "combined", "80% interval", "95% interval"]
+
+
+@pytest.mark.parametrize("level", [[0], [100], [80, -5], [], ["80"], "80", [np.nan], True])
+def test_a_level_out_of_range(level, rng):
+    with pytest.raises(ValueError, match=r"level must .* between 0 and 100"):
+        combine(panel(rng), level=level)
+
+
+def test_a_fraction_gets_a_hint_and_quantiles_alone_an_error(rng):
+    with pytest.raises(ValueError, match=r"Did you mean 80\?"):
+        combine(panel(rng), level=[0.8])
+    with pytest.raises(ValueError, match="level makes intervals from point forecasts"):
+        combine(melted(by_level(panel(rng))), level=[80], **LONG)
