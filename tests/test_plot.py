@@ -1,6 +1,7 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import dates, pyplot
 from numpy.testing import assert_allclose
@@ -65,7 +66,7 @@ def test_unfit_sources(rng):
         (ForecastCombiner().fit([[1]], [1]), "history=True"),
         (combine(panel(rng)), "weights=True"),
         (combine(panel(rng), weights=True).rename(columns={"unique_id": "shop"}), "id_col='shop'"),
-        (combine(windows(rng), weights=True).query("unique_id == 's0'"), "one step ahead"),
+        (pd.concat([combine(panel(rng, series=1), weights=True)] * 2), "repeats times"),
         (rules.AdaHedge().run(np.empty((0, 2))), "no rounds"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -123,3 +124,57 @@ def test_legends_with_long_names_keep_to_their_own_space(layout, rng):
     assert len(set(legend(left))) == 3
     assert left.get_legend().get_window_extent().x1 <= right.get_window_extent().x0
     assert right.get_legend().get_window_extent().x1 <= figure.bbox.x1
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_a_backtest_has_one_value_per_cutoff(stride, rng):
+    result = combine(windows(rng, stride).query("unique_id == 's0'"), weights=True)
+    ax = plot.weights(result)
+    lowest = pd.DataFrame(ax.collections[0].get_paths()[0].vertices).groupby(0)[1].max()
+    assert_allclose(lowest, result.groupby("cutoff")["weight:a"].mean())
+    assert ax.get_xlabel() == "cutoff"
+    losses = result[[*MODELS, "combined"]].sub(result.y, axis=0) ** 2
+    totals = losses.groupby(result.cutoff).sum().cumsum()
+    assert_allclose(
+        plot.regret(result).lines[0].get_ydata(),
+        totals.combined - totals[MODELS].min(axis=1),
+        atol=1e-9,
+    )
+
+
+def test_long_runs_are_smoothed_or_cut_and_say_so(rng):
+    result = combine(panel(rng, series=1, rows=1000), weights=True)
+    assert "over 25 rounds" in plot.weights(result).get_title("right")
+    assert plot.weights(result[:100]).get_title("right") == ""
+    ax = plot.forecast(result)
+    assert "latest 300 of 1000" in ax.get_title("right")
+    assert_allclose(ax.lines[0].get_ydata(), result.y[-300:])
+
+
+def test_the_heat_map_groups_series_by_their_favourite(rng):
+    table = panel(rng, series=9)
+    favourites = dict(zip(table.unique_id.unique(), "abcaabaca", strict=True))
+    for model in MODELS:
+        table[model] = table[model].mask(table.unique_id.map(favourites) == model, table.y)
+    labels = plot.weights(combine(table, weights=True)).get_xticklabels()
+    assert "".join(favourites[label.get_text()] for label in labels) in ("aaaaabbcc", "aaaaaccbb")
+
+
+def test_a_late_model_does_not_hold_the_regret_at_zero(rng):
+    table = panel(rng, series=1, rows=200)
+    late = table.assign(d=table.c.where(table.index >= 150))
+    curves = [
+        plot.regret(combine(each, weights=True)).lines[0].get_ydata()[:150]
+        for each in (table, late)
+    ]
+    assert_allclose(*curves)
+    assert curves[1][-1] < 0
+
+
+def test_a_vast_bound_is_left_off_the_axis(rng):
+    forecasts = rng.normal(size=(100, 3))
+    forecasts[50, 0] = 1e14
+    model = ForecastCombiner(history=True).fit(forecasts, rng.normal(size=100))
+    ax = plot.regret(model)
+    assert ax.get_ylim()[1] < 1e3
+    assert "bound leaves the plot" in ax.get_title("right")

@@ -24,8 +24,13 @@ def new_axes(ax: "Axes | None", height: float = 3.6) -> "Axes":
     return pyplot.subplots(figsize=(8, height), layout="constrained")[1]
 
 
-def bin_starts(rounds: int) -> np.ndarray:
-    return np.arange(0, rounds, -(-rounds // MOST_POINTS))
+def bin_starts(rounds: int, most: int = MOST_POINTS) -> np.ndarray:
+    return np.arange(0, rounds, -(-rounds // most))
+
+
+def add_note(ax: "Axes", note: str) -> None:
+    """Says what was done to the data."""
+    ax.set_title(note, loc="right", fontsize="x-small", color="0.3")
 
 
 def shortened(names: list[str]) -> list[str]:

@@ -6,12 +6,13 @@ import numpy as np
 
 from skhedge._forecasting._reading._roles import Roles
 from skhedge._forecasting._scores import central_intervals
-from skhedge.plot._axes import add_legend, label_time, new_axes, shortened
+from skhedge.plot._axes import add_legend, add_note, label_time, new_axes, shortened
 from skhedge.plot._frames import axis_of, one_series, read_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_TIMES = 300  # more would run together into a block
 _MOST_BANDS = 4
 _USUAL_BANDS = ("50", "80", "95")  # drawn where there are more, as at a hub
 
@@ -32,7 +33,8 @@ def forecast(
     """Draw one series' outcomes, its combination, and the bands between its quantiles.
 
     Where a time was forecast from several cutoffs, the latest is drawn. Of more than four central
-    intervals, those of 50, 80 and 95% are drawn.
+    intervals, those of 50, 80 and 95% are drawn. Of a long series it draws the latest 300 times,
+    and says so; select rows to see others.
 
     Args:
         result: One series of what `combine` returned.
@@ -46,7 +48,8 @@ def forecast(
     if not own.has_any():
         raise ValueError(f"result has no {name!r}. Pass what combine returned, and its name.")
     one_series(reading)
-    x, x_label, rows = axis_of(reading, latest=True)
+    x, x_label, rows, _ = axis_of(reading, latest=True)
+    times, x, rows = len(x), x[-_MOST_TIMES:], rows[-_MOST_TIMES:]
     points, quantiles = reading.forecasts(own)
     edges = {level: each[name][rows] for level, each in quantiles.items()}
     ax, drawn = new_axes(ax), list[Any]()
@@ -63,6 +66,8 @@ def forecast(
             drawn += ax.plot(x, edges[level], "--", lw=0.8, label=f"quantile {level:g}")
     ax.set_ylabel(shortened([str(reading.roles.target_col)])[0])
     label_time(ax, x, x_label)
+    if times > len(x):
+        add_note(ax, f"the latest {len(x)} of {times} times")
     add_legend(ax, drawn, shortened([artist.get_label() for artist in drawn]))
     return ax
 

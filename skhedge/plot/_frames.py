@@ -1,6 +1,6 @@
 """Reads the result of `combine` for a chart."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,10 @@ from skhedge._forecasting._doubts._dates import plain_dates
 from skhedge._forecasting._doubts._keys import overlooked_id
 from skhedge._forecasting._reading._cutoffs import read_cutoffs
 from skhedge._forecasting._reading._duplicates import long_layout_hint
+from skhedge._forecasting._reading._keys import Keys
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
 from skhedge._forecasting._reading._spellings import WEIGHT_PREFIX
-from skhedge._forecasting._reading._times import read_times
 from skhedge._forecasting._scores import losses_of
 from skhedge._kernels._compile import Floats, Integers
 from skhedge.losses import Pinball
@@ -47,32 +47,57 @@ def weights_by_target(reading: Reading) -> tuple[list[str], Floats]:
     return [name.removeprefix(WEIGHT_PREFIX) for name in columns], np.column_stack(shares)
 
 
-def axis_of(reading: Reading, latest: bool = False) -> tuple[np.ndarray, str, Integers]:
-    """The x values, their label, and the targets to draw, in order."""
-    keys, rows = reading.keys, len(reading.targets)
-    if keys.time_values is None:
-        return np.arange(1, rows + 1), "round", np.arange(rows)
-    values = keys.time_values
-    if isinstance(values, pd.PeriodIndex):
-        values = values.to_timestamp()
-    ticks, kind = read_times(values, keys.time_name)
-    order = np.argsort(ticks)
-    if latest and reading.roles.cutoff_col is not None:
+class Axis(NamedTuple):
+    x: np.ndarray
+    label: str
+    rows: Integers  # the targets to draw, in order
+    starts: Integers  # where those of each x start among them
+
+
+def axis_of(reading: Reading, latest: bool = False) -> Axis:
+    """A backtest has a value per cutoff, or with `latest` the latest forecast of each time."""
+    keys, rows = reading.keys, np.arange(len(reading.targets))
+    if keys.times is None:
+        return Axis(rows + 1, "round", rows, rows)
+    ticks, made = keys.times.ticks, None
+    if reading.roles.cutoff_col is not None:
         made = read_cutoffs(keys, reading.outcomes)[1]
-        order = np.lexsort((made, ticks))
-        superseded = (np.diff(ticks[order]) == 0) & (np.diff(made[order]) > 0)
-        order = order[np.append(~superseded, True)]
-    if (np.diff(ticks[order]) == 0).any():
+    order = np.argsort(ticks) if made is None else np.lexsort((made, ticks))
+    same_time = np.diff(ticks[order]) == 0
+    if (same_time if made is None else same_time & (np.diff(made[order]) == 0)).any():
         raise ValueError(
-            f"The frame repeats times in {keys.time_name!r}. Select one series and one step ahead, "
-            f"or pass the column arguments that combine got.{long_layout_hint(reading.targets)}"
+            f"The frame repeats times in {keys.time_name!r}. Select one series, or pass the column "
+            f"arguments that combine got.{long_layout_hint(reading.targets)}"
         )
-    if kind.startswith("dates"):
-        return ticks[order].astype("M8[ns]" if "nanoseconds" in kind else "M8[us]"), "", order
-    return ticks[order], str(keys.time_name), order
+    if made is None or latest or len(np.unique(made)) == len(made):
+        order = order[np.append(~same_time, True)]
+        return Axis(*_as_drawn(ticks[order], keys, str(keys.time_name)), order, rows[: len(order)])
+    order = np.argsort(made, kind="stable")
+    cutoffs, starts = np.unique(made[order], return_index=True)
+    return Axis(_as_drawn(cutoffs, keys, "")[0], str(reading.roles.cutoff_col), order, starts)
 
 
-def regret_of(reading: Reading, names: list[str], order: Integers) -> tuple[Floats | None, str]:
+def _as_drawn(ticks: np.ndarray, keys: Keys, label: str) -> tuple[np.ndarray, str]:
+    """Dates need no label."""
+    assert keys.times is not None
+    if keys.times.kind.startswith("periods of "):
+        periods = pd.PeriodIndex.from_ordinals(
+            ticks, freq=keys.times.kind.removeprefix("periods of ")
+        )
+        return periods.to_timestamp().to_numpy(), ""
+    if keys.times.kind.startswith("dates"):
+        return ticks.astype("M8[ns]" if "nanoseconds" in keys.times.kind else "M8[us]"), ""
+    return ticks, label
+
+
+def mean_weights(weights: Floats, starts: Integers) -> Floats:
+    """Over each stretch of rows, leaving out those in which nobody gave a forecast."""
+    sums = np.add.reduceat(weights, starts)
+    means: Floats = sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-9)
+    return means
+
+
+def regret_of(reading: Reading, names: list[str], axis: Axis) -> tuple[Floats | None, str]:
     """The combination's deficit against the best model, over the rows that this one answered."""
     own, by_text = reading.roles.name, {str(name): name for name in reading.layout.names}
     models = reading.find([*(by_text.get(name, name) for name in names), own])
@@ -88,13 +113,18 @@ def regret_of(reading: Reading, names: list[str], order: Integers) -> tuple[Floa
         points[own] = np.nansum(
             shares * np.nan_to_num(list(points.values()), posinf=0, neginf=0), 0
         )
-    gaps = {name: np.zeros(len(order)) for name in models.names[:-1]}
+    gaps = {name: np.zeros(len(axis.x)) for name in models.names[:-1]}
+    answered = {name: np.zeros(len(axis.x), bool) for name in gaps}
     for loss, forecasts in scored:
         scorer = as_loss(loss, classifies=False)
         losses = {n: losses_of(scorer, reading.outcomes, each) for n, each in forecasts.items()}
         if own not in losses:
             return None, ""
         for name in gaps.keys() & losses.keys():
-            gaps[name] += np.nan_to_num(losses[own] - losses[name])[order] / len(scored)
+            gap = (losses[own] - losses[name])[axis.rows]
+            gaps[name] += np.add.reduceat(np.nan_to_num(gap), axis.starts) / len(scored)
+            answered[name] |= np.logical_or.reduceat(~np.isnan(gap), axis.starts)
     label = "regret in squared error" if points else "regret in pinball loss"
-    return np.cumsum(list(gaps.values()), axis=1).max(axis=0), label
+    joined = np.logical_or.accumulate(list(answered.values()), axis=1)
+    worst = np.where(joined, np.cumsum(list(gaps.values()), axis=1), -np.inf).max(axis=0)
+    return np.where(joined.any(axis=0), worst, 0.0), label

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skhedge._forecasting._reading._roles import Roles
-from skhedge.plot._axes import add_legend, bin_starts, label_time, new_axes
+from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes
 from skhedge.plot._sources import rounds_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DWARFS, _BEYOND_HELP = 20, 1e4  # the bound, in multiples of the largest regret
 
 
 def regret(
@@ -28,8 +30,9 @@ def regret(
     """Draw the regret over time, with its bound, and FlipFlop's flop rounds shaded.
 
     Below zero the combination is ahead of its best member. Where the bound dwarfs the regret, the
-    axis turns logarithmic above the regret. A frame shows the regret of its combination in squared
-    error, or in pinball loss if it has quantiles only, and no bound.
+    axis turns logarithmic above the regret, or leaves the bound out. A frame shows the regret of
+    its combination in squared error, or in pinball loss if it has quantiles only, and no bound. A
+    backtest has one value per cutoff.
 
     Args:
         source: A trace, a model with `history`, or one series of `combine(..., weights=True)`.
@@ -50,9 +53,7 @@ def regret(
     drawn: list[Any] = ax.plot(x, rounds.regret[ends], label="regret")
     if rounds.bound is not None:
         drawn += ax.plot(x, rounds.bound[ends], "--", color="0.3", label="bound")
-        reach = np.abs(rounds.regret).max()
-        if np.nanmax(rounds.bound) > 20 * reach > 0:
-            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(reach)), linscale=2)
+        _fit_axis(ax, rounds.regret, rounds.bound)
     if rounds.flop is not None and rounds.flop.any():
         shade = ax.fill_between(
             x,
@@ -72,3 +73,13 @@ def regret(
     label_time(ax, rounds.x, rounds.x_label)
     add_legend(ax, drawn, [artist.get_label() for artist in drawn])
     return ax
+
+
+def _fit_axis(ax: "Axes", regret: np.ndarray, bound: np.ndarray) -> None:
+    reach, top = np.abs(regret).max(), np.nanmax(bound)
+    if top > _BEYOND_HELP * reach > 0:
+        margin = 0.05 * reach
+        ax.set_ylim(min(regret.min(), 0) - margin, max(regret.max(), 0) + margin)
+        add_note(ax, f"the bound leaves the plot, and reaches {top:.1e}")
+    elif top > _DWARFS * reach > 0:
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(reach)), linscale=2)

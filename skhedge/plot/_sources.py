@@ -10,7 +10,15 @@ from skhedge._estimator._online import OnlineModel
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
 from skhedge._kernels._compile import Floats
-from skhedge.plot._frames import axis_of, one_series, read_result, regret_of, weights_by_target
+from skhedge.plot._frames import (
+    Axis,
+    axis_of,
+    mean_weights,
+    one_series,
+    read_result,
+    regret_of,
+    weights_by_target,
+)
 from skhedge.rules import Trace
 
 
@@ -35,12 +43,11 @@ def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
     if not nw.dependencies.is_into_dataframe(source):
         return rounds_of(source, roles)
     reading = read_result(source, roles)
-    (names, weights), series = weights_by_target(reading), reading.keys.series
-    if not series.any():
-        x, x_label, order = axis_of(reading)
-        return Rounds(x, x_label, names, weights[order], None)
-    sums = np.column_stack([np.bincount(series, each) for each in weights.T])
-    return Panel(reading.keys.series_names(), names, sums / np.maximum(sums.sum(1)[:, None], 1e-9))
+    if not (series := reading.keys.series).any():
+        return _with_weights(reading, axis_of(reading))
+    (names, weights), order = weights_by_target(reading), np.argsort(series, kind="stable")
+    starts = np.flatnonzero(np.diff(series[order], prepend=-1))
+    return Panel(reading.keys.series_names(), names, mean_weights(weights[order], starts))
 
 
 def rounds_of(source: Any, roles: Roles) -> Rounds:
@@ -94,7 +101,12 @@ def _of_model(model: OnlineModel) -> Rounds:
 
 
 def _of_frame(reading: Reading) -> Rounds:
-    names, weights = weights_by_target(reading)
     one_series(reading)
-    x, x_label, order = axis_of(reading)
-    return Rounds(x, x_label, names, weights[order], *regret_of(reading, names, order))
+    rounds = _with_weights(reading, axis := axis_of(reading))
+    regret, label = regret_of(reading, rounds.names, axis)
+    return rounds._replace(regret=regret, regret_label=label)
+
+
+def _with_weights(reading: Reading, axis: Axis) -> Rounds:
+    names, weights = weights_by_target(reading)
+    return Rounds(axis.x, axis.label, names, mean_weights(weights[axis.rows], axis.starts), None)

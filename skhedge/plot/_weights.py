@@ -3,16 +3,20 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from skhedge._forecasting._reading._roles import Roles
-from skhedge.plot._axes import add_legend, bin_starts, label_time, new_axes, shortened
-from skhedge.plot._sources import Panel, Rounds, weights_of
+from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes, shortened
+from skhedge.plot._frames import mean_weights
+from skhedge.plot._sources import Panel, weights_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BANDS = 10  # colours that can be told apart
 _COLOURS = [f"C{index}" for index in (0, 1, 2, 3, 4, 5, 6, 8, 9, 7)]  # grey last
+_MOST_UNSMOOTHED, _SMOOTHED_STRETCHES = 100, 40  # rounds
+_MOST_UNSORTED = 3  # series
 _NAME_SPACE = 8  # points, that a tick's label needs across
 
 
@@ -32,7 +36,8 @@ def weights(
     """Draw the weights over time as stacked bands, one per member.
 
     Past ten members it draws a heat map with the heaviest on top, and for several series a heat
-    map of each one's mean weights. Past 2000 rounds, neighbouring rounds are averaged.
+    map of each one's mean weights. A backtest has one value per cutoff. Past 100 rounds the weights
+    are smoothed, and the plot says over how many.
 
     Args:
         source: A trace, a model with `history`, or the result of `combine(..., weights=True)`.
@@ -45,30 +50,53 @@ def weights(
     if isinstance(found, Panel):
         return _panel(found, ax)
     starts = bin_starts(len(found.x))
-    bands = np.add.reduceat(found.weights, starts).T / np.diff(starts, append=len(found.x))
+    bands, span = _smoothed(mean_weights(found.weights, starts)), len(found.x) / len(starts)
+    span *= _width_for(len(starts))
     if len(found.names) > _MOST_BANDS:
-        return _many(found, found.x[starts], bands, ax)
-    ax, labels = new_axes(ax), shortened(found.names)
-    areas = ax.stackplot(found.x[starts], bands, labels=labels, colors=_COLOURS, linewidth=0)
-    ax.set(ylim=(0, 1), ylabel="weight")
+        ax = _heat_map(ax, found.x[starts], bands.T, found.names, "weight")
+    else:
+        ax = _stacked(ax, found.x[starts], bands, shortened(found.names))
     label_time(ax, found.x, found.x_label)
+    if span > 1:
+        add_note(ax, f"smoothed: means over {span:.0f} rounds")
+    return ax
+
+
+def _width_for(rounds: int) -> int:
+    return 1 if rounds <= _MOST_UNSMOOTHED else rounds // _SMOOTHED_STRETCHES
+
+
+def _smoothed(weights: np.ndarray) -> np.ndarray:
+    """Trailing means, so that no change shows before it happened."""
+    means = pd.DataFrame(weights).rolling(_width_for(len(weights)), min_periods=1).mean()
+    return mean_weights(means.to_numpy().clip(0), np.arange(len(weights)))
+
+
+def _stacked(ax: "Axes | None", x: np.ndarray, weights: np.ndarray, labels: list[str]) -> "Axes":
+    ax, colours = new_axes(ax), _COLOURS[: len(labels)]
+    if len(x) == 1:  # an area needs some width
+        x, weights = (
+            np.append(x, x + (np.timedelta64(1, "D") if x.dtype.kind == "M" else 1)),
+            weights[[0, 0]],
+        )
+    areas = ax.stackplot(x, weights.T, labels=labels, colors=colours, linewidth=0)
+    ax.set(ylim=(0, 1), ylabel="weight")
     add_legend(ax, areas[::-1], labels[::-1])
     return ax
 
 
-def _many(rounds: Rounds, x: np.ndarray, bands: np.ndarray, ax: "Axes | None") -> "Axes":
-    ax = _heat_map(ax, x, bands, rounds.names, "weight")
-    label_time(ax, x, rounds.x_label)
-    return ax
-
-
 def _panel(panel: Panel, ax: "Axes | None") -> "Axes":
-    places = np.arange(len(panel.series))
-    ax = _heat_map(ax, places, panel.weights.T, panel.names, "mean weight")
+    """Series are grouped by their favourite member, the keenest first."""
+    places, rank = np.arange(len(panel.series)), np.argsort(np.argsort(-panel.weights.sum(axis=0)))
+    order = np.lexsort((-panel.weights.max(axis=1), rank[panel.weights.argmax(axis=1)]))
+    order = order if len(order) > _MOST_UNSORTED else places
+    ax = _heat_map(ax, places, panel.weights[order].T, panel.names, "mean weight")
     shown = places[:: _every(len(places), ax.get_window_extent().width, ax)]
-    labels = shortened([panel.series[place] for place in shown])
+    labels = shortened([panel.series[place] for place in order[shown]])
     ax.set_xticks(shown, labels, rotation=0 if len("".join(labels)) < 40 else 90, size="x-small")
-    ax.set_xlabel("series")
+    ax.set_xlabel(
+        "series" + ", by the member that each trusts most" * (len(order) > _MOST_UNSORTED)
+    )
     return ax
 
 
