@@ -55,6 +55,20 @@ class Says(base.Classifier):
         return self.answer
 
 
+class Above(base.Classifier):
+    """The larger one of the features is, the likelier is True."""
+
+    def __init__(self, key):
+        self.key = key
+
+    def learn_one(self, x, y):
+        pass
+
+    def predict_proba_one(self, x):
+        chance = float(1 / (1 + np.exp(-x[self.key])))
+        return {False: 1 - chance, True: chance}
+
+
 class Fragile(Constant):
     """Raises in one of its methods while `broken` names it."""
 

@@ -1,9 +1,21 @@
+import pickle
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
-from skhedge import ForecastCombiner, combine, losses
+from skhedge import (
+    AdaHedgeEnsemble,
+    FlipFlopEnsemble,
+    ForecastCombiner,
+    HedgeEnsemble,
+    combine,
+    losses,
+)
 from tests.frames import MODELS, panel
+from tests.models import Feature, Tally
+from tests.test_late import delayed
 
 MODES = ["expert", "gradient", "blend"]
 
@@ -67,3 +79,37 @@ def test_it_uses_no_outcome_within_the_horizon(rng):
 def test_correct_must_be_a_flag(rng):
     with pytest.raises(ValueError, match="correct must be True or False"):
         combine(panel(rng), correct="no")
+
+
+def biased(rng):
+    table = panel(rng, series=1, rows=200)
+    return [Feature(model) for model in MODELS], table[MODELS], table.y + 20
+
+
+@pytest.mark.parametrize("kind", [FlipFlopEnsemble, AdaHedgeEnsemble, HedgeEnsemble])
+@pytest.mark.parametrize("mode", MODES)
+def test_an_ensemble_corrects_on_the_stream_and_not_in_fit(kind, mode, rng):
+    members, X, y = biased(rng)
+    model, plain = (kind(members, mode=mode, correct=each).fit(X, y) for each in (True, False))
+    assert_allclose(model.predict(X), plain.predict(X))
+    model = pickle.loads(pickle.dumps(model.partial_fit(X, y)))
+    assert abs((model.predict(X) - y).mean()) < 1
+    assert model.predict_one(X.iloc[0].to_dict()) == pytest.approx(model.predict(X)[0])
+
+
+def test_an_ensemble_with_late_labels_corrects_as_the_combiner_does(rng):
+    members, X, y = biased(rng)
+    rows, options = (
+        list(zip(X.to_dict("records"), y, strict=True)),
+        {"correct": True, "max_pending": 5},
+    )
+    models = FlipFlopEnsemble(members, **options), ForecastCombiner(mode="expert", **options)
+    assert_allclose(*(delayed(model, rows, 5, pickled_at=50)[1] for model in models))
+
+
+def test_a_classifier_refuses_it_and_a_member_may_have_its_name():
+    with pytest.raises(ValueError, match="not for classifiers"):
+        FlipFlopEnsemble([Tally()], correct=True).learn_one({}, 1)
+    model = clone(FlipFlopEnsemble([("correct", Feature(0))]).set_params(correct=True))
+    assert model.fit([[1.0]] * 9, [1.0] * 9).summary().index.tolist() == ["correct"]
+    assert model.correct is True

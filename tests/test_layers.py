@@ -9,7 +9,7 @@ import pytest
 import skhedge
 
 ROOT = Path(skhedge.__file__).parent
-BASICS = {"_inputs", "_kernels", "_storage"}
+BASICS = {"_inputs", "_kernels", "_storage", "_foreign"}
 CORE = {"rules", "losses", "_aggregation"}
 MAY_IMPORT = {
     "datasets": set(),
@@ -20,7 +20,8 @@ MAY_IMPORT = {
     "_estimator": CORE,
     "_ensemble": CORE | {"_estimator", "_members"},
     "_refit": {"_estimator", "_members"},
-    "_forecasting": CORE | {"_estimator"},
+    "_combiner": CORE | {"_estimator"},
+    "_forecasting": CORE,
     "plot": CORE | {"_estimator", "_forecasting"},
 } | {name: set() for name in BASICS}
 MODULES = sorted(

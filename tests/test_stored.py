@@ -13,7 +13,17 @@ from numpy.testing import assert_allclose
 from skhedge import FlipFlopEnsemble, ForecastCombiner
 from skhedge._storage._format import FORMAT
 from tests.models import classification, dicts, river_classifiers, sgd_classifier, stream
-from tests.stored import FIRST_HALF, FOLDER, SECOND_HALF, fresh, in_production, long_run, play
+from tests.stored import (
+    FIRST_HALF,
+    FOLDER,
+    SECOND_HALF,
+    fresh,
+    in_production,
+    long_blends,
+    long_run,
+    play,
+    squared_error_of,
+)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -108,3 +118,15 @@ def test_a_blend_of_format_1_goes_on_about_as_well():
     assert errors[0] < 1.05 * before
     assert errors[0] < errors[1]
     assert model.regret_ <= model.regret_bound_
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", long_blends())
+def test_a_blend_of_format_2_goes_on_about_as_well(name):
+    """The file holds each after 300 rows, with its regret and its squared error on the next 100."""
+    model, regret, before = pickle.loads((FOLDER / "format2_blends.pickle").read_bytes())[name]
+    _, X, y = long_blends()[name]
+    assert model.regret_ == pytest.approx(regret)
+    assert squared_error_of(model, X, y, range(300, 400)) < 1.05 * before
+    assert model.summary().attrs == {"pending": 1, "dropped": 0, "unmatched": 0}
+    assert model.summary()["rounds_scored"].max() == 399

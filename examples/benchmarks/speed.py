@@ -36,7 +36,7 @@ def time_startup() -> Iterator[Row]:
                 partial(run, "import skhedge"),
                 repeats=4,
             )
-        yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, "<= 4.5"
+        yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, "<= 4"
         yield f"start-up, {what}, first ever: seconds more", cold - bare, "<= 15"
         yield f"start-up, {what}, cached: seconds more", warm - bare, "<= 1.5"
 
@@ -44,6 +44,7 @@ def time_startup() -> Iterator[Row]:
 PARTS = {
     "rules": speed_rules.time_rules,
     "rows": speed_streams.time_rows,
+    "late": speed_streams.time_late_labels,
     "classifiers": speed_streams.time_classifiers,
     "batches": speed_streams.time_batches,
     "flat": speed_streams.time_long_stream,

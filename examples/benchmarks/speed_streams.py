@@ -44,6 +44,14 @@ def time_rows() -> Iterator[Row]:
         yield f"{what}: the members alone", bare / peer, ""
 
 
+def time_late_labels() -> Iterator[Row]:
+    rows = river_rows(1000)
+    for mode in ("expert", "blend"):
+        models = (FlipFlopEnsemble(river_lines(10), mode=mode, max_pending=n) for n in (10, 0))
+        kept, plain = race(*(partial(stream, [model], rows) for model in models), repeats=20)
+        yield f"a remembered row, 10 members, {mode}: time over a plain one", kept / plain, "<= 2"
+
+
 def time_classifiers() -> Iterator[Row]:
     def logistic(count: int) -> list[linear_model.LogisticRegression]:
         return [linear_model.LogisticRegression(optim.SGD(0.01 * (i + 1))) for i in range(count)]

@@ -34,6 +34,8 @@ class Plan:
         if mode != "expert" and not self.loss.has_slope:
             raise ValueError(f"loss {loss!r} has no gradient, so it needs mode='expert'.")
         self.classifies, self.correct = classifies, flag("correct", correct)
+        if correct and classifies:
+            raise ValueError("correct=True shifts a number, so it is not for classifiers.")
         # Whether a number is the members' times weights that are known before the row is.
         self.weighs_in_advance = not (correct or classifies or mode == "blend")
         self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope

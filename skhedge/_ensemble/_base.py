@@ -1,21 +1,36 @@
 """How all ensembles learn and predict."""
 
+import textwrap
 from itertools import compress
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from river import linear_model
+from sklearn.utils import Bunch, Tags
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from skhedge._ensemble._calls import unused_keywords
 from skhedge._ensemble._fitting import check_kernels, fit_members, is_resample
 from skhedge._ensemble._folds import make_folds
 from skhedge._ensemble._learned import LearnedEnsemble, by_label
-from skhedge._ensemble._membership import EnsembleMembers
+from skhedge._ensemble._names import first_task, named_members
+from skhedge._ensemble._parameters import (
+    changed_members,
+    member_parameters,
+    prior_for,
+    with_input_tags,
+)
 from skhedge._ensemble._routing import SPLITTER, routed_keywords, router_of
-from skhedge._estimator._dual import for_classifiers, in_kind_of
+from skhedge._ensemble._starting import check_can_stream, copy_of, new_state, streaming_state
+from skhedge._estimator._dual import array_keys_of, for_classifiers, in_kind_of
+from skhedge._estimator._online import OnlineModel, position_of
 from skhedge._estimator._pending import pending_limit
+from skhedge._estimator._task import reduce_to_public, start_over
+from skhedge._foreign import drawn_side_by_side, learns_many_classes
+from skhedge._inputs._asking import asked_for, asking
+from skhedge._inputs._checks import choice
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
@@ -25,7 +40,44 @@ from skhedge._members._kinds import adapt
 from skhedge._members._member import KEY, Batch
 
 
-class BaseEnsemble(EnsembleMembers):
+@drawn_side_by_side
+class BaseEnsemble(OnlineModel):
+    _draft: LearnedEnsemble | None = None  # answers predict_one until something is learned
+    __reduce__ = reduce_to_public
+
+    # Set by the subclasses, whose signatures list them.
+    prior: Any
+    cv: Any
+    errors: str
+    n_jobs: int | None
+    verbose: bool
+
+    @property
+    def estimators(self) -> Any:
+        return self.__dict__["estimators"]
+
+    @estimators.setter
+    def estimators(self, estimators: Any) -> None:
+        self.__dict__["estimators"] = estimators
+        start_over(self, first_task(estimators))
+
+    @property
+    def estimators_(self) -> list[Any]:
+        """The ensemble's own copies of the members, as trained."""
+        return [member.model for member in self._trained().members]
+
+    @property
+    def named_estimators_(self) -> Bunch:
+        """`estimators_` by name."""
+        return Bunch(**{member.name: member.model for member in self._trained().members})
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """A classifier's labels so far, in the order of the columns of `predict_proba`."""
+        if not self._classifies:
+            raise AttributeError("An ensemble of regressors has no classes_.")
+        return self._trained().classes.array()
+
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
@@ -33,7 +85,7 @@ class BaseEnsemble(EnsembleMembers):
 
         With metadata routing on, `params` go to the members and the `cv` that request them.
         """
-        learned, audited = self._new_state(copies=False), pending_limit(self.max_pending) > 0
+        learned, audited = new_state(self, copies=False), pending_limit(self.max_pending) > 0
         rows = as_rows(X)
         batch, weights = self._batch(rows, y, sample_weight)
         check_some_weight(used := weights > 0)
@@ -99,21 +151,23 @@ class BaseEnsemble(EnsembleMembers):
         members that take them.
         """
         self._check_row(x)
-        learned = self._learned or self._streaming_state()
+        learned = self._learned or streaming_state(self, self._draft)
         check_one(y, w, self._classifies)
-        serials = issued = None
+        claim = None
         if (self.max_pending != 0 or key is not None or params) and self._remembers(
             learned, key, params
         ):
-            issued = self._pending.get(serials := self._pending.find([fingerprint(x)], key))
+            claim = self._pending.claim([fingerprint(x)], key)
         else:
             self._watch.learned(x)
         if w > 0:
-            learned.learn_one(x, y, w, self._skips(), params, issued)
+            learned.learn_one(x, y, w, self._skips(), params, claim.predictions if claim else None)
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
-        if serials:
-            self._pending.settle(serials)
+        else:
+            learned.dismiss([x], key)
+        if claim:
+            claim.settle()
 
     def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> Any:
         """The prediction for one row. With no member able to answer it is 0.0, or `None`.
@@ -156,15 +210,67 @@ class BaseEnsemble(EnsembleMembers):
             )
         return in_kind_of(X, probabilities.fillna(0.0))
 
+    def debug_one(self, x: dict[Any, Any]) -> str:
+        """Text with each member's prediction for one row, and its weight. Nothing is remembered."""
+        self._check_row(x)
+        return (self._learned or self._drafted()).report_one(x, self._skips())
+
+    def add_member(self, name: str, model: Any) -> Self:
+        """Add a copy of `model`, and keep what has been learned about the others.
+
+        It learns and is scored at once, but has no weight until it has shown itself of use. It
+        then starts level with the leader. `estimators` and `prior` are extended to match.
+        """
+        members = self._members([*self._members().items(), (name, model)])
+        member = copy_of(list(members)[-1], model)
+        if self._learned is not None:
+            check_can_stream(member)
+            member.question()
+        self._rewrite_members(members)
+        if current := self._learned or self._draft:
+            current.add(member)
+        return self
+
+    def remove_member(self, name: str) -> Self:
+        """Remove a member from the weights, `history_`, `estimators` and `prior`."""
+        members = self._members()
+        position = position_of(name, list(members))
+        del members[name]
+        self._rewrite_members(members)
+        self._pending.forget(name)
+        if current := self._learned or self._draft:
+            current.remove(position)
+        return self
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments; with `deep`, also each member as `name` and `name__parameter`."""
+        own: dict[str, Any] = super().get_params(deep)
+        # A member may be called "correct", which is a newer argument. That keeps its place.
+        return member_parameters(self._members_if_valid()) | own if deep else own
+
+    def set_params(self, **params: Any) -> Self:
+        """Set what `get_params` lists. Changing the members discards what was learned."""
+        self.__dict__.pop("_draft", None)
+        if "estimators" in params:
+            self.estimators = params.pop("estimators")
+        members = self._members_if_valid()
+        if changed := changed_members(members, params):
+            self.estimators = list((members | changed).items())
+        return super().set_params(**params)
+
     def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
         """A number or probabilities. NaN or `{}` if all sit out."""
         self._check_row(x)
         learned = self._learned or self._drafted()
+        if learned.nests and asked_for("") == "":  # it is the outermost
+            with asking(method):
+                return self._answer_one(x, key, params, method)
         if (self.max_pending != 0 or key is not None or params) and self._remembers(
             learned, key, params
         ):
             prediction = learned.issue_one(x, key, self._skips(), params)
-            self._pending.add([prediction], method, self.max_pending)
+            if (asked := asked_for(method)) is not None:
+                self._pending.add([prediction], asked, self.max_pending)
             combined = prediction.issue.combined
             return by_label(prediction.labels, combined) if self._classifies else combined[0]
         self._watch.predicted(x)
@@ -175,37 +281,40 @@ class BaseEnsemble(EnsembleMembers):
     def _answer(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
         """Rows x classes; one column in regression. NaN where all sit out."""
         learned, rows = self._trained(), self._rows(X, loose)
-        room = self._room_for(rows)
-        combined, predictions = learned.predict(rows, self._skips(), room)
-        if room:
-            self._pending.add(predictions, method, room, len(rows) - len(predictions))
+        room, asked = self._room_for(rows), asked_for(method)
+        with asking(asked):
+            combined, predictions = learned.predict(rows, self._skips(), room)
+        if room and asked:
+            self._pending.add(predictions, asked, room, len(rows) - len(predictions))
         return combined
 
     def _remembers(self, learned: LearnedEnsemble, key: Any, params: dict[str, Any]) -> bool:
         """Check a row's keywords. The key is added to them for the ensembles among the members."""
         limit = self._limit_with(key)
-        if unused := unused_keywords(learned.members, params):
+        if params and (unused := unused_keywords(learned.members, params)):
             self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
         if key is not None:
             params[KEY] = key
         return limit > 0
 
     def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
-        learned = self._learned or self._streaming_state()
+        learned = self._learned or streaming_state(self, self._draft)
         batch, weights = self._batch(rows, y, sample_weight)
         if classes is not None and self._classifies:
             declared = Classes().including(classes)
             if stray := set(batch.y.tolist()) - declared.column.keys():
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
             batch = batch._replace(classes=declared.labels, declared=True)
-        serials = self._serials_of(rows)
-        if (used := weights > 0).any():
-            issued = self._pending.get(list(compress(serials, used))) if serials else None
+        claim, used = self._claim(rows), weights > 0
+        if used.any():
+            issued = list(compress(claim.predictions, used)) if claim else None
             learned.learn(_only(batch, used), self._skips(), self.verbose, issued)
             if self._learned is None:
                 self._begin(learned, rows)
-        if serials:
-            self._pending.settle(serials)
+        if learned.nests and not used.all():
+            learned.dismiss(rows.take(np.flatnonzero(~used)).records, None)
+        if claim:
+            claim.settle()
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -234,6 +343,85 @@ class BaseEnsemble(EnsembleMembers):
 
     def _decide(self, combined: np.ndarray) -> np.ndarray:
         return self.classes_[combined.argmax(axis=1)] if self._classifies else combined[:, 0]
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Takes the `locals()` of a constructor."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _members(self, estimators: Any = None) -> dict[str, Any]:
+        reserved = self.get_params(deep=False).keys() - {"correct"}
+        return named_members(estimators or self.estimators, reserved)
+
+    def _members_if_valid(self) -> dict[str, Any]:
+        """Parameters are checked when learning starts, so until then they may be anything."""
+        try:
+            return self._members()
+        except ValueError:
+            return {}
+
+    def _rewrite_members(self, members: dict[str, Any]) -> None:
+        """Have the arguments describe these members, without discarding what was learned."""
+        self.prior = prior_for(self.prior, list(self._members()), list(members))
+        self.__dict__["estimators"] = list(members.items())
+
+    def _begin(self, learned: LearnedEnsemble, rows: Rows) -> None:
+        learned.array_keys = array_keys_of(rows)
+        self.__dict__.pop("_draft", None)
+        self._start_with(learned, rows)
+        for member in learned.members:
+            member.question()
+
+    def _drafted(self) -> LearnedEnsemble:
+        if self._draft is None:
+            self._draft = new_state(self, copies=True)
+        return self._draft
+
+    def _trained(self) -> LearnedEnsemble:
+        return cast(LearnedEnsemble, self._fitted())
+
+    def _skips(self) -> bool:
+        return self.errors != "raise" and choice("errors", self.errors, ("raise", "skip")) == "skip"
+
+    def _takes(self, keyword: str) -> bool:
+        members = (self._learned or self._drafted()).members
+        return super()._takes(keyword) or any(
+            member.keywords(method, {keyword: None})
+            for member in members
+            for method in ("learn", "predict")
+        )
+
+    def _dismiss(self, records: list[Any], key: Any) -> None:
+        super()._dismiss(records, key)
+        (self._learned or self._drafted()).dismiss(records, key)
+
+    def _export(self) -> dict[str, Any]:
+        draft = self._draft  # an ensemble inside it may have predictions that wait
+        return super()._export() | {"draft": draft.export() if draft and draft.nests else None}
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        super()._restore(stored)
+        if stored.get("draft"):
+            self._draft = self._restored(stored["draft"])
+
+    def _restored(self, stored: dict[str, Any]) -> LearnedEnsemble:
+        return LearnedEnsemble.restored(stored)
+
+    def _takes_many_classes(self) -> bool:
+        return any(map(learns_many_classes, self._members_if_valid().values()))
+
+    @classmethod
+    def _example_arguments(cls) -> dict[str, Any]:
+        kind = linear_model.LogisticRegression if cls._classifies else linear_model.LinearRegression
+        return {"estimators": [kind(l2=l2) for l2 in (0, 1)]}
+
+    def __sklearn_tags__(self) -> Tags:
+        return with_input_tags(super().__sklearn_tags__(), self._members_if_valid())
+
+    def __str__(self) -> str:
+        names = textwrap.shorten(", ".join(self._members_if_valid()), 80, placeholder=" ...")
+        return f"{type(self).__name__}({names})"
 
 
 def _only(batch: Batch, used: np.ndarray) -> Batch:

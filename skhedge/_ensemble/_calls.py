@@ -1,6 +1,7 @@
 """Calls to all members, and what happens when one of them raises.
 
 A member that fails to predict is listed in `failed`, and counted only once that row is scored.
+With `copies`, each member gets a row of its own.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,16 +11,17 @@ from typing import Any, cast
 from sklearn import config_context
 from tqdm import tqdm
 
-from skhedge._inputs._rows import Rows
+from skhedge._inputs._rows import Rows, own_copy
 from skhedge._inputs._warnings import called_by_river
 from skhedge._members._member import Batch, Member
 
 
 def predict_one(
-    members: list[Member], x: Any, skip: bool, params: dict[str, Any]
+    members: list[Member], row: Any, skip: bool, params: dict[str, Any], copies: bool = False
 ) -> tuple[list[Any], list[Member]]:
     forecasts, failed = [], []
     for member in members:
+        x = own_copy(row) if copies else row
         try:
             if params:
                 forecast = member.predict_one(x, **member.keywords("predict", params))
@@ -56,10 +58,11 @@ def learn_one(
     classes: Sequence[Any],
     skip: bool,
     params: dict[str, Any],
+    copies: bool,
 ) -> None:
     for member in members if w == 1 else taking_weights(members, False, skip):
         try:
-            member.learn_one(x, y, w, classes, params)
+            member.learn_one(own_copy(x) if copies else x, y, w, classes, params)
         except Exception as error:
             report(member, error, skip)
             count_errors([member])

@@ -10,6 +10,7 @@ from skhedge._ensemble._calls import count_errors, report, taking_weights
 from skhedge._ensemble._folds import Fold
 from skhedge._ensemble._learned import Issued, LearnedEnsemble
 from skhedge._inputs._rows import ArrayRows, Rows
+from skhedge._inputs._schema import Schema
 from skhedge._inputs._warnings import warn
 from skhedge._members._boosters import is_about_the_data
 from skhedge._members._member import Batch, Forecast, Member, Probabilities
@@ -103,7 +104,9 @@ def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
         fresh, rows = member.untrained(), batch.rows
         if fold is not None:
             if member.pairwise:
-                rows = ArrayRows(rows.table(rows.keys, False, 0.0, None)[:, fold.train])
+                rows = ArrayRows(
+                    rows.table(Schema(rows.keys, False, [0.0] * len(rows.keys)))[:, fold.train]
+                )
             batch = batch._replace(rows=rows).part(fold.train)
         if batch.weights is not None and not member.takes_weights(fitting=True):
             drawn = np.repeat(np.arange(len(batch.y)), batch.weights.astype(int))

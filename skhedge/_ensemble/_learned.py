@@ -1,6 +1,6 @@
 """What an ensemble has learned: its members, their aggregator and the classes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Any, Self, TypeAlias
 
@@ -9,7 +9,10 @@ import numpy as np
 from skhedge._aggregation._stream._aggregator import Aggregator
 from skhedge._aggregation._stream._staging import Rounds
 from skhedge._ensemble import _calls
-from skhedge._estimator._pending import Prediction, predictions_of
+from skhedge._ensemble._report import report
+from skhedge._ensemble._stuck import BLOCK, StuckWatch
+from skhedge._estimator._pending import Prediction, last_fingerprints, predictions_of
+from skhedge._inputs._asking import asking
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
 from skhedge._inputs._targets import doubt_of_labels
@@ -27,17 +30,19 @@ class LearnedEnsemble:
     """Members predict, are scored, and only then learn. With `skip` a failure is tolerated."""
 
     def __init__(self, members: list[Member], aggregator: Aggregator) -> None:
-        self.members, self.aggregator = members, aggregator
+        self.aggregator, self.watch, self._until_look = aggregator, StuckWatch(), 1
+        self._seat(members)
         self.classifies = aggregator.plan.classifies
         self.classes = Classes()
         self.array_keys: list[Any] | None = None
         self._questioned_labels = False
+
+    def _seat(self, members: list[Member]) -> None:
+        self.members, self.names = members, [member.name for member in members]
+        self.nests = any(member.inner is not None for member in members)
         # The latest prediction's input and forecasts, so that learning need not ask again.
         self._last: tuple[Any, list[Any], list[Member]] | None = None
-
-    @property
-    def names(self) -> list[Any]:
-        return [member.name for member in self.members]
+        self.watch.restart()
 
     @property
     def error_counts(self) -> list[int]:
@@ -53,17 +58,18 @@ class LearnedEnsemble:
         return by_label(classes.labels, self.aggregator.predict_one(classes.align_one(forecasts)))
 
     def issue_one(self, x: Any, key: Any, skip: bool, params: dict[str, Any]) -> Prediction:
-        forecasts, failed = self._forecast_one(x, skip, params)
+        row = fingerprint(x)
+        forecasts, failed = _calls.predict_one(self.members, x, skip, params, True)
         flat, classes = forecasts, self.classes
         if self.classifies:
             classes = self._with_named(classes, forecasts)[1]
             flat = classes.align_one(forecasts)
         issue, raised = self.aggregator.issue_one(flat), [member.name for member in failed]
-        return Prediction(fingerprint(x), key, self.names, forecasts, raised, classes.labels, issue)
+        return Prediction(row, key, self.names, forecasts, raised, classes.labels, issue)
 
     def predict(self, rows: Rows, skip: bool, room: int = 0) -> tuple[np.ndarray, list[Prediction]]:
         """Rows x classes, NaN where all sit out; and the last `room` as predictions to remember."""
-        snapshot = _batch_snapshot(rows)
+        snapshot, prints = _batch_snapshot(rows), last_fingerprints(rows, room) if room else []
         forecasts, failed = _calls.predict(self.members, rows, skip)
         self._last = None if snapshot is None else (snapshot, forecasts, failed)
         stacked = self._stack(forecasts, len(rows), self.classes)
@@ -72,7 +78,7 @@ class LearnedEnsemble:
         kept = range(max(len(rows) - room, 0), len(rows))
         issues, raised = self.aggregator.issue(stacked[kept]), [member.name for member in failed]
         predictions = predictions_of(
-            rows, issues, by_row(forecasts, kept), self.names, raised, self.classes.labels
+            prints, issues, by_row(forecasts, kept), self.names, raised, self.classes.labels
         )
         return self.aggregator.predict(stacked), predictions
 
@@ -82,7 +88,7 @@ class LearnedEnsemble:
         recalled = self._recall(x)
         if issued and issued[0]:
             recalled = issued[0].forecasts_of(self.names), self._who_failed(issued)
-        forecasts, failed = recalled or _calls.predict_one(self.members, x, skip, params)
+        forecasts, failed = recalled or self._ask(_calls.predict_one, x, skip, params, bool(issued))
         kept = playing = self.classes
         outcome = y
         if self.classifies:
@@ -92,11 +98,14 @@ class LearnedEnsemble:
             forecasts, outcome = playing.align_one(forecasts), playing.column[y]
         late = self._late(issued, playing) if issued else None
         commit = self.aggregator.stage_one(forecasts, outcome, w, playing.labels, late)
-        _calls.learn_one(self.members, x, y, w, kept.labels, skip, params)
+        _calls.learn_one(self.members, x, y, w, kept.labels, skip, params, bool(issued))
         commit()
         self.classes = kept
         if failed:
             _calls.count_errors(failed)
+        self._until_look -= 1
+        if self._until_look <= 0:
+            self._look_for_overtaker()
 
     def learn(self, batch: Batch, skip: bool, verbose: bool, issued: Issued = None) -> None:
         if self.classifies and not batch.declared:
@@ -104,12 +113,37 @@ class LearnedEnsemble:
         recalled = self._last and self._recall(_batch_snapshot(batch.rows))
         if issued and any(issued):
             recalled = self._as_issued(batch.rows, issued, skip)
-        forecasts, failed = recalled or _calls.predict(self.members, batch.rows, skip)
+        forecasts, failed = recalled or self._ask(_calls.predict, batch.rows, skip)
         kept, commit = self.stage(batch, forecasts, issued)
         _calls.learn(self.members, batch._replace(classes=kept.labels), skip, verbose)
         commit()
         self.classes = kept
         _calls.count_errors(failed)
+        self._until_look -= len(batch.y)
+        if self._until_look <= 0:
+            self._look_for_overtaker()
+
+    def dismiss(self, records: list[Any], key: Any) -> None:
+        for member in self.members if self.nests else ():
+            member.dismiss(records, key)
+
+    def report_one(self, x: Any, skip: bool) -> str:
+        with asking(None):
+            prediction = self.issue_one(x, None, skip, {})
+        combined, weights = prediction.issue[:2]
+        if self.classifies:
+            return report(
+                self.names,
+                prediction.forecasts,
+                weights,
+                by_label(prediction.labels, combined),
+                None,
+            )
+        mixed = sum(
+            w * forecast for w, forecast in zip(weights, prediction.forecasts, strict=True) if w
+        )
+        shift = combined[0] - mixed if self.aggregator.plan.correct else None
+        return report(self.names, prediction.forecasts, weights, combined[0], shift)
 
     def stage(
         self, batch: Batch, forecasts: Sequence[Any], issued: Issued = None, unordered: bool = False
@@ -135,11 +169,11 @@ class LearnedEnsemble:
 
     def add(self, member: Member) -> None:
         self.aggregator.add_member()
-        self.members, self._last = [*self.members, member], None
+        self._seat([*self.members, member])
 
     def remove(self, position: int) -> None:
         self.aggregator.remove_member(position)
-        self.members, self._last = self.members[:position] + self.members[position + 1 :], None
+        self._seat(self.members[:position] + self.members[position + 1 :])
 
     def question_labels(self, classes: Classes, rows: int) -> None:
         """Before these many more rows are learned, which bring the classes to these."""
@@ -160,6 +194,7 @@ class LearnedEnsemble:
             "aggregator": self.aggregator.export(),
             "classes": self.classes.labels,
             "array_keys": self.array_keys,
+            "watch": self.watch.export() | {"until_look": self._until_look},
         }
 
     @classmethod
@@ -170,7 +205,33 @@ class LearnedEnsemble:
             member.errors = its_state["errors"]
         self = cls(members, Aggregator.restored(stored["aggregator"]))
         self.classes, self.array_keys = Classes(stored["classes"]), stored["array_keys"]
+        if "watch" in stored:
+            self.watch.restore(stored["watch"])
+            self._until_look = stored["watch"]["until_look"]
         return self
+
+    def _look_for_overtaker(self) -> None:
+        self._until_look, aggregator = BLOCK, self.aggregator
+        if aggregator.plan.mode != "expert" or self.watch.warned or not aggregator.rounds:
+            return
+        with np.errstate(all="ignore"):
+            best = self.watch.overtaker(*aggregator.running_losses(), aggregator.rounds)
+        if best is not None and (weight := aggregator.weights()[best]) < 0.5:
+            self.watch.warned = True
+            warn(
+                f"Member {self.names[best]!r} has had less than half the ensemble's loss for "
+                f"hundreds of rows, but has the weight {weight:.2f}. mode='expert' goes by all "
+                "losses so far, and is slow to follow a change. Pass mode='blend' to follow it."
+            )
+
+    def _ask(
+        self, call: Callable[..., tuple[list[Any], list[Member]]], *arguments: Any
+    ) -> tuple[list[Any], list[Member]]:
+        """For scoring, so an ensemble among the members must not wait for another label."""
+        if not self.nests:
+            return call(self.members, *arguments)
+        with asking(None):
+            return call(self.members, *arguments)
 
     def _forecast_one(
         self, x: Any, skip: bool, params: dict[str, Any]
@@ -189,7 +250,7 @@ class LearnedEnsemble:
         """The members are only asked about the rows that have no prediction."""
         names, failed, asked = self.names, self._who_failed(issued), []
         if unknown := [row for row, prediction in enumerate(issued) if prediction is None]:
-            forecasts, failed_now = _calls.predict(self.members, rows.take(np.array(unknown)), skip)
+            forecasts, failed_now = self._ask(_calls.predict, rows.take(np.array(unknown)), skip)
             asked, failed = by_row(forecasts, range(len(unknown))), list({*failed, *failed_now})
         fresh = iter(asked)
         each_row = [each.forecasts_of(names) if each else next(fresh) for each in issued]
@@ -197,7 +258,7 @@ class LearnedEnsemble:
 
     def _who_failed(self, issued: list[Prediction | None]) -> list[Member]:
         names = {name for prediction in issued if prediction for name in prediction.failed}
-        return [member for member in self.members if member.name in names]
+        return [member for member in self.members if member.name in names] if names else []
 
     def _late(self, issued: list[Prediction | None], classes: Classes) -> list[Any]:
         names = self.names

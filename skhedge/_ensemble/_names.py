@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
-from skhedge._members._kinds import default_name, task_of
+from skhedge._members._kinds import default_name, task_of, unrecognised_hint
 from skhedge._members._river_keywords import last_river_step
 
 
@@ -56,7 +56,7 @@ def _hint(model: Any) -> str:
             " It is a forecaster: call its forecast yourself, and give the forecasts to "
             "ForecastCombiner, or a table of them to combine."
         )
-    return ""
+    return unrecognised_hint(model)
 
 
 def _split(entry: Any) -> tuple[Any, Any]:

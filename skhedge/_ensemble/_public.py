@@ -35,6 +35,8 @@ class HedgeEnsemble(BaseEnsemble):
         verbose: Show a progress bar in `fit` and `partial_fit`.
         max_pending: Remember up to this many predictions until their labels come, and score each
             as it was issued. Set it if labels come late.
+        correct: For regressors: shift the prediction by as much as it keeps getting wrong. The
+            shift is learned from the stream, so `fit` leaves it at zero.
 
     Examples:
         >>> from sklearn.datasets import load_diabetes
@@ -45,6 +47,8 @@ class HedgeEnsemble(BaseEnsemble):
         >>> HedgeEnsemble(members, rule="ftl").fit(*load_diabetes(return_X_y=True)).weights_
         array([1., 0.])
     """
+
+    rule: str | Rule
 
     def __init__(
         self,
@@ -61,10 +65,9 @@ class HedgeEnsemble(BaseEnsemble):
         n_jobs: int | None = None,
         verbose: bool = False,
         max_pending: int = 0,
+        correct: bool = False,
     ) -> None:
-        self.rule = rule
-        self.max_pending = max_pending
-        self._store(estimators, loss, mode, prior, half_life, cv, errors, history, n_jobs, verbose)
+        self._store(locals())
 
     def set_params(self, **params: Any) -> Self:
         """Set what `get_params` lists. `rule__parameter` also works on a rule given by name."""
@@ -89,6 +92,9 @@ class FlipFlopEnsemble(BaseEnsemble):
         0.9
     """
 
+    phi: float
+    alpha: float
+
     def __init__(
         self,
         estimators: Sequence[Any],
@@ -105,11 +111,9 @@ class FlipFlopEnsemble(BaseEnsemble):
         n_jobs: int | None = None,
         verbose: bool = False,
         max_pending: int = 0,
+        correct: bool = False,
     ) -> None:
-        self.phi = phi
-        self.alpha = alpha
-        self.max_pending = max_pending
-        self._store(estimators, loss, mode, prior, half_life, cv, errors, history, n_jobs, verbose)
+        self._store(locals())
 
     def _rule(self) -> Rule:
         return FlipFlop(self.phi, self.alpha)
@@ -146,9 +150,9 @@ class AdaHedgeEnsemble(BaseEnsemble):
         n_jobs: int | None = None,
         verbose: bool = False,
         max_pending: int = 0,
+        correct: bool = False,
     ) -> None:
-        self.max_pending = max_pending
-        self._store(estimators, loss, mode, prior, half_life, cv, errors, history, n_jobs, verbose)
+        self._store(locals())
 
     def _rule(self) -> Rule:
         return AdaHedge()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from skhedge._foreign import RIVER_PIPELINE_MODULE
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._warnings import caller_module, warn
 
@@ -86,7 +87,7 @@ class DelayWatch:
         if self._unpaired % _STRETCH:
             return False
         apart, self._apart = self._apart, 0
-        return 2 * apart > _STRETCH and caller_module() == "river.compose.pipeline"
+        return 2 * apart > _STRETCH and caller_module() == RIVER_PIPELINE_MODULE
 
     def _wait_for(self, row: int) -> None:
         if row in self._waiting.rows or row in self._learned.rows:

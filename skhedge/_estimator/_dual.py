@@ -17,20 +17,22 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
+from skhedge._foreign import with_river_hooks
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, as_rows
 from skhedge._storage._format import FORMAT
+from skhedge._storage._plain import plain
 from skhedge._storage._upgrade import current_model
 
 for_classifiers = available_if(lambda model: model._classifies)
 
 
+@with_river_hooks
 class DualModel(BaseEstimator, river_base.Base):
     """Subclasses register with River's abstract classes instead of inheriting from them, because
     scikit-learn's checks refuse any ancestor with a `_more_tags`. So River's protocol is here."""
 
     __or__ = river_base.Estimator.__or__
     __ror__ = river_base.Estimator.__ror__
-    _supervised = True
 
     # With metadata routing on, weights arrive without being requested, and scores stay unweighted.
     __metadata_request__fit = {"sample_weight": True}  # noqa: RUF012
@@ -81,8 +83,8 @@ class DualModel(BaseEstimator, river_base.Base):
             return rows
         named = hasattr(self, "feature_names_in_")
         from_table = hasattr(self, "n_features_in_")
-        plain = not named and isinstance(rows, ArrayRows)
-        if from_table and not (plain and len(rows.keys) == self.n_features_in_):
+        bare = not named and isinstance(rows, ArrayRows)
+        if from_table and not (bare and len(rows.keys) == self.n_features_in_):
             validate_data(self, rows.data, reset=False, skip_check_array=True)
         keys = None if self._learned is None else self._learned.array_keys
         if keys is None or (keys and not from_table and are_positions(keys)):
@@ -132,15 +134,17 @@ class DualModel(BaseEstimator, river_base.Base):
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
         return tags
 
-    @property
-    def _tags(self) -> set[str]:
-        return set()
+    def _takes_many_classes(self) -> bool:
+        return True
 
-    def _unit_test_skips(self) -> set[str]:
-        return set()
+    @classmethod
+    def _example_arguments(cls) -> dict[str, Any]:
+        """With which River's checks can build one."""
+        return {}
 
     def __str__(self) -> str:
-        return repr(self)
+        """One line, since River's pipelines use it as a title."""
+        return " ".join(repr(self).split())
 
     def __copy__(self) -> Self:
         """A copy that shared its members would teach them every row twice."""
@@ -149,8 +153,10 @@ class DualModel(BaseEstimator, river_base.Base):
     def __getstate__(self) -> dict[str, Any]:
         apart = ("_learned", *self._UNSTORED)
         attributes = {name: value for name, value in vars(self).items() if name not in apart}
-        learned = None if self._learned is None else self._learned.export()
-        return {"format": FORMAT, "attributes": attributes, "learned": learned}
+        return {"format": FORMAT, "attributes": attributes, **plain(self._export())}
+
+    def _export(self) -> dict[str, Any]:
+        return {"learned": None if self._learned is None else self._learned.export()}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         self._restore(current_model(stored))

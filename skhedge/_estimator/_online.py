@@ -1,6 +1,5 @@
 """What the ensembles and the combiner share: their figures, and predictions that await a label."""
 
-import contextvars
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Protocol
@@ -12,13 +11,12 @@ from numpy.typing import NDArray
 from skhedge._aggregation._stream._aggregator import Aggregator
 from skhedge._estimator._delay import DelayWatch
 from skhedge._estimator._dual import DualModel
-from skhedge._estimator._pending import Pending, check_key, pending_limit
+from skhedge._estimator._pending import Claim, Pending, check_key, pending_limit
+from skhedge._inputs._asking import asked_for, asking
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
 from skhedge._inputs._warnings import warn
 from skhedge.rules._rule import as_rule
-
-_only_scoring = contextvars.ContextVar("only_scoring", default=False)  # nested models see it too
 
 
 class Learned(Protocol):
@@ -40,16 +38,18 @@ class OnlineModel(DualModel):
     def weights_(self) -> NDArray[np.float64]:
         """The weights for the next prediction in which nobody sits out, in member order.
 
-        A blend of numbers also weighs each forecast by its place in the row. These are then the
-        weights of a row in which all agree, and `history_` has those of each real row.
+        An ensemble predicts these times its members' forecasts, unless one of those is limited.
+        A combiner's blend also weighs each forecast by its place in the row. These are then the
+        weights if all forecasts were equal, and `history_` has those of each real row.
         """
         return self._fitted().aggregator.weights()
 
     @property
     def regret_(self) -> float:
-        """How much more loss the rule has had than the best member, as `mode` defines it.
+        """How much more loss there has been than the best member's, on the rounds it answered.
 
-        With `max_pending` it is that of the predictions as they were issued, in any mode.
+        In `"blend"` mode, or with `max_pending`, that is the loss of the combined forecasts.
+        Otherwise it is the rule's, as `mode` defines it.
         """
         return self._fitted().aggregator.standing()[0]
 
@@ -93,15 +93,12 @@ class OnlineModel(DualModel):
         return learned
 
     def _predict_unremembered(self, X: Any) -> np.ndarray:
-        token = _only_scoring.set(True)
-        try:
+        with asking(None):
             return self.predict(X)
-        finally:
-            _only_scoring.reset(token)
 
     def _room_for(self, rows: Rows) -> int:
         """How many predictions may be remembered, as a batch is predicted."""
-        if _only_scoring.get():
+        if asked_for("predict") is None:
             return 0
         if not (limit := pending_limit(self.max_pending)):
             self._watch.predicted(rows.digest())
@@ -110,17 +107,23 @@ class OnlineModel(DualModel):
     def _limit_with(self, key: Any) -> int:
         """`max_pending`, checked together with a row's key."""
         limit = pending_limit(self.max_pending)
-        check_key(key)
+        if key is not None:
+            check_key(key)
         if key is not None and not limit and not self._takes("key"):
             self._warn_once("key has no effect unless max_pending is above 0.")
         return limit
 
-    def _serials_of(self, rows: Rows) -> list[int | None] | None:
+    def _claim(self, rows: Rows) -> Claim | None:
         """The pending predictions of a batch that is learned, if any are kept."""
         if pending_limit(self.max_pending):
-            return self._pending.find([fingerprint(x) for x in rows.records])
+            return self._pending.claim([fingerprint(x) for x in rows.records])
         self._watch.learned(rows.digest(), batch=len(rows) > 1)
         return None
+
+    def _dismiss(self, records: list[Any], key: Any) -> None:
+        """These rows came with no weight, so their predictions wait no longer."""
+        if self.max_pending:
+            self._pending.claim([fingerprint(x) for x in records], key).settle()
 
     def _forget_predictions(self) -> None:
         pending_limit(self.max_pending)
@@ -132,8 +135,8 @@ class OnlineModel(DualModel):
             said.add(message)
             warn(message)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"pending": self._pending.export()}
+    def _export(self) -> dict[str, Any]:
+        return super()._export() | {"pending": self._pending.export()}
 
     def _restore(self, stored: dict[str, Any]) -> None:
         super()._restore(stored)

@@ -2,7 +2,8 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -15,7 +16,9 @@ from skhedge._inputs._warnings import warn
 
 
 class Prediction(NamedTuple):
-    row: Hashable  # its fingerprint
+    """All that is kept of a prediction, from when it is issued until its label comes."""
+
+    row: Hashable  # its fingerprint, from before any member saw it
     key: Hashable | None
     names: list[Any]  # of the members at the time
     forecasts: list[Any]  # of each: a number, a dict of probabilities, or None
@@ -24,34 +27,52 @@ class Prediction(NamedTuple):
     issue: Issue
 
     def forecasts_of(self, names: list[Any]) -> list[Any]:
-        old = _positions(self.names, names)
-        return (
-            self.forecasts
-            if old is None
-            else [None if k is None else self.forecasts[k] for k in old]
-        )
+        if (old := _positions(self.names, names)) is None:
+            return self.forecasts
+        return [None if k is None else self.forecasts[k] for k in old]
 
     def late(self, names: list[Any], labels: list[Any]) -> Late:
         return Late(self.issue, _positions(self.names, names), _positions(self.labels, labels))
 
+    def without(self, name: Any) -> "Prediction":
+        kept = [k for k, each in enumerate(self.names) if each != name]
+        return self._replace(
+            names=[self.names[k] for k in kept],
+            forecasts=[self.forecasts[k] for k in kept],
+            failed=[each for each in self.failed if each != name],
+            issue=self.issue.for_members(kept),
+        )
+
+
+class Claim(NamedTuple):
+    """The predictions that some labels belong to. They go on waiting until it is settled."""
+
+    predictions: list[Prediction | None]
+    settle: Callable[[], None]
+
 
 def predictions_of(
-    rows: Rows,
+    rows: Sequence[Hashable],
     issues: Sequence[Issue],
     forecasts: Sequence[list[Any]],
     names: list[Any],
     failed: list[Any],
     labels: list[Any],
 ) -> list[Prediction]:
-    """For the last rows of a batch, one per issue. `forecasts` has the members' to each."""
-    records = rows.take(np.arange(len(rows) - len(issues), len(rows))).records
     return [
-        Prediction(fingerprint(x), None, names, own, failed, labels, issue)
-        for x, own, issue in zip(records, forecasts, issues, strict=True)
+        Prediction(row, None, names, own, failed, labels, issue)
+        for row, own, issue in zip(rows, forecasts, issues, strict=True)
     ]
 
 
+def last_fingerprints(rows: Rows, count: int) -> list[Hashable]:
+    kept = rows if count >= len(rows) else rows.take(np.arange(len(rows) - count, len(rows)))
+    return [fingerprint(x) for x in kept.records]
+
+
 def pending_limit(max_pending: Any) -> int:
+    if type(max_pending) is int and max_pending >= 0:
+        return max_pending
     if (
         isinstance(max_pending, bool)
         or not isinstance(max_pending, Integral)
@@ -75,19 +96,16 @@ def check_key(key: Any) -> None:
 
 
 class Pending:
-    """Each prediction has a serial number. Threads may add at once."""
+    """It alone decides which prediction a label belongs to. Threads may add at once."""
 
     _lock = threading.Lock()
 
     def __init__(self) -> None:
         self.dropped = self.unmatched = self._serial = 0
-        self._all: OrderedDict[int, Prediction] = OrderedDict()
+        self._all: OrderedDict[int, Prediction] = OrderedDict()  # by serial number
         self._by_key: dict[Hashable, int] = {}
         self._by_row: dict[Hashable, OrderedDict[int, None]] = {}
-        self._latest: tuple[str, list[Any]] | None = None
-
-    def __len__(self) -> int:
-        return len(self._all)
+        self._latest: tuple[str, list[Any]] | None = None  # the method, and each row and key
 
     def add(self, predictions: list[Prediction], method: str, limit: int, skipped: int = 0) -> None:
         """`skipped` older ones of the same batch had no room from the start."""
@@ -100,31 +118,21 @@ class Pending:
                 return
             for prediction in predictions:
                 self._put(prediction)
-            first = not self.dropped
-            self.dropped += skipped + max(len(self) - limit, 0)
-            while len(self) > limit:
+            before = self.dropped
+            self.dropped += skipped
+            while len(self._all) > limit:
                 self._remove(next(iter(self._all)))
-        if first and self.dropped:
+                self.dropped += 1
+        if self.dropped and not before:
             warn(
                 f"More than max_pending={limit} predictions await their label, so the oldest are "
                 "dropped. Raise max_pending if their labels may still come. "
                 "summary().attrs counts them."
             )
 
-    def find(self, rows: Sequence[Hashable], key: Hashable | None = None) -> list[int | None]:
-        """For each row, the serial of its own prediction, if it has one. Nothing changes."""
-        equal: dict[Hashable, Iterator[int]] = {}
-        serials: list[int | None] = []
-        if key in self._by_key:
-            return [self._by_key[key]]
-        for row in rows:
-            if row not in equal:
-                # A label with a key does not take the prediction that has another.
-                waiting = self._by_row.get(row, ())
-                equal[row] = (
-                    each for each in waiting if key is None or self._all[each].key is None
-                )
-            serials.append(next(equal[row], None))
+    def claim(self, rows: Sequence[Hashable], key: Hashable | None = None) -> Claim:
+        """For each row, its own prediction: the one with that key, or else the oldest equal."""
+        serials = [self._by_key[key]] if key in self._by_key else self._oldest(rows, key)
         if None in serials and not self.unmatched:
             warn(
                 "A label came that no pending prediction matches, so the members are scored on "
@@ -132,12 +140,42 @@ class Pending:
                 "learns, pass the same key= to predict_one and learn_one. If the prediction was "
                 "dropped, raise max_pending. summary().attrs counts such labels."
             )
-        return serials
+        found = [None if serial is None else self._all[serial] for serial in serials]
+        return Claim(found, partial(self._settle, serials))
 
-    def get(self, serials: Sequence[int | None]) -> list[Prediction | None]:
-        return [None if serial is None else self._all[serial] for serial in serials]
+    def forget(self, name: Any) -> None:
+        """A member who leaves takes its forecasts along, lest a namesake be scored on them."""
+        for serial, prediction in self._all.items():
+            if name in prediction.names:
+                self._all[serial] = prediction.without(name)
 
-    def settle(self, serials: Sequence[int | None]) -> None:
+    def counts(self) -> dict[str, int]:
+        return {"pending": len(self._all), "dropped": self.dropped, "unmatched": self.unmatched}
+
+    def export(self) -> dict[str, Any]:
+        waiting = [each._asdict() | {"issue": each.issue._asdict()} for each in self._all.values()]
+        counts = {"dropped": self.dropped, "unmatched": self.unmatched}
+        return counts | {"predictions": waiting, "latest": self._latest}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        self = cls()
+        self.dropped, self.unmatched = stored["dropped"], stored["unmatched"]
+        self._latest = stored.get("latest")
+        for each in stored["predictions"]:
+            self._put(Prediction(**each | {"issue": Issue(**each["issue"])}))
+        return self
+
+    def _oldest(self, rows: Sequence[Hashable], key: Hashable | None) -> list[int | None]:
+        equal: dict[Hashable, Iterator[int]] = {}
+        for row in rows:
+            if row not in equal:
+                equal[row] = iter(self._by_row.get(row, ()))
+                if key is not None:  # it does not take a prediction that has another
+                    equal[row] = (each for each in equal[row] if self._all[each].key is None)
+        return [next(equal[row], None) for row in rows]
+
+    def _settle(self, serials: Sequence[int | None]) -> None:
         with self._lock:
             self._latest = None
             for serial in serials:
@@ -145,35 +183,6 @@ class Pending:
                     self.unmatched += 1
                 elif serial in self._all:
                     self._remove(serial)
-
-    def forget(self, name: Any) -> None:
-        """A member who leaves takes its forecasts along, lest a namesake be scored on them."""
-        for serial, prediction in self._all.items():
-            if name in prediction.names:
-                kept = [k for k, each in enumerate(prediction.names) if each != name]
-                self._all[serial] = prediction._replace(
-                    names=[prediction.names[k] for k in kept],
-                    forecasts=[prediction.forecasts[k] for k in kept],
-                    failed=[each for each in prediction.failed if each != name],
-                    issue=prediction.issue.for_members(kept),
-                )
-
-    def counts(self) -> dict[str, int]:
-        return {"pending": len(self), "dropped": self.dropped, "unmatched": self.unmatched}
-
-    def export(self) -> dict[str, Any]:
-        predictions = [
-            each._asdict() | {"issue": each.issue._asdict()} for each in self._all.values()
-        ]
-        return {"dropped": self.dropped, "unmatched": self.unmatched, "predictions": predictions}
-
-    @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Self:
-        self = cls()
-        self.dropped, self.unmatched = stored["dropped"], stored["unmatched"]
-        for each in stored["predictions"]:
-            self._put(Prediction(**each | {"issue": Issue(**each["issue"])}))
-        return self
 
     def _put(self, prediction: Prediction) -> None:
         self._serial += 1
@@ -187,8 +196,8 @@ class Pending:
     def _remove(self, serial: int) -> None:
         prediction = self._all.pop(serial)
         self._by_key.pop(prediction.key, None)
-        del self._by_row[prediction.row][serial]
-        if not self._by_row[prediction.row]:
+        del (equal := self._by_row[prediction.row])[serial]
+        if not equal:
             del self._by_row[prediction.row]
 
 

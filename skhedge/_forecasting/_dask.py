@@ -13,6 +13,7 @@ from skhedge._forecasting._reading._keys import Series
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
 from skhedge._forecasting._reading._table import Table
+from skhedge._foreign import blank_of
 
 _POSITION = "__skhedge_position__"  # a shuffle loses the row order, which may be the time
 _ROWS_PER_PARTITION = 2**40
@@ -21,13 +22,13 @@ _ROWS_PER_PARTITION = 2**40
 def combine_lazily(
     df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job, n_jobs: int
 ) -> Any:
-    found, names = Table(df._meta, roles).roles, None
+    found, names = Table(blank_of(df), roles).roles, None
     if found.model_col is not None:
-        if isinstance(df._meta[found.model_col].dtype, pd.CategoricalDtype):
+        if isinstance(blank_of(df)[found.model_col].dtype, pd.CategoricalDtype):
             df = df.astype({found.model_col: "string"})  # partitions may differ in categories
         if job.weights or job.prior is not None or chosen is not None:
             names = df[found.model_col].dropna().unique().compute().tolist()
-    blank = df._meta
+    blank = blank_of(df)
     reading = Reading(blank, roles, chosen, elsewhere=names)
     job.check_calendar(reading)
     results, reports = [roles.name + suffix for suffix in ("", *job.bounds)], list[str]()

@@ -30,7 +30,8 @@ def checked_levels(level: Any) -> dict[str, float]:
         for each in given
     ):
         raise ValueError(
-            f"level must list percentages strictly between 0 and 100, such as [80, 95]; got {level!r}."
+            f"level must list percentages strictly between 0 and 100, such as [80, 95]; "
+            f"got {level!r}."
         )
     percents = sorted({float(f"{float(each):.7g}") for each in given})
     if percents[0] < 1:

@@ -1,5 +1,6 @@
 """A hashable value that is equal for equal rows, and stays so if the row is changed later."""
 
+import operator
 import pickle
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -8,14 +9,18 @@ import numpy as np
 import pandas as pd
 
 _PLAIN = {int, str, bool}
+_USUAL = _PLAIN | {float}
 
 
 def fingerprint(x: Any) -> Hashable:
     """A missing value counts as no value, since NaN does not equal itself."""
     if isinstance(x, str):
         return x
+    values = x.values()
+    if _USUAL.issuperset(map(type, values)) and all(map(operator.eq, values, values)):
+        return frozenset(x.items())
     return frozenset(
-        (key, value if type(value) in _PLAIN or type(value) is float else _frozen(value))
+        (key, value if type(value) in _USUAL else _frozen(value))
         for key, value in x.items()
         if type(value) in _PLAIN or not _is_missing(value)
     )

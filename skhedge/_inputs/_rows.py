@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import narwhals as nw
@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skhedge._inputs._fingerprint import fingerprint
-from skhedge._inputs._rebuilding import frame_from, with_dtypes
+from skhedge._inputs._schema import Schema, with_dtypes
 
 
 class Rows(ABC):
@@ -35,11 +35,8 @@ class Rows(ABC):
     def records(self) -> list[Any]: ...
 
     @abstractmethod
-    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
-        """The features `columns`, as a frame or an array, with `missing` for what is not there.
-
-        A frame that has to be built is like `template`, a frame without rows, if there is one.
-        """
+    def table(self, schema: Schema) -> Any:
+        """These features as a frame or an array."""
 
     @cached_property
     def key_set(self) -> set[Any]:
@@ -84,9 +81,10 @@ class ArrayRows(Rows):
             records[row][self.keys[column]] = records[row].get(self.keys[column], 0) + value
         return records
 
-    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
+    def table(self, schema: Schema) -> Any:
+        columns, framed, template = schema.columns, schema.framed, schema.template
         if columns != self.keys and (are_positions(columns) or not are_positions(self.keys)):
-            return RecordRows(self.records).table(columns, framed, missing, template)
+            return schema.table_of(self.records)
         if framed and not sparse.issparse(self.data):
             frame = pd.DataFrame(self.data, columns=columns).infer_objects()
             return with_dtypes(frame, template) if isinstance(template, pd.DataFrame) else frame
@@ -124,16 +122,16 @@ class FrameRows(Rows):
     def records(self) -> list[Any]:
         return [dict(zip(self.keys, row, strict=True)) for row in self.frame.iter_rows()]
 
-    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
-        frame = self.frame
+    def table(self, schema: Schema) -> Any:
+        frame, columns = self.frame, schema.columns
         if columns != self.keys:
             place = {key: position for position, key in enumerate(self.keys)}
             if absent := [column for column in columns if column not in place]:
-                if not self.loose:
+                if not (self.loose or schema.optional.issuperset(absent)):
                     raise ValueError(f"X lacks the columns {absent}.")
-                return RecordRows(self.records).table(columns, framed, missing, template)
+                return schema.table_of(self.records)
             frame = frame[:, [place[column] for column in columns]]
-        return frame.to_native() if framed else frame.to_numpy()
+        return frame.to_native() if schema.framed else frame.to_numpy()
 
     @property
     def times(self) -> np.ndarray | None:
@@ -177,21 +175,8 @@ class RecordRows(Rows):
     def take(self, positions: np.ndarray) -> Rows:
         return RecordRows([self.data[position] for position in positions])
 
-    def table(self, columns: list[Any], framed: bool, missing: float, template: Any) -> Any:
-        if not isinstance(self.data[0], Mapping):
-            return self.data
-        if not framed:
-            cells = [[record.get(column, missing) for column in columns] for record in self.data]
-            return np.array(cells, float if self.is_numeric(columns) else object)
-        frame = frame_from(self.data, columns, missing, template)
-        if template is None and self.is_numeric(columns):  # a None stands for a number then
-            blank = [column for column, dtype in frame.dtypes.items() if dtype.kind in "Ob"]
-            return frame.astype(dict.fromkeys(blank, float)) if blank else frame
-        return frame
-
-    def is_numeric(self, columns: list[Any]) -> bool:
-        values = (record.get(column) for record in self.data for column in columns)
-        return all(value is None or isinstance(value, Real | np.bool_) for value in values)
+    def table(self, schema: Schema) -> Any:
+        return schema.table_of(self.data) if isinstance(self.data[0], Mapping) else self.data
 
 
 def as_rows(X: Any, loose: bool = False) -> Rows:
@@ -226,3 +211,8 @@ def _natural_order(key: Any) -> tuple[Any, ...]:
     """Puts x2 before x10, and orders keys of any mix of types."""
     parts = re.split(r"(\d+)", str(key))
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], repr(key)
+
+
+def own_copy(x: Any) -> Any:
+    """For members who change a row in place. The caller's must stay as its label will bring it."""
+    return x if isinstance(x, str) else dict(x)

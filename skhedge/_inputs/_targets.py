@@ -24,6 +24,12 @@ def checked_targets(y: Any, rows: int, classifies: bool) -> np.ndarray:
     targets = np.asarray(y)
     if targets.dtype.kind == "U" and isinstance(y, list | tuple):
         targets = np.array(y, dtype=object)  # or a NaN among text would become the class "nan"
+    if targets.ndim == 2 and targets.shape[1] > 1:
+        raise ValueError(
+            f"y should be a 1d array, but it has {targets.shape[1]} columns. Wrap the model in "
+            "scikit-learn's MultiOutputRegressor or MultiOutputClassifier, as under 'Several "
+            "outputs' in the manual's recipes."
+        )
     if targets.ndim != 1:
         targets = column_or_1d(targets, warn=True)
     if len(targets) != rows:
@@ -58,11 +64,14 @@ def check_some_weight(weights: np.ndarray) -> None:
 
 
 def check_one(y: Any, w: Any, classifies: bool) -> None:
+    if type(y) is float and type(w) is float and w == 1 and math.isfinite(y):  # the usual row
+        return
     if classifies:
         if y is None or y is pd.NA or y.__hash__ is None or y != y:
             raise ValueError(f"y must be a class label, and not NaN or None; got {y!r}.")
     elif not _is_finite(y):
-        raise ValueError(f"y must be a finite number, and not NaN or None; got {y!r}.")
+        several = " For several outputs, see the manual's recipes." * isinstance(y, dict | list)
+        raise ValueError(f"y must be a finite number, and not NaN or None; got {y!r}.{several}")
     if not (_is_finite(w) and w >= 0):
         raise ValueError(f"w must be a finite sample weight of at least 0; got {w!r}.")
 

@@ -1,24 +1,23 @@
 """Where XGBoost, LightGBM and CatBoost depart from scikit-learn's conventions. None is imported."""
 
 import copy
+import importlib.util
 import re
+from collections.abc import Container
 from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
+
+from skhedge._members._steps import parts_of
 
 BOOSTERS = ("xgboost", "lightgbm", "catboost")
 
 
 def library_of(model: Any) -> str:
     """A booster's library, also for a subclass; otherwise the package that defines its class."""
-    packages = [kind.__module__.partition(".")[0] for kind in type(model).__mro__]
+    packages = [kind.__module__.partition(".")[0].lstrip("_") for kind in type(model).__mro__]
     return next((package for package in packages if package in BOOSTERS), packages[0])
-
-
-def parts_of(model: Any) -> list[Any]:
-    """The model, and the estimators among its parameters at any depth."""
-    return [model, *(part for part in model.get_params().values() if hasattr(part, "fit"))]
 
 
 def fresh_copy(model: Any) -> Any:
@@ -50,21 +49,27 @@ def are_made_up(names: list[Any]) -> bool:
     return any(names == [f"{stem}{i}" for i in range(len(names))] for stem in ("", "Column_"))
 
 
-def with_categories(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
-    """For a trained booster, dict rows with the dtypes that it insists on. It recodes by value."""
+def trained_dtypes(model: Any, columns: list[Any], texts: Container[Any]) -> dict[Any, Any]:
+    """The dtype of each column that a trained booster takes for a category."""
     library = library_of(model)
-    for column in frame.columns[frame.isna().all()]:
-        frame[column] = frame[column].astype(float)
-    positions: list[int] = []
+    if library == "catboost":
+        return {columns[position]: object for position in model.get_cat_feature_indices()}
     if library == "xgboost":
         booster = model.get_booster()
         positions = [i for i, kind in enumerate(booster.feature_types or ()) if kind == "c"]
         if positions and not hasattr(booster, "get_categories"):
             raise ValueError("before XGBoost 3.1 it needs its categories in a frame, not a dict.")
-    elif library == "lightgbm" and (known := model.booster_.pandas_categorical):
+        if not (positions and importlib.util.find_spec("pyarrow")):  # it lists them only that way
+            return {columns[position]: pd.CategoricalDtype([]) for position in positions}
+        listed = booster.get_categories(export_to_arrow=True).to_arrow()
+        known = [listed[position][1].to_pylist() for position in positions]
+    else:
+        known = model.booster_.pandas_categorical or []
         # Only its text is sure to have them: a copy of the model may lose them from `params`.
-        listed = re.search(r"\[categorical_feature: ([\d,]+)\]", model.booster_.model_to_string(1))
-        positions = [int(position) for position in listed[1].split(",")] if listed else []
-        if len(positions) != len(known):
-            positions = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind == "O"]
-    return frame.astype(dict.fromkeys(frame.columns[positions], "category"))
+        found = re.search(r"\[categorical_feature: ([\d,]+)\]", model.booster_.model_to_string(1))
+        positions = [int(position) for position in found[1].split(",")] if found else []
+        if len(positions) != len(known):  # some were ordered, and so not listed
+            positions = [i for i, column in enumerate(columns) if column in texts][: len(known)]
+    return {
+        columns[at]: pd.CategoricalDtype(each) for at, each in zip(positions, known, strict=False)
+    }

@@ -3,10 +3,12 @@
 from typing import Any
 
 from river import base as river_base
-from sklearn.base import BaseEstimator
+from river import compose
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import InputTags, get_tags
 
+from skhedge._foreign import river_parameters
 from skhedge._members._member import Member
 from skhedge._members._nested import NestedMember, OwnMember
 from skhedge._members._river import RiverClassifierMember, RiverMember
@@ -15,12 +17,16 @@ from skhedge._members._sklearn import SklearnMember
 from skhedge._members._sklearn_classifier import SklearnClassifierMember
 from skhedge._members._steps import steps_of
 
+_MIXINS = (ClassifierMixin, "classifier"), (RegressorMixin, "regressor")
+
 
 def task_of(model: Any) -> str | None:
     """Gives "classifier", "regressor", or None for anything else. It never raises."""
     try:
         if not isinstance(model, river_base.Estimator):
             task = get_tags(model).estimator_type
+            if task is None:  # as when a mixin comes after BaseEstimator, which was once the custom
+                task = next((name for mixin, name in _MIXINS if isinstance(model, mixin)), None)
             return task if task in ("classifier", "regressor") else None
         last = last_river_step(model)
     except Exception:
@@ -28,6 +34,15 @@ def task_of(model: Any) -> str | None:
     if isinstance(last, river_base.Classifier):
         return "classifier"
     return "regressor" if isinstance(last, river_base.Regressor) else None
+
+
+def unrecognised_hint(model: Any) -> str:
+    if not (hasattr(model, "fit") and hasattr(model, "predict")):
+        return ""
+    return (
+        " If it is one, have its class inherit from scikit-learn's RegressorMixin or "
+        "ClassifierMixin, and then from BaseEstimator."
+    )
 
 
 def adapt(name: str, model: Any) -> Member:
@@ -62,7 +77,7 @@ def parameters_of(model: Any) -> dict[str, Any]:
         return dict(model.get_params())
     parts = dict(getattr(model, "steps", None) or {})
     if not parts:
-        return {name: getattr(model, name, value) for name, value in model._get_params().items()}
+        return river_parameters(model)
     return parts | {
         f"{step}__{name}": value
         for step, part in parts.items()
@@ -76,14 +91,19 @@ def with_parameters(model: Any, parameters: dict[str, Any]) -> Any:
         return model.set_params(**parameters)
     if unknown := sorted(parameters.keys() - parameters_of(model).keys()):
         raise ValueError(f"Invalid parameters {unknown} for {model}.")
-    nested: dict[str, Any] = {}
-    for path, value in parameters.items():
-        *steps, name = path.split("__")
-        level = nested
-        for step in steps:
-            level = level.setdefault(step, {})
-        level[name] = value
-    return model.clone(nested)
+    if not getattr(model, "steps", None):
+        return model.clone(parameters)
+    twin = model.clone()
+    for name, step in list(twin.steps.items()):
+        prefix = f"{name}__"
+        own = {
+            key.removeprefix(prefix): each
+            for key, each in parameters.items()
+            if key.startswith(prefix)
+        }
+        step = parameters.get(name, step)
+        twin.steps[name] = with_parameters(step, own) if own else step
+    return compose.Pipeline(*twin.steps.items())
 
 
 def _is_river(model: Any) -> bool:

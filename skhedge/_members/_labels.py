@@ -7,7 +7,8 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from skhedge._inputs._rows import as_rows
-from skhedge._members._boosters import library_of, parts_of
+from skhedge._members._boosters import library_of
+from skhedge._members._steps import parts_of
 
 _TAKE_ANY_LABELS = {"sklearn", "lightgbm", "catboost", "skhedge"}
 

@@ -1,26 +1,25 @@
 """The form in which a scikit-learn member takes its features."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skhedge._inputs._rebuilding import template_of
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions
+from skhedge._inputs._schema import Schema, is_number, template_of, texts_in
 from skhedge._members._boosters import (
     BOOSTERS,
     are_made_up,
     library_of,
-    parts_of,
+    trained_dtypes,
     trained_names,
-    with_categories,
 )
-from skhedge._members._steps import is_fitted, steps_of
+from skhedge._members._missing import encoded_texts, reader_of, takes_nan
+from skhedge._members._steps import is_fitted, parts_of, steps_of
 
 
 class Layout:
@@ -30,49 +29,75 @@ class Layout:
         self.columns: list[Any] | None = None
         self.framed = False
         self.template: Any = None  # the first frame that it met, without rows
-        self._warn_once = warn_once
-        steps = [step for _, step in steps_of(model)]
-        self._first, self._reader = steps[0], _reader_of(model)
+        self.texts: set[Any] = set()  # the keys of dict rows that have held no number
+        self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
+        self._model, self._warn_once = model, warn_once
+        self._schema: Schema | None = None
+        self._first, self._reader = steps_of(model)[0][1], reader_of(model)
         self._library = library_of(self._reader)
         # Only of scikit-learn's own simple models is it known what their attributes imply.
         self._plain = self._library == "sklearn" and len(parts_of(self._reader)) == 1
-        self._takes_dicts = bool(get_tags(steps[0]).input_tags.dict)
+        self._takes_dicts = bool(get_tags(self._first).input_tags.dict)
         self._reads_names = any(
             isinstance(part, Pipeline) or library_of(part) in BOOSTERS for part in parts_of(model)
         )
-        self._missing = missing_for(model)
 
     def features(self, rows: Rows, keep: bool = True) -> Any:
         """Without `keep`, these rows fix nothing."""
         if self._takes_dicts:
             return rows.records
+        texts = self.texts | _texts_of(rows)
         columns, framed = (
-            self._choose(rows) if self.columns is None else (self.columns, self.framed)
+            self._choose(rows, texts) if self.columns is None else (self.columns, self.framed)
         )
         if not rows.key_set.issuperset(columns):
             columns = self._as_the_user_spells(columns, rows)
-        template = self.template
+        template, schema = self.template, self._schema
         if template is None and framed and isinstance(rows, FrameRows):
-            template = template_of(rows.data)
-        table = rows.table(columns, framed, self._missing, template)
+            template, schema = template_of(rows.data), None
+        if schema is None or columns != schema.columns or texts != self.texts:
+            schema = self._schema_for(columns, framed, template, texts, rows)
+        table = rows.table(schema)
         if keep:
             self.columns, self.framed, self.template = columns, framed, template
-        guessed = template is None and isinstance(table, pd.DataFrame)
-        if guessed and self._library in BOOSTERS and is_fitted(self._reader):
-            return with_categories(self._reader, table)
+            self.texts, self.optional, self._schema = texts, schema.optional, schema
         return table
 
     def export(self) -> dict[str, Any]:
-        return {"columns": self.columns, "framed": self.framed, "template": self.template}
+        seen = {"texts": list(self.texts), "optional": list(self.optional)}
+        return {"columns": self.columns, "framed": self.framed, "template": self.template, **seen}
 
     def restore(self, stored: dict[str, Any]) -> None:
         self.columns, self.framed = stored["columns"], stored["framed"]
-        self.template = stored.get("template")
+        self.template, self.texts = stored.get("template"), set(stored.get("texts", ()))
+        self.optional = frozenset(stored.get("optional", ()))
 
-    def _choose(self, rows: Rows) -> tuple[list[Any], bool]:
+    def _schema_for(
+        self, columns: list[Any], framed: bool, template: Any, texts: set[Any], rows: Rows
+    ) -> Schema:
+        """The one place that decides what stands in for a missing key: NaN for text or for a
+        model that takes it, and otherwise 0, as River reads an absent feature."""
+        texts = texts | texts_in(template) | encoded_texts(self._model)
+        if template is None and framed and self._library in BOOSTERS and is_fitted(self._reader):
+            dtypes = trained_dtypes(self._reader, columns, texts)
+            template = pd.DataFrame({name: pd.Series(dtype=each) for name, each in dtypes.items()})
+            texts |= dtypes.keys()
+        no_text = "" if self._library == "catboost" else np.nan  # it refuses NaN as a category
+        absent = [
+            no_text if column in texts else np.nan if takes_nan(self._model, column) else 0.0
+            for column in columns
+        ]
+        optional = self.optional
+        if self.columns is None and isinstance(rows, RecordRows) and len(rows) > 1:
+            optional = frozenset(key for key in rows.keys if any(key not in x for x in rows.data))
+        return Schema(columns, framed, absent, template, frozenset(texts), optional)
+
+    def _choose(self, rows: Rows, texts: set[Any]) -> tuple[list[Any], bool]:
         names = trained_names(self._first) or trained_names(self._reader)
         if names and (not are_made_up(names) or rows.key_set.issuperset(names)):
             return names, True
+        if self.template is not None:  # the rows come from a window that has held a frame
+            return list(dict.fromkeys([*self.template.columns, *rows.keys])), True
         count = getattr(self._first, "n_features_in_", None)
         if not isinstance(rows, RecordRows):
             # A plain model that was trained without names would warn of them.
@@ -80,7 +105,7 @@ class Layout:
         if not count:
             # Arrays are much quicker, but some models select by name, and text needs dtypes.
             named = bool(rows.keys) and all(isinstance(key, str) for key in rows.keys)
-            return rows.keys, named and (self._reads_names or not rows.is_numeric(rows.keys))
+            return rows.keys, named and (self._reads_names or bool(texts))
         if not are_positions(rows.keys):
             raise ValueError(
                 "it was trained on an array, or keeps no names, so it cannot tell which column a "
@@ -111,18 +136,10 @@ class Layout:
         return columns
 
 
-def missing_for(model: Any) -> float:
-    """NaN for a model that can handle it; otherwise 0, as River reads an absent feature."""
-    imputes = any(name.endswith("missing_values") for name in model.get_params())
-    return np.nan if imputes or get_tags(steps_of(model)[-1][1]).input_tags.allow_nan else 0.0
-
-
-def _reader_of(model: Any) -> Any:
-    """The part that reads the features first, inside any wrappers that hand them on unchanged."""
-    first = steps_of(model)[0][1]
-    if isinstance(first, FrozenEstimator):
-        return _reader_of(first.estimator)
-    return _reader_of(first.best_estimator_) if hasattr(first, "best_estimator_") else first
+def _texts_of(rows: Rows) -> set[Any]:
+    if not isinstance(rows, RecordRows) or not isinstance(rows.data[0], Mapping):
+        return set()
+    return {key for x in rows.data for key, value in x.items() if not is_number(value)}
 
 
 def _bare(name: Any) -> str:

@@ -108,9 +108,30 @@ class Member(ABC):
         """Why streaming alone would never make this member answer, if that is so."""
         return None
 
+    def question(self) -> None:  # noqa: B027
+        """Warn of what the model does alone and would not do in an ensemble."""
+
+    @property
+    def last_step(self) -> Any:
+        return self.model
+
+    @property
+    def inner(self) -> Any:
+        """The ensemble or combiner that it is or ends in, which may keep predictions of its own."""
+        return self.last_step if hasattr(type(self.last_step), "_dismiss") else None
+
+    def dismiss(self, records: list[Any], key: Any) -> None:
+        """These rows came with no weight. Behind a transformer only a key can find them."""
+        if self.inner is self.model or (self.inner is not None and key is not None):
+            self.inner._dismiss(records, key)
+
     def take_over_from(self, draft: "Member") -> None:
         """Keep what a copy of this member, which has only ever predicted, has said."""
         self.warned = draft.warned
+        if self.inner is not None and draft.inner is not None:
+            self.inner._pending = draft.inner._pending
+            if hasattr(draft.inner, "_draft"):
+                self.inner._draft = draft.inner._draft
 
     def export(self) -> dict[str, Any]:
         """What the adapter knows beyond the model."""

@@ -7,6 +7,7 @@ from skhedge._inputs._rows import FrameRows, Rows
 from skhedge._members._boosters import fresh_copy
 from skhedge._members._member import KEY, Batch, Forecast, Member, Probabilities
 from skhedge._members._steps import is_fitted
+from skhedge._members._thresholds import question_threshold
 
 
 class NestedMember(Member):
@@ -56,7 +57,7 @@ class OwnMember(NestedMember):
     """One of skhedge's models, which can say that it has no answer where others make one up."""
 
     def predict_one(self, x: Any, **params: Any) -> Any:
-        if self._is_trained() or getattr(self.model, "max_pending", False):
+        if self._is_trained() or self.model._takes(KEY):  # then it must remember the row
             return self.model._answer_one(x, params.pop(KEY, None), params, "proba")
         return None
 
@@ -83,16 +84,15 @@ class OwnMember(NestedMember):
             super().learn(batch)
         self.errors += self.model._failures - before
 
-    def take_over_from(self, draft: Member) -> None:
-        super().take_over_from(draft)
-        if getattr(self.model, "max_pending", 0):
-            self.model._pending = draft.model._pending
-
     def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in params.items() if self.model._takes(name)}
 
     def takes_weights(self, fitting: bool) -> bool:
         return bool(self.model._takes("w"))
+
+    def question(self) -> None:
+        if self.inner is None:  # a Refit; an ensemble warns by itself
+            question_threshold(self)
 
 
 def _features(rows: Rows) -> Any:

@@ -8,8 +8,7 @@ from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 
-from skhedge._members._boosters import parts_of
-from skhedge._members._steps import steps_of
+from skhedge._members._steps import parts_of, steps_of
 
 _WEIGHTS = "sample_weight"
 

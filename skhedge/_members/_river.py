@@ -5,8 +5,10 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from river import compat
 
-from skhedge._inputs._rows import Rows
+from skhedge._foreign import learns_many_classes
+from skhedge._inputs._rows import Rows, own_copy
 from skhedge._members._member import KEY, Batch, Forecast, Member, tabulate
 from skhedge._members._river_keywords import last_river_step, reaches_a_learner, takes
 
@@ -18,10 +20,17 @@ class RiverMember(Member):
         super().__init__(name, model, classifies)
         self._takes: dict[tuple[str, str], bool] = {}
         self._last = last_river_step(model)
+        # River's converter offers probabilities whether or not the model inside has them.
+        converted = isinstance(self._last, compat.SKL2RiverClassifier)
+        self._votes = converted and not hasattr(self._last.estimator, "predict_proba")
         if hasattr(self._last, "_sits_out"):  # a Refit, which answers alone even before it can
             self.predict_one = partial(self._once_it_can, self.predict_one)  # type: ignore[method-assign]
         elif not classifies:  # saves a call per row
             self.predict_one = model.predict_one  # type: ignore[method-assign]
+
+    @property
+    def last_step(self) -> Any:
+        return self._last
 
     def predict_one(self, x: Any, **params: Any) -> Any:
         return self.model.predict_one(x, **params)
@@ -47,13 +56,13 @@ class RiverMember(Member):
         return {name: value for name, value in params.items() if self._takes[full, name]}
 
     def predict(self, rows: Rows) -> Forecast:
-        forecasts = [self.predict_one(x) for x in rows.records]
+        forecasts = [self.predict_one(own_copy(x)) for x in rows.records]
         return tabulate(forecasts) if self.classifies else np.array(forecasts, dtype=float)
 
     def learn(self, batch: Batch) -> None:
         weights = np.ones(len(batch.y)) if batch.weights is None else batch.weights
         for x, y, w in zip(batch.rows.records, batch.y.tolist(), weights.tolist(), strict=True):
-            self.learn_one(x, y, w, batch.classes, {})
+            self.learn_one(own_copy(x), y, w, batch.classes, {})
 
     def takes_weights(self, fitting: bool) -> bool:
         return self._takes_w
@@ -71,6 +80,8 @@ class RiverMember(Member):
 
 class RiverClassifierMember(RiverMember):
     def predict_one(self, x: Any, **params: Any) -> Any:
+        if self._votes:
+            return {self.model.predict_one(x, **params): 1.0}
         try:
             ask = self.model.predict_proba_one
             answer = ask(x, **params) if params else ask(x)
@@ -95,7 +106,7 @@ class RiverClassifierMember(RiverMember):
 
     def _is_binary(self, x: Any) -> bool:
         """Such a model would take any other label for one of its two, without complaint."""
-        if getattr(self.model, "_multiclass", True):
+        if learns_many_classes(self.model):
             return False
         labels = self.predict_one(x) or ()
         return len(labels) == 2 and all(isinstance(label, bool) for label in labels)

@@ -5,6 +5,8 @@ from typing import Any
 
 from river import active, compose, ensemble
 
+from skhedge._foreign import wrapped_model
+
 # They wrap a model, but do not hand it their keywords.
 _DROP_KEYWORDS = (ensemble.SRPClassifier, ensemble.SRPRegressor, active.EntropySampler)
 
@@ -35,7 +37,7 @@ def reaches_a_learner(model: Any, method: str, keyword: str) -> bool:
         return True
     if not open_ended or isinstance(model, _DROP_KEYWORDS):
         return False
-    inner = getattr(model, "_wrapped_model", None)
+    inner = wrapped_model(model)
     if inner is None:  # River's own models without an inner one, its forests, drop them too
         return not getattr(model, method).__module__.startswith("river.")
     return (takes if keyword != "w" else reaches_a_learner)(inner, method, keyword)

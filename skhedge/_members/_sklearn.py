@@ -11,11 +11,19 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
 
 from skhedge._inputs._rows import RecordRows, Rows
-from skhedge._members._boosters import fresh_copy, parts_of
+from skhedge._members._boosters import fresh_copy
 from skhedge._members._layout import Layout
 from skhedge._members._member import Batch, Forecast, Member
 from skhedge._members._requests import fit_keywords, has_weights, requests_weights
-from skhedge._members._steps import first_learning_step, is_fitted, is_incremental, steps_of
+from skhedge._members._steps import (
+    first_learning_step,
+    is_fitted,
+    is_incremental,
+    parts_of,
+    resamples,
+    steps_of,
+)
+from skhedge._members._thresholds import question_threshold
 
 
 class SklearnMember(Member):
@@ -23,33 +31,40 @@ class SklearnMember(Member):
         super().__init__(name, model, classifies)
         # As for a Pipeline, the last step decides: a transformer may show no sign of its fitting.
         self._trained = is_fitted(self._steps()[-1])
-        self._layout = Layout(model, self.warn_once)
+        self.layout = Layout(model, self.warn_once)
         self.checks_input_only = len(parts_of(model)) == 1
         self.pairwise = get_tags(model).input_tags.pairwise and not isinstance(
             self._steps()[0], FrozenEstimator
         )
 
+    @property
+    def last_step(self) -> Any:
+        return self._steps()[-1]
+
+    def question(self) -> None:
+        question_threshold(self)
+
     def predict(self, rows: Rows) -> Forecast:
         if self._trained:
             try:
-                return self._predict(self._layout.features(rows))
+                return self._predict(self.layout.features(rows))
             except NotFittedError:
                 return None
         try:  # some models forecast without a sign of having been fitted
-            return self._predict(self._layout.features(rows, keep=False))
+            return self._predict(self.layout.features(rows, keep=False))
         except Exception:
             return None
 
     def decide(self, rows: Rows) -> np.ndarray:
         """The trained model's own `predict`."""
-        return np.asarray(self.model.predict(self._layout.features(rows))).reshape(len(rows))
+        return np.asarray(self.model.predict(self.layout.features(rows))).reshape(len(rows))
 
     def learn(self, batch: Batch) -> None:
         if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
-            self._learn(self._layout.features(batch.rows), batch)
+            self._learn(self.layout.features(batch.rows), batch)
 
     def fit(self, batch: Batch) -> None:
-        self._fit(self._layout.features(batch.rows), batch.y, batch.weights, batch.routed_to(self))
+        self._fit(self.layout.features(batch.rows), batch.y, batch.weights, batch.routed_to(self))
         self._trained = True
 
     def takes_weights(self, fitting: bool) -> bool:
@@ -58,7 +73,8 @@ class SklearnMember(Member):
             return True  # it learns nothing, so it ignores nothing
         if fitting:
             return has_weights(last.fit) or requests_weights(self.model)
-        return has_weights(last.partial_fit)
+        resampled = len(steps_of(self.model, samplers=True)) > len(self._steps())
+        return has_weights(last.partial_fit) and not resampled  # new rows would have no weight
 
     def untrained(self) -> Self:
         return type(self)(self.name, fresh_copy(self.model), self.classifies)
@@ -74,11 +90,11 @@ class SklearnMember(Member):
         )
 
     def export(self) -> dict[str, Any]:
-        return {"trained": self._trained, **self._layout.export()}
+        return {"trained": self._trained, **self.layout.export()}
 
     def restore(self, stored: dict[str, Any]) -> None:
         self._trained = stored["trained"]
-        self._layout.restore(stored)
+        self.layout.restore(stored)
 
     def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: dict[str, Any]) -> None:
         keywords, routes = fit_keywords(self.model, weights, routed)
@@ -93,14 +109,29 @@ class SklearnMember(Member):
         self._trained = True
 
     def _partial_fit(self, model: Any, X: Any, y: Any, weights: Any, **extra: Any) -> None:
-        *transformers, last = (step for _, step in steps_of(model))
-        for position, step in enumerate(transformers):
+        *earlier, last = (step for _, step in steps_of(model, samplers=True))
+        position = 0
+        for step in earlier:
+            if resamples(step):
+                X, y = self._resampled(step, X, y)
+                continue
             if position >= self._first_learning and is_incremental(step):
                 step.partial_fit(X, y)
-            X = step.transform(X)
+            X, position = step.transform(X), position + 1
         if weights is not None:
             extra["sample_weight"] = weights
         last.partial_fit(X, y, **extra)
+
+    def _resampled(self, sampler: Any, X: Any, y: Any) -> tuple[Any, Any]:
+        try:
+            return sampler.fit_resample(X, y)[:2]
+        except ValueError as error:  # a short batch may hold one class, or too few neighbours
+            self.warn_once(
+                "resampling",
+                f"learns a batch as it is when its {type(sampler).__name__} cannot resample it: "
+                f"{error}\nPass larger batches, or weigh the classes with class_weight.",
+            )
+            return X, y
 
     def _steps(self) -> list[Any]:
         return [step for _, step in steps_of(self.model)]

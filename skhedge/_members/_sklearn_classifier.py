@@ -4,14 +4,16 @@ import copy
 from typing import Any
 
 import numpy as np
+from river import base as river_base
 from sklearn.base import clone
 
 from skhedge._inputs._rows import Rows
-from skhedge._members._boosters import fresh_copy, library_of, parts_of
+from skhedge._members._boosters import fresh_copy, library_of
 from skhedge._members._classes import Classes
 from skhedge._members._labels import are_codes, needs_codes, with_eval_sets
 from skhedge._members._member import Batch, Forecast, Probabilities, tabulate
 from skhedge._members._sklearn import SklearnMember
+from skhedge._members._steps import parts_of
 
 # A class that first appears within this many rows costs the member nothing.
 _BACKLOG_ROWS = 200
@@ -62,7 +64,7 @@ class SklearnClassifierMember(SklearnMember):
     def _fit_labels(self, batch: Batch, labels: list[Any], coded: bool) -> None:
         self._coded = labels if coded else None
         routed = with_eval_sets(batch.routed_to(self), batch.classes, labels, coded)
-        self._fit(self._layout.features(batch.rows), self._targets(batch.y), batch.weights, routed)
+        self._fit(self.layout.features(batch.rows), self._targets(batch.y), batch.weights, routed)
         self._trained = True
 
     def _targets(self, y: np.ndarray) -> np.ndarray:
@@ -83,6 +85,9 @@ class SklearnClassifierMember(SklearnMember):
             return tabulate([{label: 1.0} for label in self._decoded(votes)])
 
     def _learn(self, X: Any, batch: Batch) -> None:
+        if isinstance(self.last_step, river_base.Classifier) and not self._backlog:
+            super()._learn(X, batch)  # one of skhedge's own, which takes a new class at any time
+            return
         if self._backlog or not (self._trained and hasattr(self.model, "classes_")):
             self._learn_with_backlog(X, batch)
             return

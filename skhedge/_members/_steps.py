@@ -9,16 +9,28 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 
-def steps_of(model: Any, prefix: str = "") -> list[tuple[str, Any]]:
-    """Each step with the prefix of its parameters. Nested pipelines are laid flat."""
+def steps_of(model: Any, prefix: str = "", samplers: bool = False) -> list[tuple[str, Any]]:
+    """Each step with the prefix of its parameters. Nested pipelines are laid flat.
+
+    imbalanced-learn's resamplers only act while learning, so they are left out unless asked for.
+    """
     if not isinstance(model, Pipeline):
         return [(prefix, model)]
     return [
         found
         for name, step in model.steps
-        if step is not None and not isinstance(step, str)
-        for found in steps_of(step, f"{prefix}{name}__")
+        if step is not None and not isinstance(step, str) and (samplers or not resamples(step))
+        for found in steps_of(step, f"{prefix}{name}__", samplers)
     ]
+
+
+def resamples(step: Any) -> bool:
+    return hasattr(step, "fit_resample") and not isinstance(step, Pipeline)
+
+
+def parts_of(model: Any) -> list[Any]:
+    """The model, and the estimators among its parameters at any depth."""
+    return [model, *(part for part in model.get_params().values() if hasattr(part, "fit"))]
 
 
 def is_fitted(step: Any) -> bool:

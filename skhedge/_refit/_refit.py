@@ -1,7 +1,6 @@
 """`Refit`."""
 
 import math
-from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -14,19 +13,19 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 
-from skhedge._estimator._dual import array_keys_of, for_classifiers, in_kind_of
-from skhedge._estimator._task import EitherTask
+from skhedge._estimator._dual import DualModel, array_keys_of, for_classifiers, in_kind_of
+from skhedge._estimator._task import reduce_to_public, start_over
 from skhedge._inputs._checks import count
 from skhedge._inputs._rows import RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
-from skhedge._members._kinds import adapt, task_of
+from skhedge._members._kinds import adapt, task_of, unrecognised_hint
 from skhedge._refit._refitted import NAME, Refitted
 from skhedge._refit._window import Window
 from skhedge._storage._format import public
 
 
 @public("skhedge")
-class Refit(EitherTask):
+class Refit(DualModel):
     """Make a batch model incremental, by refitting a clone of it on the latest rows.
 
     It is a regressor or a classifier, to scikit-learn and to River, according to `estimator`. In
@@ -48,7 +47,7 @@ class Refit(EitherTask):
         -50
     """
 
-    _multiclass = True
+    __reduce__ = reduce_to_public
 
     def __init__(self, estimator: Any, *, every: int = 500, window: int = 10_000) -> None:
         self.estimator = estimator
@@ -62,7 +61,7 @@ class Refit(EitherTask):
     @estimator.setter
     def estimator(self, estimator: Any) -> None:
         self.__dict__["estimator"] = estimator
-        self._start_over(task_of(estimator))
+        start_over(self, task_of(estimator))
 
     @property
     def estimator_(self) -> Any:
@@ -222,6 +221,8 @@ class Refit(EitherTask):
             raise ValueError(
                 "estimator must be a regressor, classifier or pipeline of scikit-learn's kind "
                 f"that does not learn online by itself; got {self.estimator!r}."
+                + unrecognised_hint(self.estimator)
+                * (task_of(self.estimator) is None)
             )
         if get_tags(self.estimator).input_tags.pairwise:
             raise ValueError("estimator takes a precomputed kernel, which a window cannot follow.")
@@ -258,6 +259,9 @@ class Refit(EitherTask):
         return tags
 
     @classmethod
-    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        """Arguments with which River's checks can build one."""
-        yield {"estimator": GaussianNB() if cls._classifies else Ridge(), "every": 20, "window": 50}
+    def _example_arguments(cls) -> dict[str, Any]:
+        return {
+            "estimator": GaussianNB() if cls._classifies else Ridge(),
+            "every": 20,
+            "window": 50,
+        }

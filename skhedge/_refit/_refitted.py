@@ -1,16 +1,16 @@
 """What a `Refit` has learned: its window, its latest good model and the classes."""
 
 from collections import Counter
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
-from skhedge._inputs._rows import Rows
+from skhedge._inputs._rows import RecordRows, Rows
 from skhedge._inputs._warnings import warn
 from skhedge._members._classes import Classes
 from skhedge._members._kinds import adapt
-from skhedge._members._layout import missing_for
 from skhedge._members._member import Batch, Member
+from skhedge._members._sklearn import SklearnMember
 from skhedge._refit._window import Window
 
 NAME = "estimator"
@@ -35,8 +35,10 @@ class Refitted:
                 self.counts.update(y)
 
     def fit(self, estimator: Any) -> None:
-        member = adapt(NAME, estimator).untrained()
-        rows, y, weights = self.window.read(missing_for(estimator))
+        member = cast(SklearnMember, adapt(NAME, estimator).untrained())
+        rows, y, weights = self.window.read()
+        if isinstance(rows, RecordRows):
+            member.layout.template = self.window.template
         targets = np.array(y)
         if member.classifies:
             classes = Classes().including(y)

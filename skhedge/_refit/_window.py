@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skhedge._inputs._rebuilding import frame_from, template_of, with_dtypes
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows
+from skhedge._inputs._schema import template_of, with_dtypes
 
 _PLAIN = {float, int, str, bool}
 
@@ -28,12 +28,12 @@ class Window:
     def __init__(self, length: int) -> None:
         self.length, self.size = length, 0
         self._chunks: deque[_Chunk] = deque()
-        self._template: Any = None  # of the latest frame
+        self.template: Any = None  # of the latest frame
 
     def add(self, rows: Rows, y: list[Any], weights: list[float]) -> None:
         chunk = _copied(_last(_Chunk(rows, y, weights), self.length))
         if isinstance(rows, FrameRows):
-            self._template = template_of(rows.data)
+            self.template = template_of(rows.data)
         if (
             self._chunks
             and isinstance(rows, RecordRows)
@@ -48,20 +48,16 @@ class Window:
         if self.size >= 2 * self.length:
             self._trim()
 
-    def read(self, missing: float) -> tuple[Rows, list[Any], list[float]]:
-        """The last `length` rows as one batch. `missing` fills what some of them lack."""
+    def read(self) -> tuple[Rows, list[Any], list[float]]:
+        """The last `length` rows as one batch."""
         self._trim()
         y = [target for chunk in self._chunks for target in chunk.y]
         weights = [weight for chunk in self._chunks for weight in chunk.weights]
         parts = [chunk.rows for chunk in self._chunks]
-        if (whole := _stacked(parts, self._template)) is not None:
+        if (whole := _stacked(parts, self.template)) is not None:
             self._chunks = deque([_Chunk(whole, y, weights)])
             return whole, y, weights
-        records = RecordRows([record for rows in parts for record in _records(rows)])
-        if self._template is None:
-            return records, y, weights
-        columns = list(dict.fromkeys([*self._template.columns, *records.keys]))
-        return FrameRows(frame_from(records.data, columns, missing, self._template)), y, weights
+        return RecordRows([record for rows in parts for record in _records(rows)]), y, weights
 
     def export(self) -> dict[str, Any]:
         self._trim()
@@ -74,7 +70,7 @@ class Window:
             }
             for rows, y, weights in self._chunks
         ]
-        return {"length": self.length, "template": self._template, "chunks": chunks}
+        return {"length": self.length, "template": self.template, "chunks": chunks}
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
@@ -89,7 +85,7 @@ class Window:
                 else FrameRows(X)
             )
             self.add(rows, chunk["y"], chunk["weights"])
-        self._template = stored["template"]
+        self.template = stored["template"]
         return self
 
     def _trim(self) -> None:

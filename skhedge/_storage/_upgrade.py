@@ -4,6 +4,7 @@ from typing import Any
 
 from skhedge._storage import _format1, _format2
 from skhedge._storage._format import check_format
+from skhedge._storage._plain import revived
 
 
 def current_learner(stored: dict[str, Any]) -> dict[str, Any]:
@@ -15,4 +16,6 @@ def current_model(stored: dict[str, Any]) -> dict[str, Any]:
     check_format(stored)
     if stored["format"] == 1:
         stored = _format1.model(stored)
-    return _format2.model(stored) if stored["format"] <= 2 else stored
+    if stored["format"] <= 2:
+        return _format2.model(stored)
+    return {name: part if name == "attributes" else revived(part) for name, part in stored.items()}

@@ -6,6 +6,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from skhedge import (
@@ -17,7 +18,7 @@ from skhedge import (
     losses,
 )
 from skhedge.rules import FixedShare, Learner
-from tests.models import Feature, Memoriser, Says, Tally
+from tests.models import Above, Feature, Memoriser, Says, Tally
 from tests.reference import ALL_RULES
 
 FOLDER = Path(__file__).parent
@@ -97,3 +98,29 @@ def long_run():
     noise = (37 * t**2 * k + 11 * t * k**2 + k**3) % 1009 / 1009 - 0.5
     y = 10 * np.sin(t[:, 0] / 9)
     return y[:, None] + noise * [1, 1, 3, 4, 5] + [0.2, -0.2, 2, 3, 3], y
+
+
+def long_blends():
+    """Fresh blends, each with its rows and labels."""
+    X, y = long_run()
+    X = pd.DataFrame(X, columns=[*"abcde"])
+    features, options = [Feature(name) for name in X], {"mode": "blend", "max_pending": 2}
+    models = {
+        "combiner": ForecastCombiner(**options),
+        "ensemble": FlipFlopEnsemble(
+            [*features, Refit(Memoriser(), every=100, window=20)], **options
+        ),
+        "classes": FlipFlopEnsemble([Above(name) for name in X], **options),
+    }
+    return {name: (model, X, y > 0 if name == "classes" else y) for name, model in models.items()}
+
+
+def squared_error_of(model, X, y, rounds):
+    """Each label comes a row late."""
+    ask, errors = getattr(model, "predict_proba_one", model.predict_one), []
+    for t in rounds:
+        said = ask(X.iloc[t].to_dict())
+        errors.append(((said.get(True, 0) if isinstance(said, dict) else said) - y[t]) ** 2)
+        if t:
+            model.partial_fit(X[t - 1 : t], y[t - 1 : t])
+    return float(np.mean(errors))

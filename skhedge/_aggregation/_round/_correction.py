@@ -16,6 +16,8 @@ _CANDIDATES = 5
 
 
 class NoCorrection(State):
+    rests: Option[bool]  # the rounds are not the model's own, so it learns no shift from them
+
     def configure(self, decay: float) -> None:
         """Set the options."""
 
@@ -82,6 +84,8 @@ class Correction(NoCorrection):
         outcome, forecast = row.target[0], self.uncorrected[0]
         self.was_negative |= lesser(outcome, forecast) < 0
         self.was_above_one |= greater(outcome, forecast) > 1
+        if self.rests:
+            return
         row.judge(self.corrected)
         self.miss.learn(self.corrected, row.target)
         miss = self.miss.too_high[0]

@@ -93,7 +93,7 @@ class Aggregator:
         if len(forecasts) != self._quick_length:
             return self.issue(self._shaped(forecasts))[0]
         combined, weights, block = self._predictor().predict(forecasts, whole=True)
-        return Issue(combined, weights, block, self._learning.state.issued_places())
+        return Issue(combined, weights, block, self._places)
 
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
@@ -119,16 +119,17 @@ class Aggregator:
         late: Sequence[Late | None] | None = None,
     ) -> Callable[[], None]:
         """`stage` for one row, if possible without allocations, which cost more than the round."""
-        if late or not self._learns_quickly or len(forecasts) != self._quick_length:
+        block, quick = None, self._learns_quickly and len(forecasts) == self._quick_length
+        if not quick or (late and (block := self._block_of(late[0])) is None):
             outcomes, scales = np.array([[outcome], [weight]], float)
             return self.stage(Rounds(self._shaped(forecasts), outcomes, scales, labels, None, late))
         if self._one_row is None:
             self._one_row = OneRow(self._learning.state, self.members, self.plan.weighs_in_advance)
-        self._one_row.load(forecasts, outcome, weight)
+        self._one_row.load(forecasts, outcome, weight, block)
         return self._commit_one
 
     def weights(self) -> Floats:
-        """Those of a row in which all members agree."""
+        """Those of a row whose forecasts are all equal."""
         weights: Floats = self._learning.look_ahead(self.members).weights[0]
         return weights
 
@@ -168,6 +169,12 @@ class Aggregator:
         self._adopt(Learning(without(state, member), trials))
         if self._history is not None:
             self._history.remove(member)
+
+    def running_losses(self) -> tuple[Floats, Floats]:
+        """Each member's summed loss, and the rule's regret against it."""
+        state = self._learning.state
+        common = state.expert.common
+        return state.members.loss_sums.copy(), common.own_total - common.totals
 
     def rounds_scored(self) -> Floats:
         return self._learning.state.members.scored[: self.members]
@@ -215,6 +222,13 @@ class Aggregator:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).restored, (self.export(),)
 
+    def _block_of(self, late: Late | None) -> Floats | None:
+        """The issued fields, if they can be played as they are."""
+        if late is None or late.entries is not None or not self._as_given:
+            return None
+        combined, _, block, places = late.issue
+        return block if places == self._places and combined[0] == combined[0] else None
+
     def _commit_one(self) -> None:
         assert self._one_row is not None
         self._next_weights = self._one_row.play()
@@ -234,6 +248,7 @@ class Aggregator:
 
     def _note(self, learning: Learning) -> None:
         self._learning, self._next_weights = learning, None
+        self._as_given, self._places = learning.state.audit.as_given, learning.state.issued_places()
         self._quick_length = 0 if learning.trials else learning.state.entries * self.members
         self._learns_quickly = self._history is None and self.plan.loss.takes_any_outcome
 

@@ -11,6 +11,7 @@ from skhedge._aggregation._loop import play
 from skhedge._aggregation._round._modes import Mode
 from skhedge._aggregation._round._probabilities import normalise_probabilities
 from skhedge._aggregation._steps import stream_steps
+from skhedge._kernels._compile import Floats
 
 
 class OneRow:
@@ -26,6 +27,7 @@ class OneRow:
         self._forecasts, self._combined = forecasts[0].ravel(), arrays.combined[0]
         self._weights, self._block = arrays.weights[-1], arrays.issued[0]
         self._outcomes, self._scales = steps["outcome"], steps["scale"]
+        self._issues, self._was_late = steps["issues"], False
         self._arguments = state, steps, *arrays
         self._play: Any = play.unchecked(state.kind, self._arguments)
         self._normalise: Any = None
@@ -49,8 +51,14 @@ class OneRow:
                 return self._combined.tolist(), self._weights.tolist(), self._block.copy()
             return self._combined.tolist()
 
-    def load(self, forecasts: list[Any], outcome: float, weight: float) -> None:
-        """`forecasts` has all members' first entry, then their second, and so on."""
+    def load(
+        self, forecasts: list[Any], outcome: float, weight: float, issued: Floats | None
+    ) -> None:
+        """`forecasts` has all members' first entry, then their second, and so on. `issued` has
+        the fields of its prediction, if that was made earlier."""
+        if issued is not None or self._was_late:
+            self._was_late = issued is not None
+            self._issues[0], self._block[:] = not self._was_late, 0.0 if issued is None else issued
         self._forecasts[:] = forecasts
         self._outcomes[0], self._scales[0] = outcome, weight
         if self._normalise:

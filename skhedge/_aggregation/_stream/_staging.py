@@ -97,9 +97,11 @@ def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Lear
     only_losses = plan.needs_only_losses and not state.audit.counts
     if rounds.unordered:
         state.ignore_order(True)
+    state.correction.rests = rounds.unordered
     drive(state, steps, played, plan.loss.function, labels, only_losses=only_losses)
     if rounds.unordered:
         state.ignore_order(False)
+        state.correction.rests = False
 
     trials = {}
     for member, trial in before.trials.items():

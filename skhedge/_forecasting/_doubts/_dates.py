@@ -10,9 +10,9 @@ import pandas as pd
 
 from skhedge._forecasting._doubts._words import suggests_time
 from skhedge._forecasting._reading._keys import as_index
-from skhedge._forecasting._reading._numbers import are_whole
 from skhedge._forecasting._reading._table import Table
 from skhedge._forecasting._reading._times import possible_ticks, read_times
+from skhedge._inputs._numbers import are_whole
 from skhedge._kernels._compile import Floats
 
 _PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")

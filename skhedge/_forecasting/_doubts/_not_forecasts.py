@@ -9,8 +9,8 @@ import pandas as pd
 from skhedge._forecasting._doubts._dates import integer_dates
 from skhedge._forecasting._doubts._words import suggests_calendar, suggests_id, suggests_outcome
 from skhedge._forecasting._reading._keys import as_index
-from skhedge._forecasting._reading._numbers import are_whole
 from skhedge._forecasting._reading._table import Table, sampled_rows
+from skhedge._inputs._numbers import are_whole
 from skhedge._inputs._warnings import warn
 from skhedge._kernels._compile import Floats
 

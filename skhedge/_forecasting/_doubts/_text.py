@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skhedge._forecasting._reading._numbers import holds_numbers
 from skhedge._forecasting._reading._table import sampled_rows
 from skhedge._forecasting._reading._wide import Wide
+from skhedge._inputs._numbers import holds_numbers
 from skhedge._inputs._warnings import warn
 from skhedge._kernels._compile import Floats
 

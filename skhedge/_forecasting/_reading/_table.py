@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from skhedge._forecasting._reading._mistakes import eager_frame, lacks
-from skhedge._forecasting._reading._numbers import are_whole, read_numbers
 from skhedge._forecasting._reading._roles import OPTIONAL, USUAL, Roles, spelled_like
 from skhedge._forecasting._reading._spellings import is_result
+from skhedge._inputs._numbers import are_whole, read_numbers
 from skhedge._kernels._compile import Floats, Integers
 
 _SAMPLED_HEAD, _SAMPLED_REST = 500, 1500

@@ -8,10 +8,10 @@ import narwhals as nw
 import numpy as np
 
 from skhedge._forecasting._reading._mistakes import lacks
-from skhedge._forecasting._reading._numbers import holds_numbers
 from skhedge._forecasting._reading._roles import OPTIONAL, USUAL, plain
 from skhedge._forecasting._reading._spellings import is_result, reports_among
 from skhedge._forecasting._reading._table import Table
+from skhedge._inputs._numbers import holds_numbers
 from skhedge._kernels._compile import Floats
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|_duplicated_\d+")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from river import base as river_base
+from sklearn.base import RegressorMixin
 from sklearn.utils import Tags, check_array
 
 from skhedge._aggregation._plan import Plan
@@ -18,9 +19,10 @@ from skhedge._aggregation._stream._history import history_limit
 from skhedge._aggregation._stream._staging import Rounds
 from skhedge._estimator._dual import in_kind_of, not_a_row
 from skhedge._estimator._online import OnlineModel, position_of, with_rule_object
-from skhedge._estimator._pending import Prediction, pending_limit, predictions_of
-from skhedge._forecasting._reading._numbers import as_numbers, read_numbers
+from skhedge._estimator._pending import Prediction, last_fingerprints, pending_limit, predictions_of
+from skhedge._inputs._asking import asked_for
 from skhedge._inputs._fingerprint import fingerprint
+from skhedge._inputs._numbers import as_numbers, read_numbers
 from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
 from skhedge._inputs._warnings import called_by_river
@@ -47,7 +49,7 @@ class _Forecasters(NamedTuple):
 
 @public("skhedge")
 @river_base.MiniBatchRegressor.register
-class ForecastCombiner(OnlineModel):
+class ForecastCombiner(RegressorMixin, OnlineModel):
     """A regressor, to scikit-learn and to River, whose features are forecasts of its target.
 
     Row by row it gives the numbers that `combine` gives. A forecast that is missing, NaN or
@@ -76,6 +78,8 @@ class ForecastCombiner(OnlineModel):
         >>> round(combiner.predict_one({"a": 11, "c": 21}))
         11
     """
+
+    score = OnlineModel.score  # the mixin is only there for tools that go by it
 
     def __init__(
         self,
@@ -130,9 +134,9 @@ class ForecastCombiner(OnlineModel):
         check_one(y, w, classifies=False)
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
             rows = self._one(x)
-            serials = self._pending.find([fingerprint(x)], key)
-            self._play(self._learned, rows, np.array([[y, w]], float), self._pending.get(serials))
-            self._pending.settle(serials)
+            claim = self._pending.claim([fingerprint(x)], key)
+            self._play(self._learned, rows, np.array([[y, w]], float), claim.predictions)
+            claim.settle()
             return
         if w > 0 and (forecasts := self._as_usual(x)):
             self._learned.aggregator.stage_one(forecasts, y, w)()
@@ -197,13 +201,13 @@ class ForecastCombiner(OnlineModel):
             forecasts = lined_up.ravel().tolist()
         if learned is None:
             return math.nan
-        if not remembers:
+        if not remembers or (asked := asked_for(method)) is None:
             self._watch.predicted(x)
             combined: float = learned.aggregator.predict_number(forecasts)
             return combined
         issue = learned.aggregator.issue_one(forecasts)
         prediction = Prediction(fingerprint(x), key, learned.names, forecasts, [], [], issue)
-        self._pending.add([prediction], method, self.max_pending)
+        self._pending.add([prediction], asked, self.max_pending)
         return prediction.issue.combined[0]
 
     def _answer(self, X: Any, loose: bool) -> np.ndarray:
@@ -213,16 +217,17 @@ class ForecastCombiner(OnlineModel):
         if room := self._room_for(rows):
             kept = forecasts[-room:]
             issues = learned.aggregator.issue(kept)
-            predictions = predictions_of(rows, issues, kept[:, 0].tolist(), learned.names, [], [])
+            prints = last_fingerprints(rows, room)
+            predictions = predictions_of(prints, issues, kept[:, 0].tolist(), learned.names, [], [])
             self._pending.add(predictions, "predict", room, len(rows) - len(kept))
         return learned.aggregator.predict(forecasts)
 
     def _learn(self, rows: Rows, y: Any, sample_weight: Any) -> None:
         results = _results(y, sample_weight, len(rows))
-        serials = self._serials_of(rows)
-        self._play(self._learned, rows, results, self._pending.get(serials) if serials else None)
-        if serials:
-            self._pending.settle(serials)
+        claim = self._claim(rows)
+        self._play(self._learned, rows, results, claim.predictions if claim else None)
+        if claim:
+            claim.settle()
 
     def _play(
         self,
@@ -231,8 +236,7 @@ class ForecastCombiner(OnlineModel):
         results: Floats,
         issued: Sequence[Prediction | None] | None = None,
     ) -> None:
-        named = [name for prediction in issued or () if prediction for name in prediction.names]
-        learned, forecasts = self._line_up(before, rows, named)
+        learned, forecasts = self._line_up(before, rows, issued or ())
         used, times, late = results[:, 1] > 0, rows.times, None
         if learned is None or not used.any():
             return
@@ -259,13 +263,19 @@ class ForecastCombiner(OnlineModel):
             self.feature_names_in_ = np.array(learned.names, dtype=object)
 
     def _line_up(
-        self, learned: _Forecasters | None, rows: Rows, others: Sequence[Any] = ()
+        self, learned: _Forecasters | None, rows: Rows, issued: Sequence[Prediction | None] = ()
     ) -> tuple[_Forecasters | None, Floats]:
         """The forecasters with any newcomers added, and the rows in their order."""
         keys, values = _read(rows)
+        others = [name for prediction in issued if prediction for name in prediction.names]
+        if any(issued):  # such a row still has the key of anyone who was removed since
+            asked = [row for row, prediction in enumerate(issued) if prediction is None]
+            heard = set(others) | (rows.take(np.array(asked)).key_set if asked else set())
+            values = values[:, [key in heard for key in keys]]
+            keys = [key for key in keys if key in heard]
         known = [] if learned is None else learned.names
         if keys == known and set(others) <= set(known):
-            return learned, values.reshape(len(rows), 1, len(keys))
+            return learned, np.ascontiguousarray(values).reshape(len(rows), 1, len(keys))
         column = {
             name: position for position, name in enumerate(dict.fromkeys([*known, *keys, *others]))
         }
