@@ -67,7 +67,9 @@ def test_the_panel_learns_under_the_loss_given(pooling, rng):
         1,
         1.07,
     ]
-    result = combine(table, pooling=pooling, loss=losses.Pinball(0.85)).query("cutoff == 14")
+    result = combine(table, models=MODELS, pooling=pooling, loss=losses.Pinball(0.85)).query(
+        "cutoff == 14"
+    )
     assert 0.75 < (result.y < result.combined).mean() < 0.92
 
 

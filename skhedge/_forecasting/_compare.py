@@ -13,7 +13,7 @@ from skhedge._forecasting._reading._keys import coded, joint_codes
 from skhedge._forecasting._reading._left_out import combined_models
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
-from skhedge._forecasting._reading._spellings import WEIGHT_PREFIX
+from skhedge._forecasting._reading._spellings import weight_columns
 from skhedge._forecasting._scores import (
     BEST,
     MEAN,
@@ -126,11 +126,8 @@ def _report(
 
 
 def _mean_weights(reading: Reading) -> dict[str, float]:
-    columns = [name for name in reading.layout.given.columns if str(name).startswith(WEIGHT_PREFIX)]
-    return {
-        name.removeprefix(WEIGHT_PREFIX): float(pd.Series(reading.layout.report(name)).mean())
-        for name in columns
-    }
+    columns = weight_columns(reading.layout.given.columns)
+    return {model: pd.Series(reading.layout.report(name)).mean() for model, name in columns.items()}
 
 
 def _best_blend(members: list[Floats], loss: Loss, outcomes: Floats) -> Floats:

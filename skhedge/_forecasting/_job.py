@@ -78,8 +78,8 @@ class Job:
         plan, timing = Plan(**self.plan_arguments), self._timing(reading)
         names, report_names = self.new_names(reading)
         plan.loss.check_outcomes(reading.outcomes, f"Column {reading.roles.target_col!r}")
-        question_order(reading, self.horizon)
         forecasts = reading.forecasts(reading.models)
+        question_order(reading, self.horizon, forecasts)
         question_models(reading, reading.models, forecasts)
         if self.bounds:
             forecasts = forecasts._replace(quantiles={})

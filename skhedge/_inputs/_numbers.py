@@ -12,6 +12,10 @@ import pandas as pd
 from skhedge._kernels._compile import Floats
 
 _LOOKS_NUMERIC = re.compile(r"\W{0,3}\d[\d\s.,']*([eE][-+]?\d+)?(\s?\W{0,2}|\s[A-Za-z]{1,3})")
+SPACES = (
+    "The file seems to have a space after each comma. Pass skipinitialspace=True to pandas' "
+    "read_csv, or strip the text."
+)
 _SAMPLE = 1000  # cells that decide what a column of text is
 
 
@@ -37,6 +41,14 @@ def as_numbers(cells: list[Any], names: list[Any]) -> Floats:
             if isinstance(cell, str):  # show the cell that made a whole column text
                 own = (each for other, each in zip(names, cells, strict=True) if other == name)
                 cell = next((each for each in own if _is_wordy(each)), cell)
+            if (
+                isinstance(cell, str)
+                and cell != cell.strip()
+                and not _is_wordy(cell.strip() or "0")
+            ):
+                raise ValueError(
+                    f"Column {name!r} must hold numbers, but it has the text {cell!r}. {SPACES}"
+                )
             kind = "the text" if isinstance(cell, str) else f"the {type(cell).__name__}"
             raise ValueError(
                 f"Column {name!r} must hold numbers, but it has {kind} {cell!r}. Convert it "

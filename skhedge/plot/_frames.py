@@ -12,7 +12,7 @@ from skhedge._forecasting._reading._duplicates import long_layout_hint
 from skhedge._forecasting._reading._keys import Keys
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
-from skhedge._forecasting._reading._spellings import WEIGHT_PREFIX
+from skhedge._forecasting._reading._spellings import weight_columns
 from skhedge._forecasting._scores import losses_of
 from skhedge._kernels._compile import Floats, Integers
 from skhedge.losses import Pinball
@@ -38,13 +38,13 @@ def one_series(reading: Reading) -> None:
 
 def weights_by_target(reading: Reading) -> tuple[list[str], Floats]:
     """Targets x members. Those of a target's levels are averaged."""
-    columns = [n for n in reading.layout.given.columns if str(n).startswith(WEIGHT_PREFIX)]
+    columns = weight_columns(reading.layout.given.columns)
     if not columns:
         raise ValueError("source has no weight columns. Make it with combine(..., weights=True).")
-    shares = [np.nan_to_num(reading.layout.report(name)) for name in columns]
+    shares = [np.nan_to_num(reading.layout.report(name)) for name in columns.values()]
     if reading.levels is not None:
         shares = [np.nanmean(reading.by_level(each), axis=0) for each in shares]
-    return [name.removeprefix(WEIGHT_PREFIX) for name in columns], np.column_stack(shares)
+    return list(columns), np.column_stack(shares)
 
 
 class Axis(NamedTuple):

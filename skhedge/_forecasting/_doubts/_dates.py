@@ -25,7 +25,7 @@ class Dates(NamedTuple):
 
 
 def date_columns(sample: Table) -> Iterator[Dates]:
-    named = {name: as_index(sample.column(name)) for name in sample.others()}
+    named = {name: as_index(sample.column(name)) for name in sample.others_and_levels()}
     if sample.index is not None and sample.index.nlevels == 1 and sample.index.dtype.kind == "O":
         named.setdefault(sample.index.name or "index", sample.index)
     for name, values in named.items():

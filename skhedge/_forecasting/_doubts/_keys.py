@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from skhedge._forecasting._doubts._dates import Dates, date_columns, plain_dates
-from skhedge._forecasting._doubts._words import suggests_id
+from skhedge._forecasting._doubts._words import suggests_calendar, suggests_id
 from skhedge._forecasting._reading._duplicates import long_layout_hint
-from skhedge._forecasting._reading._keys import Keys, as_index
+from skhedge._forecasting._reading._keys import Keys, as_index, coded, joint_codes
+from skhedge._forecasting._reading._roles import plain
+from skhedge._forecasting._reading._spellings import label
 from skhedge._forecasting._reading._table import Table, sampled_rows
+from skhedge._forecasting._reading._wide import FOLD
 from skhedge._inputs._warnings import warn
 from skhedge._kernels._compile import Integers
 
@@ -22,7 +25,7 @@ def question_keys(keys: Keys, horizon: int) -> None:
     if keys.times is None or table.roles.cutoff_col is None or not keys.ids:
         for doubt in (
             overlooked_time(keys) or overlooked_id(keys),
-            _overlooked_cutoff(keys, horizon),
+            _overlooked_fold(keys, horizon) or _overlooked_cutoff(keys, horizon),
         ):
             if doubt:
                 warn(doubt)
@@ -55,6 +58,8 @@ def overlooked_time(keys: Keys) -> str:
     if keys.times is not None or keys.table.asked.time_col is None:
         return ""
     sample, series = _sample_by_series(keys)
+    if not keys.ids and keys.table.asked.id_col is not None and _overlooked_level(sample, None):
+        return ""  # that doubt names the time as well
     columns = list(date_columns(sample))
     has_finer = any(len(pd.unique(dates.readings[0])) == len(sample) for dates in columns)
     for dates in columns:
@@ -77,6 +82,8 @@ def overlooked_id(keys: Keys) -> str:
     if keys.ids or table.asked.id_col is None:
         return ""
     sample = table.take(sampled_rows(len(table)))
+    if doubt := _overlooked_level(sample, keys.time_name):
+        return doubt
     named = [name for name in _labels(sample) if suggests_id(name)]
     if keys.times is None:
         named += [name for dates in date_columns(sample) for name in _completing(sample, dates)]
@@ -85,6 +92,49 @@ def overlooked_id(keys: Keys) -> str:
     return (
         f"df has no column {table.asked.id_col!r}, so it is taken for one series. If {named[0]!r} "
         f"tells series apart, pass id_col={named[0]!r}. If not, pass id_col=None."
+    )
+
+
+def _overlooked_level(sample: Table, time_name: Any) -> str:
+    """A panel as sktime and pandas' groupby leave it, with its keys in the index."""
+    index = sample.index
+    if index is None or index.nlevels == 1:
+        return ""
+    for place, name in enumerate(index.names):
+        values = index.get_level_values(place)
+        is_time = values.dtype.kind in "Mm" or name in sample.named or suggests_calendar(name)
+        if (
+            not is_time
+            and place < index.nlevels - (time_name is None)
+            and 1 < values.nunique() <= len(values) / 2
+        ):
+            if name is None:
+                cure = "name the levels with rename_axis and pass them as id_col and time_col"
+            else:
+                cure = f"pass id_col={name!r}" + f" and time_col={index.names[-1]!r}" * (
+                    time_name is None
+                )
+            return (
+                f"df has no column {sample.asked.id_col!r}, so it is taken for one series. If the "
+                f"index level {place if name is None else name!r} tells series apart, {cure}. If "
+                "not, pass id_col=None."
+            )
+    return ""
+
+
+def _overlooked_fold(keys: Keys, horizon: int) -> str:
+    table = keys.table
+    folds = [name for name in table.others_and_levels() if plain(label(name)) == FOLD]
+    if not folds or table.roles.cutoff_col is not None or table.asked.cutoff_col is None:
+        return ""
+    windows = joint_codes([keys.series, coded(table.column(folds[0])).codes + 1], len(table))
+    if (longest := np.bincount(windows).max()) <= horizon:
+        return ""
+    return (
+        f"Column {folds[0]!r} numbers windows of up to {longest} rows, but df has no cutoff, so "
+        "rows use outcomes of their own window and the result looks better than it is. Add a "
+        f"column {table.asked.cutoff_col!r} with the last time before each window, or pass "
+        f"horizon={longest}. If each row was forecast one step ahead, pass cutoff_col=None."
     )
 
 
@@ -134,7 +184,9 @@ def _sample_by_series(keys: Keys) -> tuple[Table, Integers]:
 
 def _labels(sample: Table) -> list[Any]:
     """The columns that could part the rows into series."""
-    names = [name for name in sample.others() if not sample.column(name).dtype.is_float()]
+    names = [
+        name for name in sample.others_and_levels() if not sample.column(name).dtype.is_float()
+    ]
     names = [name for name in names if not sample.column(name).dtype.is_nested()]
     return [
         name for name in names if 1 < len(set(map(str, sample.column(name)))) <= len(sample) / 2

@@ -15,9 +15,15 @@ _MODEL_NAME = re.compile(r"(model|method|team|forecaster|member|algorithm)(id|na
 
 def duplicate_rows(table: Table, first: int, second: int) -> ValueError:
     pair, roles = table.take(np.array([first, second])), table.roles
-    differing = [name for name in pair.others() if len(set(map(str, pair.column(name)))) > 1]
+    differing = [
+        name for name in pair.others_and_levels() if len(set(map(str, pair.column(name)))) > 1
+    ]
     labels = [name for name in differing if not pair.column(name).dtype.is_float()]
     cures = ["If there are several series, pass id_col, which may be a list."]
+    if levels := [name for name in differing if name not in pair.columns]:
+        cures = [f"If the index level {levels[0]!r} tells series apart, pass id_col={levels[0]!r}."]
+    elif pair.index is not None and pair.index.nlevels > 1 and None in pair.index.names:
+        cures.append("A level of the index can be one, once it has a name from rename_axis.")
     if time_key(pair) is None:
         cures.append("If a column holds the time, pass time_col.")
     if roles.cutoff_col is None:

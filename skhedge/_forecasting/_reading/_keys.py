@@ -42,6 +42,10 @@ def as_index(column: nw.Series[Any]) -> pd.Index:
     native = column.to_native()
     if isinstance(native, pd.Series):
         return pd.Index(native, copy=False, tupleize_cols=False)
+    if column.dtype.is_nested():  # NumPy would spread a struct over a second axis
+        return pd.Index(
+            [None if cell is None else repr(cell) for cell in column.to_list()], dtype=object
+        )
     values = pd.Index(column.to_numpy(), copy=False)
     return values.tz_localize("UTC") if getattr(column.dtype, "time_zone", None) else values
 

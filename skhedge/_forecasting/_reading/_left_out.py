@@ -9,7 +9,7 @@ import pandas as pd
 
 from skhedge._forecasting._reading._models import Models, found_models
 from skhedge._forecasting._reading._reading import Reading
-from skhedge._forecasting._reading._spellings import WEIGHT_PREFIX, is_result, reports_among
+from skhedge._forecasting._reading._spellings import is_result, reports_among, weight_columns
 
 _NOTE = "skhedge_left_out"
 
@@ -39,9 +39,10 @@ def combined_models(reading: Reading) -> Models:
     note = None if table.index is None else table.frame.to_native().attrs.get(_NOTE)
     if note is not None:
         names = found_models(
-            [name for name in reading.layout.candidates() if str(name) not in note]
+            [name for name in reading.layout.candidates() if str(name) not in note],
+            reading.roles.model_col is not None,
         )
-    elif weighed := {name.removeprefix(WEIGHT_PREFIX) for name in reports_among(table.columns)}:
+    elif weighed := weight_columns(table.columns):
         points = reading.models.points
         names = [n for n in reading.models.names if str(n) in weighed or n not in points]
     else:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 
 from skhedge._forecasting._reading._appending import appended
@@ -69,6 +70,11 @@ class Long:
             ]
             given = given.take(np.flatnonzero(kept))
         carried = {name: self._agreed(name) for name in given.others() if name not in stale}
+        if (level := given.roles.quantile_col) in given.columns and given.column(
+            level
+        ).dtype == nw.Float64:
+            places, levels = read_levels(self.rows)  # one spelling of each, without any noise
+            reports = reports | {level: np.array(levels)[places]}
         return appended(given, self.rows, self.outcomes, carried, results, reports)
 
     def _agreed(self, name: Any) -> np.ndarray:

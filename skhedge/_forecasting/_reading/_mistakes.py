@@ -7,6 +7,7 @@ import narwhals as nw
 import pandas as pd
 
 from skhedge._forecasting._reading._roles import plain
+from skhedge._inputs._numbers import SPACES
 
 _HEADER_ROWS = 10  # how far down a misplaced header is looked for
 
@@ -31,7 +32,8 @@ def eager_frame(df: Any) -> nw.DataFrame[Any]:
 
 
 def lacks(frame: nw.DataFrame[Any], argument: str, name: Any) -> ValueError:
-    cause = _wrong_separator(frame, name) or _misplaced_header(frame, name)
+    padded = f" {SPACES}" * any(each in (f" {name}", f' "{name}"') for each in frame.columns)
+    cause = padded or _wrong_separator(frame, name) or _misplaced_header(frame, name)
     return ValueError(
         f"df has no column {name!r} ({argument}). Its columns are {frame.columns}.{cause}"
     )

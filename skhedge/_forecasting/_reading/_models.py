@@ -4,7 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from skhedge._forecasting._reading._spellings import MEDIAN, Spelled, spelled
+from skhedge._forecasting._reading._spellings import (
+    MEDIAN,
+    UNREAD,
+    Spelled,
+    label,
+    spell_all,
+    spelled,
+)
 
 
 class Models(NamedTuple):
@@ -17,17 +24,21 @@ class Models(NamedTuple):
         return bool(self.points or self.quantiles)
 
 
-def found_models(columns: Sequence[Any]) -> list[Any]:
+def found_models(columns: Sequence[Any], is_long: bool) -> list[Any]:
     """A model goes by the name of its point column, if it has one."""
-    parts = {column: spelled(column) for column in columns}
-    relatives = Counter(each.model for each in parts.values())
+    parts = spell_all(columns)
+    relatives = Counter(each.model for each in parts.values() if each.suffix)
+    stems = {each.model for each in parts.values() if not each.suffix}
     names: dict[Any, Any] = {}
     for column, each in parts.items():
-        if each.is_parameter:
-            if relatives[each.model] == 1:  # a name such as "auto-scale"
-                names[column] = column
-        elif each.level is None and not (each.suffix and each.model in parts):
+        # Such as "auto-scale"; or in a long table, whose names are teams', "ensemble-median".
+        merely_alike = relatives[each.model] == 1 and (is_long or each.model not in stems)
+        if each.level is not None or each.kind == UNREAD:
+            continue
+        if not each.suffix or (each.suffix == MEDIAN and each.model not in stems):
             names[each.model] = column
+        elif merely_alike:
+            names[column] = column
     for each in parts.values():
         if each.level is not None:
             names.setdefault(each.model, each.model)
@@ -37,21 +48,21 @@ def found_models(columns: Sequence[Any]) -> list[Any]:
 def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
     """A name that is a column is taken for a point forecast, however it is spelled."""
     by_model: dict[Any, dict[Any, Spelled]] = defaultdict(dict)
-    for column in columns:
-        parts = spelled(column)
-        by_model[parts.model][column] = parts
-    present, points, suffixes = set(columns), {}, {}
+    for column, parts in spell_all(columns).items():
+        if parts.level is None or column not in names:
+            by_model[parts.model][column] = parts
+    present = {label(column): column for column in columns} | {column: column for column in columns}
+    points, suffixes, medians = {}, {}, {}
     quantiles: dict[float, dict[Any, Any]] = defaultdict(dict)
-    medians = {}
     for name in names:
-        stem = spelled(name).model if spelled(name).suffix == MEDIAN else name
+        stem = spelled(name).model if spelled(name).suffix == MEDIAN else label(name)
         median = f"{stem}{MEDIAN}"
         if name in present or median in present:
-            points[name] = name if name in present else median
-        if stem != name and stem in names:
+            points[name] = present[name if name in present else median]
+        if stem != label(name) and stem in names:
             continue
         if median in present:
-            medians[name] = median
+            medians[name] = present[median]
         for column, parts in by_model[stem].items():
             if parts.level is not None:
                 _check_level(column, parts.level)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skhedge._forecasting._reading._duplicates import check_distinct
-from skhedge._forecasting._reading._groups import by_target, read_levels
+from skhedge._forecasting._reading._groups import across_cutoffs, by_target, read_levels
 from skhedge._forecasting._reading._keys import Keys
 from skhedge._forecasting._reading._long import Long
 from skhedge._forecasting._reading._models import Models, columns_of, found_models
 from skhedge._forecasting._reading._roles import Roles
+from skhedge._forecasting._reading._spellings import RENAME_BOUNDS, UNREAD, spelled
 from skhedge._forecasting._reading._table import Table
+from skhedge._forecasting._reading._totals import explaining_totals
 from skhedge._forecasting._reading._wide import Wide
 from skhedge._kernels._compile import Floats
 
@@ -40,7 +42,8 @@ class Reading:
         self.chosen = None if chosen is None else [chosen] if isinstance(chosen, str) else [*chosen]
         table = Table(df, roles, self.chosen or (), needs_outcome)
         self.roles = table.roles
-        self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
+        with explaining_totals(table):
+            self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
         self.targets = rows = self.layout.rows
         self.levels: list[float] | None = None  # of the quantile column
         if roles.quantile_col is not None:
@@ -50,22 +53,24 @@ class Reading:
             self._cells = places * len(self.targets) + self._groups.codes
             check_distinct(rows, self._cells, len(self.levels) * len(self.targets))
 
-    @property
+    @cached_property
     def outcomes(self) -> Floats:
-        return self.layout.outcomes if self.levels is None else self._groups.outcomes
+        given = self.layout.outcomes if self.levels is None else self._groups.outcomes
+        return given if self.roles.cutoff_col is None else across_cutoffs(self.targets, given)
 
     @cached_property
     def keys(self) -> Keys:
         if not len(self.targets):
             raise ValueError("df is empty: it has no rows.")
-        return Keys(self.targets)
+        with explaining_totals(self.targets):
+            return Keys(self.targets)
 
     @cached_property
     def models(self) -> Models:
         """Those chosen, or else all that can be forecasts."""
         if self.chosen is None:
             candidates = self.layout.candidates()
-            models = columns_of(found_models(candidates), candidates)
+            models = columns_of(found_models(candidates, isinstance(self.layout, Long)), candidates)
         else:
             models = self.find(self.chosen)
             given = {*models.points, *(name for each in models.quantiles.values() for name in each)}
@@ -76,7 +81,10 @@ class Reading:
                     raise ValueError(f"models lists {name!r} twice.")
         if not models.names:
             empty, columns = "" if len(self.targets) else "is empty and ", self.layout.given.columns
-            raise ValueError(f"df {empty}has no model columns to combine among {columns}.")
+            raise ValueError(
+                f"df {empty}has no model columns to combine among {columns}."
+                + f" {RENAME_BOUNDS}" * any(spelled(name).kind == UNREAD for name in columns)
+            )
         if models.suffixes and self.levels is not None:
             name = next(iter(next(iter(models.quantiles.values())).values()))
             raise ValueError(

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from skhedge._forecasting._reading._spellings import label
+
 _BYTE_ORDER_MARK = "\xef\xbb\xbf"  # as it reads under the wrong encoding
 
 
@@ -47,7 +49,11 @@ def plain(name: Any) -> str:
 
 def spelled_like(name: Any, columns: Sequence[Any], argument: str) -> Any:
     """The column whose name differs only by case or spaces, or None."""
-    alike = [each for each in columns if isinstance(each, str) and plain(each) == plain(name) != ""]
+    alike = [
+        each
+        for each in columns
+        if isinstance(label(each), str) and plain(label(each)) == plain(name) != ""
+    ]
     if len(alike) > 1:
         raise ValueError(f"df has the columns {alike}. Say which is meant with {argument}.")
     return alike[0] if alike else None

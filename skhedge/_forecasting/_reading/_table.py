@@ -73,6 +73,12 @@ class Table:
         """The columns that no argument names."""
         return [name for name in self.columns if name not in self.named]
 
+    def others_and_levels(self) -> list[Any]:
+        """With the named levels of a pandas index."""
+        return self.others() + [
+            name for name in self._levels if name not in (*self.named, *self.columns)
+        ]
+
     def is_any_result(self, name: Any) -> bool:
         """Whether `combine` writes it, under the name asked for or its usual one."""
         return is_result(name, self.roles.name) or is_result(name, USUAL.name)

@@ -9,12 +9,13 @@ import numpy as np
 
 from skhedge._forecasting._reading._mistakes import lacks
 from skhedge._forecasting._reading._roles import OPTIONAL, USUAL, plain
-from skhedge._forecasting._reading._spellings import is_result, reports_among
+from skhedge._forecasting._reading._spellings import is_result, label, reports_among
 from skhedge._forecasting._reading._table import Table
 from skhedge._inputs._numbers import holds_numbers
 from skhedge._kernels._compile import Floats
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|_duplicated_\d+")
+FOLD = "fold"  # the number of a window in skforecast's backtests
 _USUAL_KEYS = [getattr(USUAL, argument) for argument in OPTIONAL]
 
 
@@ -88,9 +89,8 @@ class Wide:
     def _is_unused_key(self, name: Any) -> bool:
         if name in _USUAL_KEYS:
             return True
-        return (
-            plain(name) in map(plain, _USUAL_KEYS) and not self.rows.column(name).dtype.is_float()
-        )
+        alike = plain(label(name)) in (FOLD, *map(plain, _USUAL_KEYS))
+        return alike and not self.rows.column(name).dtype.is_float()
 
 
 def new_column(table: Table, name: Any, values: Floats) -> nw.Series[Any]:
