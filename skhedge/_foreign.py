@@ -15,7 +15,8 @@ RIVER_PIPELINE_MODULE = compose.Pipeline.learn_one.__module__
 
 def learns_many_classes(model: Any) -> bool:
     """Any model but River's is taken to."""
-    return bool(model._multiclass) if isinstance(model, base.Estimator) else True
+    is_rivers: bool = isinstance(model, base.Estimator)
+    return not is_rivers or bool(model._multiclass)
 
 
 def wrapped_model(model: Any) -> Any:

@@ -10,12 +10,13 @@ import numba
 import numpy as np
 import pandas as pd
 import polars as pl
+import pytest
 from numba.core.caching import NullCache
 
 import skhedge
 from skhedge._aggregation._loop import play
 from skhedge._kernels import _state_type
-from skhedge._kernels._compile import EntryPoint
+from skhedge._kernels._compile import HAS_SHORT_PIPELINE, EntryPoint
 from skhedge.rules._adahedge import AdaHedgeState
 from skhedge.rules._learner import _RECORD, _run
 
@@ -103,6 +104,7 @@ def test_kernels_use_nothing_that_numba_would_share_with_users():
                 assert not any(getattr(each, "attr", "") == "hypot" for each in inside), path
 
 
+@pytest.mark.skipif(not HAS_SHORT_PIPELINE, reason="numba's own pipeline is in use")
 def test_the_shorter_pipeline_still_does_its_job():
     """It rests on numba's private classes, so an upgrade could undo it without an error."""
     version = EntryPoint(_run.function)._dispatcher("inspected")
@@ -132,3 +134,16 @@ def test_a_terminal_is_told_of_compiling_once_and_only_when_it_happens(tmp_path)
         for terminal, cache in [("True", "a"), ("True", "a"), ("False", "b")]
     ]
     assert said == ["1", "0", "0"]
+
+
+LATER_NUMBA = """
+import sys, numba
+numba.version_info = numba.version_info._replace(minor=99, short=(0, 99))
+import skhedge
+print(skhedge.rules.AdaHedge().run([[1, 0], [0, 1]]).weights[-1].round(6))
+assert "skhedge._kernels._pipeline" not in sys.modules
+"""
+
+
+def test_an_untested_numba_gets_its_own_pipeline(tmp_path):
+    assert python(LATER_NUMBA, NUMBA_CACHE_DIR=str(tmp_path)) == "[0.2 0.8]"

@@ -242,3 +242,12 @@ def test_a_row_of_totals(start, rng):
     text = panel(rng).to_csv(index=False) + f"{start},9000,9000,9000,9000\n"
     with pytest.raises(ValueError, match="looks like a total"):
         combine(pd.read_csv(io.StringIO(text)))
+
+
+def test_straight_lines_that_keep_their_places_for_a_few_rows_are_models(rng):
+    ahead = np.tile(np.arange(1, 7), 2)
+    level = np.repeat([100.0, 112], 6)
+    slopes = {"naive": 0, "theta": np.repeat([1.9, 2.1], 6), "drift": 4}
+    table = pd.DataFrame({name: level + slope * ahead for name, slope in slopes.items()})
+    table["y"] = table.theta + rng.normal(0, 4, 12)
+    assert combine(table).combined.between(table.naive, table.drift).all()

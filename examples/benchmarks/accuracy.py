@@ -1,13 +1,15 @@
 """Accuracy beside the peers, on the data that ships with River and scikit-learn and on yours.
 
-python examples/benchmarks/accuracy.py [--tables CSV ...] [--streams CSV ...] [--hub CSV]
+python examples/benchmarks/accuracy.py [--panels|--tables|--streams|--hub CSV ...] ...
 """
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import accuracy_panels
 import accuracy_sklearn
 import accuracy_streams
 import accuracy_tables
@@ -29,6 +31,7 @@ def read(paths: list[Path], **options: Any) -> dict[str, pd.DataFrame]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for flag, what in {
+        "--panels": "backtests with unique_id, ds, cutoff, y and a column per model",
         "--tables": "with the columns that combine takes by default",
         "--streams": "with the target in y, and a number per feature",
         "--hub": "a hub's quantiles with cutoff and y added",
@@ -38,15 +41,20 @@ if __name__ == "__main__":
     given = parser.parse_args()
 
     tables = {"polls": accuracy_tables.polls()} | read(given.tables, low_memory=False)
-    bounded = {name: table for name, table in tables.items() if table.filter(like="-lo-").size}
+    panels = read(given.panels)
+    bounded = {name: table for name, table in panels.items() if table.filter(like="-lo-").size}
     hubs = {
-        name: (hub, given.published)
+        f"{name}, pooling {pooling}": partial(accuracy_tables.hub, hub, pooling=pooling)
         for name, hub in read(given.hub, dtype={"location": str}).items()
+        for pooling in ("none", "partial")
     }
     streams = {name: accuracy_streams.rows_of(each) for name, each in read(given.streams).items()}
+    show("RMSE over the median's", accuracy_panels.points, panels)
+    for pooling in ("none", "partial"):
+        show(f"level, pooling {pooling}", partial(accuracy_panels.levels, pooling=pooling), panels)
     show("RMSE over ML-Poly's", accuracy_tables.points, tables)
     show("Intervals", accuracy_tables.intervals, bounded)
-    show("Hubs", lambda case: accuracy_tables.hub(*case), hubs)
+    show("Hubs", lambda score: score(given.published), hubs)
     show("Error over the best member's", accuracy_streams.hostile, accuracy_streams.bundled())
     show("The same on long streams", accuracy_streams.long, streams)
     show("Accuracy or R2", accuracy_sklearn.scores, accuracy_sklearn.DATASETS)

@@ -34,13 +34,18 @@ def points(table: pd.DataFrame) -> dict[str, float]:
 
 
 def intervals(table: pd.DataFrame) -> dict[str, float]:
-    return against(compare(combine(table)), "plain median")
+    calibrated = compare(combine(table, pooling="partial", correct=True))
+    return against(compare(combine(table)), "plain median") | {
+        "loss, pooled and corrected": calibrated.quantile_ratio["combined"]
+        / calibrated.quantile_ratio["plain median"],
+        "coverage, pooled and corrected": calibrated.coverage_80["combined"],
+    }
 
 
-def hub(table: pd.DataFrame, published: str) -> dict[str, float]:
+def hub(table: pd.DataFrame, published: str, **options: object) -> dict[str, float]:
     """The hub's own ensemble is no input, and is scored on the rows that the teams forecast."""
     theirs = table["model_id"] == published
-    result = combine(table[~theirs], **HUB_COLUMNS)
+    result = combine(table[~theirs], **HUB_COLUMNS, **options)
     ours = result[result["model_id"] == "combined"]
     keys = ["location", "cutoff", "target_end_date"]
     both = pd.concat([ours, table[theirs]]).groupby(keys).filter(lambda g: g.model_id.nunique() > 1)

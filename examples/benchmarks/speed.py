@@ -50,6 +50,7 @@ PARTS = {
     "flat": speed_streams.time_long_stream,
     "tables": speed_tables.time_tables,
     "backtest": speed_tables.time_backtest,
+    "pooling": speed_tables.time_pooling_and_level,
     "loss": speed_tables.time_python_loss,
     "hub": speed_tables.time_hub,
     "checks": speed_tables.time_checks,

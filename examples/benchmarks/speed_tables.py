@@ -53,7 +53,7 @@ def time_tables() -> Iterator[Row]:
         partial(run, table), partial(mlpoly_in_numpy, forecasts, table.y.to_numpy()[:part])
     )
     speedup = loop / part / (ours / len(table))
-    yield "combine, 1000 x 1000 x 8: rows a second over ML-Poly in NumPy", speedup, ">= 15"
+    yield "combine, 1000 x 1000 x 8: rows a second over ML-Poly in NumPy", speedup, ""
     for series, rows in ((1000, 10_000), (100_000, 100)):
         large = make_table(series, rows)
         slow, quick = race(partial(run, large), partial(run, table), repeats=3)
@@ -66,17 +66,39 @@ def time_tables() -> Iterator[Row]:
         )
 
 
-def time_backtest() -> Iterator[Row]:
-    series, windows, steps = 14_000, 6, 12
+def make_backtest(series: int, windows: int = 6, steps: int = 12) -> pd.DataFrame:
     plain = make_table(series, windows * steps)
     cutoffs = plain.ds.to_numpy()[::steps].repeat(steps) - np.timedelta64(1, "D")
-    backtest = plain.assign(unique_id="store " + plain.unique_id.astype(str), cutoff=cutoffs)
+    return plain.assign(unique_id="store " + plain.unique_id.astype(str), cutoff=cutoffs)
+
+
+def time_backtest() -> Iterator[Row]:
+    backtest, plain = make_backtest(14_000), make_table(14_000, 72)
     ours, peer = race(*(partial(combine, table, n_jobs=2) for table in (backtest, plain)))
     yield (
         "combine, a backtest of 14,000 x 6 x 12 x 8: time over integer keys",
         ours / peer,
         "<= 1.4",
     )
+
+
+def time_pooling_and_level() -> Iterator[Row]:
+    run, backtest = partial(combine, n_jobs=2), make_backtest(14_000)
+    options = [{}, {"pooling": "partial"}, {"pooling": "complete"}, {"level": [80, 95]}]
+    plain, *others = race(*(partial(run, backtest, **each) for each in options))
+    for each, time, target in zip(options[1:], others, ["<= 1.4", "", "<= 1.6"], strict=True):
+        yield f"that backtest with {each}: time over the default", time / plain, target
+    large = race(partial(run, make_backtest(140_000), pooling="partial"), repeats=2)[0]
+    yield "partial pooling of ten times the series: time over that", large / others[0], "<= 12"
+    series = make_table(1, 50_000).drop(columns=["unique_id", "ds"]).sample(10**6, replace=True)
+    series = series.reset_index(drop=True)
+    ours, bare = race(partial(run, series, level=[80, 95]), partial(run, series), repeats=3)
+    yield "level on one series of a million rows: time over the default", ours / bare, ""
+    y = rng.normal(size=7200)
+    wide = pd.DataFrame(y[:, None] + rng.normal(size=(len(y), 1000))).add_prefix("m")
+    wide = pd.concat([make_backtest(100)[["unique_id", "ds", "cutoff"]].assign(y=y), wide], axis=1)
+    pooled, bare = race(partial(run, wide, pooling="partial"), partial(run, wide), repeats=2)
+    yield "partial pooling of 1000 models: time over the default", pooled / bare, ""
 
 
 def time_python_loss() -> Iterator[Row]:

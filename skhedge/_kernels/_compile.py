@@ -6,6 +6,7 @@ compiles at import, and with `NUMBA_DISABLE_JIT=1` nothing compiles at all.
 
 import functools
 import hashlib
+import os
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -16,15 +17,22 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from skhedge._kernels._pipeline import EntryCompiler, KernelCompiler
-
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_CALLED = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": KernelCompiler}
+_CALLED = {**_OPTIONS, "no_cpython_wrapper": True}
+
+# The short pipeline overrides numba's internals, so it is for the versions that it was tested on.
+_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+HAS_SHORT_PIPELINE = _TESTED and os.environ.get("SKHEDGE_SHORT_PIPELINE") != "0"
+if HAS_SHORT_PIPELINE:
+    from skhedge._kernels._pipeline import EntryCompiler, KernelCompiler
+
+    _OPTIONS["pipeline_class"], _CALLED["pipeline_class"] = EntryCompiler, KernelCompiler
+
 # These flags let sums and minima vectorise. Infinity keeps its meaning: it is a learning rate.
 _KERNEL_OPTIONS = {**_CALLED, "fastmath": {"reassoc", "contract", "nsz", "nnan"}}
 
@@ -69,11 +77,9 @@ class EntryPoint(Generic[_Function]):
         twin = types.FunctionType(self.function.__code__, self.function.__globals__)
         twin.__qualname__ = "_".join([self.function.__name__, kind, _source_digest()])
         try:
-            return numba.njit(
-                twin, cache=True, nogil=True, pipeline_class=EntryCompiler, **_OPTIONS
-            )
+            return numba.njit(twin, cache=True, nogil=True, **_OPTIONS)
         except RuntimeError:  # no writable cache folder
-            return numba.njit(twin, nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)
+            return numba.njit(twin, nogil=True, **_OPTIONS)
 
 
 def _runs_as_python() -> bool:
@@ -86,4 +92,4 @@ def _source_digest() -> str:
     paths = sorted(Path(__file__).parent.parent.rglob("*.py"))
     sources = (path.read_bytes() for path in paths)
     compiled = b"".join(source for source in sources if b"skhedge._kernels" in source)
-    return hashlib.sha256(compiled).hexdigest()[:12]
+    return hashlib.sha256(compiled + bytes([HAS_SHORT_PIPELINE])).hexdigest()[:12]

@@ -3,7 +3,7 @@
 numba would optimise each kernel and make machine code of it, and then do both again in every
 caller. Here that happens once, in the entry point. Passes for features that kernels do not use
 (closures, `with`, allocation, variables that change their type) are left out. No setting of numba
-or LLVM is changed.
+or LLVM is changed. `_compile.py` says on which versions of numba it is used.
 """
 
 from typing import Any
@@ -15,8 +15,6 @@ from numba.core import untyped_passes as untyped
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
-
-from skhedge._kernels._notice import announce_compiling
 
 _PASSES = (
     untyped.TranslateByteCode,
@@ -98,7 +96,6 @@ class EntryCompiler(CompilerBase):
     library: type[JITCodeLibrary] = _OptimisedOnce
 
     def define_pipelines(self) -> list[PassManager]:
-        announce_compiling()
         self.state.library = self.library(self.state.targetctx.codegen(), "skhedge")
         self.state.library.enable_object_caching()
         manager = PassManager("skhedge")

@@ -9,7 +9,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -25,6 +24,7 @@ from numba.extending import (
 )
 
 from skhedge._kernels._compile import kernel
+from skhedge._kernels._notice import announce_compiling
 
 _VECTOR = types.CPointer(types.float64)
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
@@ -148,6 +148,7 @@ class _Attributes(AttributeTemplate):
     key = StateType
 
     def generic_resolve(self, kind: StateType, name: str) -> Any:
+        announce_compiling()  # only a compiler asks this, and a load from the cache does not
         fields = kind.state_class.declaration.fields
         if name in fields:
             return _type_of(fields[name])
@@ -173,10 +174,10 @@ def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> 
         start = builder.gep(own["buffer"], [_fixed(builder, places, 0)], inbounds=True)
         if len(field.axes) == 1:
             return start
-        return cgutils.pack_struct(builder, [start, _fixed(builder, places, 1)])
+        return _packed(builder, [start, _fixed(builder, places, 1)])
     own["numbers"] = builder.gep(own["numbers"], [_INTEGER(field.first_number)], inbounds=True)
     own["places"], own["size"] = places, _INTEGER(field.size) if field.size else own["size"]
-    return cgutils.pack_struct(builder, list(own.values()))
+    return _packed(builder, list(own.values()))
 
 
 _PARTS = ("buffer", "numbers", "places", "size", "entries")
@@ -189,6 +190,13 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
     value = context.cast(builder, value, given, _NUMBERS[field.kind])
     value = builder.zext(value, _INTEGER) if field.kind is bool else value
     builder.store(value, _number(builder, state, field))
+
+
+def _packed(builder: Any, values: list[Any]) -> Any:
+    packed = ir.LiteralStructType([value.type for value in values])(ir.Undefined)
+    for at, value in enumerate(values):
+        packed = builder.insert_value(packed, value, at)
+    return packed
 
 
 def _number(builder: Any, state: Any, field: Any) -> Any:
@@ -211,5 +219,6 @@ def _type_row(context: Any) -> Any:
 
 @lower_builtin(operator.getitem, MatrixType, types.int64)
 def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    (start, width), row = cgutils.unpack_tuple(builder, arguments[0], 2), arguments[1]
+    matrix, row = arguments
+    start, width = (builder.extract_value(matrix, at) for at in range(2))
     return builder.gep(start, [builder.mul(row, width)], inbounds=True)

@@ -16,6 +16,8 @@ _ENOUGH, _SCREENED = 12, 32  # rows
 _MOST_MODELS, _NEAREST = 300, 4
 _LEAST_COVERAGE = 0.3
 _LOOSEST = 0.35  # how far a point may stray from its place between its bounds, in its own errors
+# The same in widths. Over a few rows, models that each draw a straight line keep their places too.
+_FEW_ROWS, _LOOSEST_IN_FEW, _LOOSEST_IN_MANY = 60, 0.003, 0.04
 _SIDE = re.compile(r"(?<![a-z])((?P<low>lo|low|lower|lwr|lb)|hi|high|upper|upr|ub)(?![a-z])", re.I)
 
 
@@ -95,4 +97,6 @@ def _follow(low: Floats, middle: Floats, high: Floats, outcomes: Floats) -> bool
     place = (middle - low).sum() / (high - low).sum()
     stray, errors = middle - low - place * (high - low), middle - outcomes
     varies = np.ptp(middle) > 0 and errors.std() > 1e-9 * np.abs(outcomes).max()
-    return bool(varies and stray.std() < _LOOSEST * errors.std())
+    widths = _LOOSEST_IN_FEW if len(low) < _FEW_ROWS else _LOOSEST_IN_MANY
+    allowed = min(_LOOSEST * errors.std(), widths * (high - low).mean())
+    return bool(varies and 0.3 < place < 0.7 and stray.std() < allowed)

@@ -1,0 +1,100 @@
+"""Backtests of a few windows: `combine` beside three short methods, and `level` beside conformal.
+
+A loss is taken per series over the median's, and all series count alike.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from skhedge import combine
+
+KEYS = ["unique_id", "ds", "cutoff", "y"]
+Method = Callable[[pd.DataFrame, pd.DataFrame, list[str]], pd.Series]
+
+
+def models_of(panel: pd.DataFrame) -> list[str]:
+    return [name for name in panel.columns.drop(KEYS) if "-lo-" not in name and "-hi-" not in name]
+
+
+def replay(method: Method, panel: pd.DataFrame) -> pd.Series:
+    """Each cutoff's rows, from the rows whose outcome had come. The median fills in at first."""
+    models = models_of(panel)
+    parts = [
+        method(past, window, models)
+        for cutoff, window in panel.groupby("cutoff")
+        if len(past := panel[panel.ds <= cutoff])
+    ]
+    return pd.concat(parts).reindex(panel.index).fillna(panel[models].median(axis=1))
+
+
+def inverse_mse(past: pd.DataFrame, window: pd.DataFrame, models: list[str]) -> pd.Series:
+    squares = past[models].sub(past.y, axis=0).pow(2).groupby(past.unique_id).mean()
+    weights = 1 / (squares.reindex(window.unique_id).to_numpy() + 1e-100)
+    return (window[models] * weights).sum(axis=1, skipna=False) / weights.sum(axis=1)
+
+
+def greedy(past: pd.DataFrame, window: pd.DataFrame, models: list[str]) -> pd.Series:
+    """AutoGluon-TimeSeries' method: add the most helpful model 100 times, and keep the best stage.
+
+    The median's past error stands in for the naive one by which it scales a series.
+    """
+    errors = past[models].sub(past.y, axis=0)
+    scales = errors.median(axis=1).pow(2).groupby(past.unique_id).transform("sum").pow(0.5)
+    scaled = errors.div(scales, axis=0)[scales > 0].to_numpy()
+    products, stages = scaled.T @ scaled, [np.zeros(len(models))]
+
+    def loss(counts: np.ndarray) -> float:
+        return counts @ products @ counts / counts.sum() ** 2
+
+    for _ in range(100):
+        stages.append(min(stages[-1] + np.eye(len(models)), key=loss))
+    best = min(stages[1:], key=loss)
+    return window[models] @ best / best.sum()
+
+
+def by_series(panel: pd.DataFrame, losses: pd.Series, peer: pd.Series) -> float:
+    ours, theirs = (each.groupby(panel.unique_id).mean() for each in (losses, peer))
+    return float(np.exp(np.log((ours / theirs)[(ours > 0) & (theirs > 0)]).mean()))
+
+
+def points(panel: pd.DataFrame) -> dict[str, float]:
+    panel = panel[KEYS + models_of(panel)]
+    median = panel[models_of(panel)].median(axis=1)
+    entrants = {
+        pooling: combine(panel, pooling=pooling).combined
+        for pooling in ("none", "partial", "complete")
+    } | {"inverse MSE": replay(inverse_mse, panel), "AutoGluon": replay(greedy, panel)}
+    return {
+        name: by_series(panel, (each - panel.y) ** 2, (median - panel.y) ** 2) ** 0.5
+        for name, each in entrants.items()
+    }
+
+
+def conformal_radius(result: pd.DataFrame, share: float) -> pd.Series:
+    """The quantile of the earlier errors' sizes in that series and step, once there are two."""
+    sizes, radii = (result.y - result.combined).abs(), []
+    step = result.groupby(["unique_id", "cutoff"]).ds.rank()
+    series_and_step = result.groupby(["unique_id", step]).ngroup()
+    for cutoff, window in series_and_step.groupby(result.cutoff):
+        past = sizes[result.ds <= cutoff].groupby(series_and_step)
+        radii.append(window.map(past.quantile(share)[past.size() >= 2]))
+    return pd.concat(radii).reindex(result.index)
+
+
+def levels(panel: pd.DataFrame, pooling: str) -> dict[str, float]:
+    result = combine(panel[KEYS + models_of(panel)], level=[80, 95], pooling=pooling)
+    y, board = result.y, {}
+    for level in (80, 95):
+        radius, tail = conformal_radius(result, level / 100), (100 - level) / 200
+        ours = result[f"combined-lo-{level}"], result[f"combined-hi-{level}"]
+        theirs, rows = (result.combined - radius, result.combined + radius), radius.notna()
+        scores = (
+            (tail * (high - low) + (low - y).clip(0) + (y - high).clip(0))[rows]
+            for low, high in (ours, theirs)
+        )
+        board[f"coverage {level}"] = y.between(*ours)[rows].mean()
+        board[f"conformal's {level}"] = y.between(*theirs)[rows].mean()
+        board[f"loss {level}"] = by_series(result, *scores)
+    return board
