@@ -1,6 +1,7 @@
 """A daily job over a frame in the layout of Nixtla's cross_validation.
 
-Three simple models forecast a pipeline's water flow for the next 24 hours.
+Three simple models forecast a pipeline's water flow for the next 24 hours. With several series,
+add pooling="partial".
 """
 
 import pandas as pd

@@ -21,8 +21,15 @@ DOCUMENTED = [
 ]
 
 
-def code_of(page):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+PAGES = {
+    page.name: page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+SETUP, *RECIPES = PAGES.pop("recipes.md").split("\n## ")
+
+
+def code_of(text):
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     return "\n".join(block for block in blocks if "--8<--" not in block)
 
 
@@ -41,15 +48,21 @@ def test_docstring(thing):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize(
-    "page",
-    [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if code_of(page)],
-    ids=lambda page: page.name,
-)
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if code_of(text)])
 def test_page(page, capsys):
-    code = code_of(page)
-    exec(compile(code, str(page), "exec"), {})
+    code = code_of(PAGES[page])
+    exec(compile(code, page, "exec"), {})
     assert capsys.readouterr().out or "assert" in code
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*type hint is inferred")
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.splitlines()[0])
+def test_recipe(recipe, monkeypatch):
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    if recipe.startswith("skforecast"):
+        pytest.importorskip("skforecast", reason="it needs pandas 2, so .ci/run installs it last")
+    exec(compile(code_of(SETUP + recipe), "recipes.md", "exec"), {})
+    assert "assert" in code_of(recipe)
 
 
 def output_of(example, capsys):

@@ -1,6 +1,6 @@
 """Backtests of a few windows: `combine` beside three short methods, and `level` beside conformal.
 
-A loss is taken per series over the median's, and all series count alike.
+Each series' loss is scaled by the RMSE of its plain mean, so that all count alike.
 """
 
 from collections.abc import Callable
@@ -54,9 +54,11 @@ def greedy(past: pd.DataFrame, window: pd.DataFrame, models: list[str]) -> pd.Se
     return window[models] @ best / best.sum()
 
 
-def by_series(panel: pd.DataFrame, losses: pd.Series, peer: pd.Series) -> float:
-    ours, theirs = (each.groupby(panel.unique_id).mean() for each in (losses, peer))
-    return float(np.exp(np.log((ours / theirs)[(ours > 0) & (theirs > 0)]).mean()))
+def scaled(panel: pd.DataFrame, losses: pd.Series) -> float:
+    """The mean of a loss per series, each in its own units."""
+    misses = panel[models_of(panel)].mean(axis=1) - panel.y
+    units = misses.pow(2).groupby(panel.unique_id).mean().pow(0.5)
+    return (losses / units[units > 0]).mean()
 
 
 def points(panel: pd.DataFrame) -> dict[str, float]:
@@ -66,10 +68,13 @@ def points(panel: pd.DataFrame) -> dict[str, float]:
         pooling: combine(panel, pooling=pooling).combined
         for pooling in ("none", "partial", "complete")
     } | {"inverse MSE": replay(inverse_mse, panel), "AutoGluon": replay(greedy, panel)}
-    return {
-        name: by_series(panel, (each - panel.y) ** 2, (median - panel.y) ** 2) ** 0.5
-        for name, each in entrants.items()
-    }
+    informed = panel.cutoff >= panel.groupby("unique_id").ds.transform("min")
+
+    def error(forecast: pd.Series) -> float:
+        squares = (forecast - panel.y)[informed] ** 2
+        return scaled(panel, squares.groupby(panel.unique_id).mean() ** 0.5)
+
+    return {name: error(each) / error(median) for name, each in entrants.items()}
 
 
 def conformal_radius(result: pd.DataFrame, share: float) -> pd.Series:
@@ -96,5 +101,6 @@ def levels(panel: pd.DataFrame, pooling: str) -> dict[str, float]:
         )
         board[f"coverage {level}"] = y.between(*ours)[rows].mean()
         board[f"conformal's {level}"] = y.between(*theirs)[rows].mean()
-        board[f"loss {level}"] = by_series(result, *scores)
+        own, peer = (scaled(panel, each.groupby(panel.unique_id).mean()) for each in scores)
+        board[f"loss {level}"] = own / peer
     return board
