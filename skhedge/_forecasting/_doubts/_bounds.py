@@ -34,9 +34,9 @@ def question_bounds(names: list[Any], models: dict[Any, Floats], outcomes: Float
         found = _ordered_by_name(sample, outcomes[rows]) or _enclosing(sample, outcomes[rows])
     if found:
         warn(
-            f"{found[0]!r} and {found[1]!r} are taken for models, but they {found[2]}, as the bounds "
-            f"of an interval do. {RENAME_BOUNDS} Otherwise drop them, or list the forecasts in "
-            "models=[...]."
+            f"{found[0]!r} and {found[1]!r} are taken for models, but they {found[2]}, as the "
+            f"bounds of an interval do. {RENAME_BOUNDS} Otherwise drop them, or list the forecasts "
+            "in models=[...]."
         )
 
 

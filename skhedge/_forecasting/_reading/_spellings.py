@@ -38,7 +38,8 @@ _SPELLINGS = [
     (r"{M}-(spline_knot|spline_height|quantile_knot)_\d+", PARAMETER),
     (r"{M}-(lambda|weight|mu|std|total_count|probs)-\d+", PARAMETER),
     (r"(.*{_})?(lower|upper){_}bound", UNREAD),  # skforecast
-    (r"(.*{_})?((mean_|obs_)?ci|pi){_}(lower|upper)|(.*{_})?mean_se|(lower|upper) .+", UNREAD),  # statsmodels
+    (r"(.*{_})?((mean_|obs_)?ci|pi){_}(lower|upper)", UNREAD),  # statsmodels
+    (r"(.*{_})?mean_se|(lower|upper) .+", UNREAD),
     (r"(.*{_})?(yhat|trend|terms|daily|weekly|yearly|holidays)_(lower|upper)", UNREAD),  # Prophet
 ]  # fmt: skip
 _PATTERNS = [(re.compile(each.format(**_PARTS)), kind) for each, kind in _SPELLINGS]

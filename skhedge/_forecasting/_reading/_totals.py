@@ -22,6 +22,6 @@ def explaining_totals(table: Table) -> Iterator[None]:
         ]:
             raise
         raise ValueError(
-            f"The last row says {words[0]!r}, so it looks like a total and not a forecast. Drop it, "
-            f"as with read_csv(skipfooter=1). As it is: {error}"
+            f"The last row says {words[0]!r}, so it looks like a total and not a forecast. "
+            f"Drop it, as with read_csv(skipfooter=1). As it is: {error}"
         ) from None
