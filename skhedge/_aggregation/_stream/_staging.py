@@ -114,5 +114,6 @@ def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Lear
         state.members.add_aside(member, losses[unseen, 0], scales[unseen])
         played.losses[unseen, member] = losses[unseen, 0]
         if state.audit.as_given and unseen.any():
-            state.audit.add_aside(member, (mixtures - losses[:, 0])[unseen] @ scales[unseen])
+            excess = (mixtures - losses[:, 0])[unseen] @ scales[unseen]
+            state.audit.add_aside(member, float(excess))
     return Learning(state, trials), played
