@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.utils import Tags
 
 from skhedge._aggregation._prior import is_by_name, prior_by_name
-from skhedge._members._kinds import input_tags, parameters_of, with_parameters
+from skhedge._members._kinds import input_tags, parameters_of, parameters_under, with_parameters
 
 
 def member_parameters(members: dict[str, Any]) -> dict[str, Any]:
@@ -22,8 +22,9 @@ def changed_members(members: dict[str, Any], params: dict[str, Any]) -> dict[str
     for name, model in members.items():
         if name in params and not isinstance(params[name], bool):  # or it is `correct`
             model = changed[name] = params.pop(name)
-        keys = [key for key in params if key.startswith(f"{name}__")]
-        if own := {key.removeprefix(f"{name}__"): params.pop(key) for key in keys}:
+        if own := parameters_under(name, params):
+            for key in own:
+                del params[f"{name}__{key}"]
             changed[name] = with_parameters(model, own)
     return changed
 

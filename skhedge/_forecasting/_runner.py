@@ -95,10 +95,7 @@ class Runner:
                 progress,
             )
 
-        result = self.spread(
-            work, (1 + len(models) * weights, len(levels)), len(models) * len(levels)
-        )
-        return Combined(result[0], dict(zip(models, result[1:], strict=False)))
+        return self._spread_levels(work, models, len(levels), weights)
 
     def corrected(self, plan: Plan, loss: Any, values: Floats) -> Floats:
         """One column, shifted by each series and step for itself."""
@@ -179,8 +176,17 @@ class Runner:
             progress(len(mixed))
             return np.dstack([mixed, used]).T if weights else mixed.T[None]
 
-        shape = 1 + len(models) * weights, len(by_level)
-        result = self.spread(work, shape, len(models) * len(by_level))
+        return self._spread_levels(work, models, len(by_level), weights)
+
+    def _spread_levels(
+        self,
+        work: Callable[[Chunk, Progress], Floats],
+        models: list[Any],
+        levels: int,
+        weights: bool,
+    ) -> Combined:
+        """`work` gives the combination, and if asked each model's weight, each as levels x rows."""
+        result = self.spread(work, (1 + len(models) * weights, levels), len(models) * levels)
         return Combined(result[0], dict(zip(models, result[1:], strict=False)))
 
 

@@ -85,6 +85,16 @@ def parameters_of(model: Any) -> dict[str, Any]:
     }
 
 
+def parameters_under(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Those spelled `name__key`, by key."""
+    prefix = f"{name}__"
+    return {
+        key.removeprefix(prefix): value
+        for key, value in parameters.items()
+        if key.startswith(prefix)
+    }
+
+
 def with_parameters(model: Any, parameters: dict[str, Any]) -> Any:
     """A scikit-learn model is changed in place, as is its custom. A River model is rebuilt."""
     if not _is_river(model):
@@ -95,12 +105,7 @@ def with_parameters(model: Any, parameters: dict[str, Any]) -> Any:
         return model.clone(parameters)
     twin = model.clone()
     for name, step in list(twin.steps.items()):
-        prefix = f"{name}__"
-        own = {
-            key.removeprefix(prefix): each
-            for key, each in parameters.items()
-            if key.startswith(prefix)
-        }
+        own = parameters_under(name, parameters)
         step = parameters.get(name, step)
         twin.steps[name] = with_parameters(step, own) if own else step
     return compose.Pipeline(*twin.steps.items())

@@ -6,6 +6,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from skhedge._aggregation._panels._timeline import starts_of
 from skhedge._estimator._online import OnlineModel
 from skhedge._forecasting._reading._reading import Reading
 from skhedge._forecasting._reading._roles import Roles
@@ -46,7 +47,7 @@ def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
     if not (series := reading.keys.series).any():
         return _with_weights(reading, axis_of(reading))
     (names, weights), order = weights_by_target(reading), np.argsort(series, kind="stable")
-    starts = np.flatnonzero(np.diff(series[order], prepend=-1))
+    starts = starts_of(series[order])[:-1]
     return Panel(reading.keys.series_names(), names, mean_weights(weights[order], starts))
 
 
