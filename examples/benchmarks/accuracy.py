@@ -57,4 +57,6 @@ if __name__ == "__main__":
     show("Hubs", lambda score: score(given.published), hubs)
     show("Error over the best member's", accuracy_streams.hostile, accuracy_streams.bundled())
     show("The same on long streams", accuracy_streams.long, streams)
+    numbers = {name: each for name, each in read(given.streams).items() if each.y.nunique() > 9}
+    show("Weekly batches", accuracy_streams.weekly_batches, numbers)
     show("Accuracy or R2", accuracy_sklearn.scores, accuracy_sklearn.DATASETS)

@@ -8,9 +8,15 @@ from river import datasets, dummy, ensemble, linear_model, naive_bayes, optim, s
 from river.preprocessing import StandardScaler
 from sklearn.datasets import load_diabetes
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import Ridge
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler as Scaler
+from sklearn.tree import DecisionTreeRegressor
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, Refit
 
+WEEK = 168
 Rows = list[tuple[dict[str, Any], Any]]
 
 # The last of each is hopeless: the regressor diverges, and the classifier ignores its features.
@@ -83,3 +89,26 @@ def long(rows: Rows) -> dict[str, float]:
     booster = Refit(HistGradientBoostingRegressor(max_iter=50), every=250, window=5000)
     with_booster = FlipFlopEnsemble([*REGRESSORS[:-1], booster], mode="blend")
     return over_best_member(rows, REGRESSORS[:-1], {"blend, with Refit": with_booster})
+
+
+def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
+    """Each week of hours is predicted at once, and then learned. RMSE over "expert" mode's."""
+    X, y = frame.drop(columns="y").to_numpy(float), frame["y"].to_numpy(float)
+    line, near = (make_pipeline(Scaler(), each) for each in (Ridge(), KNeighborsRegressor()))
+    models = line, near, DecisionTreeRegressor(max_depth=8, random_state=0)
+
+    def error(**options: Any) -> float:
+        model = FlipFlopEnsemble([Refit(each, every=WEEK) for each in models], **options)
+        first, second, *weeks = np.split(np.arange(len(y)), range(WEEK, len(y), WEEK))
+        model.partial_fit(X[: len(first) + len(second)], y[: len(first) + len(second)])
+        misses = []
+        for week in weeks:
+            misses.extend(model.predict(X[week]) - y[week])
+            model.partial_fit(X[week], y[week])
+        return np.sqrt(np.mean(np.square(misses)))
+
+    expert = error()
+    return {
+        "blend": error(mode="blend") / expert,
+        "blend, correct=True": error(mode="blend", correct=True) / expert,
+    }

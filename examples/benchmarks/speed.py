@@ -47,6 +47,7 @@ PARTS = {
     "late": speed_streams.time_late_labels,
     "classifiers": speed_streams.time_classifiers,
     "batches": speed_streams.time_batches,
+    "sparse": speed_streams.time_sparse_rows,
     "flat": speed_streams.time_long_stream,
     "tables": speed_tables.time_tables,
     "backtest": speed_tables.time_backtest,

@@ -5,8 +5,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 from river import ensemble, linear_model, optim
-from sklearn.linear_model import SGDRegressor
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.model_selection import TimeSeriesSplit
 from timing import Row, race, rng
 
 from skhedge import FlipFlopEnsemble
@@ -80,6 +84,38 @@ def time_batches() -> Iterator[Row]:
     hedged = FlipFlopEnsemble(members).partial_fit(*batches[0])
     ours, bare = race(partial(feed, [hedged]), partial(feed, members), repeats=30)
     yield "predict + partial_fit, 5 members: time over the bare members", ours / bare, "<= 1.15"
+
+
+def time_sparse_rows() -> Iterator[Row]:
+    X, y = sparse.random(1000, 2**20, 2e-5, "csr", rng=rng), np.arange(1000) % 2
+    members = [SGDClassifier("log_loss", alpha=alpha) for alpha in (1e-4, 1e-5)]
+    trained = [clone(member).fit(X, y) for member in members]
+    hedged = FlipFlopEnsemble(members).fit(X, y)
+    stored, stored_alone = pickle.dumps(hedged), pickle.dumps(trained)
+
+    def fit_alone() -> None:
+        for member in members:
+            for train, test in TimeSeriesSplit().split(X):
+                clone(member).fit(X[train], y[train]).predict_proba(X[test])
+            clone(member).fit(X, y)
+
+    def first_batch(models: list[Any]) -> None:
+        for model in models:
+            clone(model).partial_fit(X, y, classes=[0, 1])
+
+    def later_batch(models: list[Any]) -> None:
+        for model in models:
+            model.predict_proba(X)
+            model.partial_fit(X, y)
+
+    for what, pair in {
+        "first batch": (partial(first_batch, [hedged]), partial(first_batch, members)),
+        "later batch": (partial(later_batch, [hedged]), partial(later_batch, trained)),
+        "fit": (partial(hedged.fit, X, y), fit_alone),
+        "unpickling": (partial(pickle.loads, stored), partial(pickle.loads, stored_alone)),
+    }.items():
+        ours, bare = race(*pair)
+        yield f"2**20 sparse columns, {what}: time over the bare members", ours / bare, "<= 2"
 
 
 def time_long_stream() -> Iterator[Row]:

@@ -87,6 +87,9 @@ def play(
                 else:
                     for cell in range(issued.shape[1]):
                         state.buffer[cell] = issued[slot, cell]
+                    # The history has the weights whose regret it reports: here the rule's own.
+                    for k in range(members if len(standings) and not state.audit.counts else 0):
+                        weights[t, k] = state.expert.round.weights[k]
                 if not (settles and state.members.admit(state.expert.common.prior, row.present)):
                     break
                 state.join(state.members.joined)

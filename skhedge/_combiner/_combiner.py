@@ -23,7 +23,7 @@ from skhedge._estimator._pending import Prediction, last_fingerprints, pending_l
 from skhedge._inputs._asking import asked_for
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._numbers import as_numbers, read_numbers
-from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows
+from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows, compact
 from skhedge._inputs._targets import check_one, check_some_weight, checked_targets, checked_weights
 from skhedge._inputs._warnings import called_by_river
 from skhedge._kernels._compile import Floats
@@ -40,8 +40,8 @@ class _Forecasters(NamedTuple):
         return [0] * len(self.names)
 
     @property
-    def array_keys(self) -> list[Any]:
-        return self.names
+    def array_keys(self) -> Any:
+        return compact(self.names)
 
     def export(self) -> dict[str, Any]:
         return {"names": self.names, "aggregator": self.aggregator.export()}
@@ -108,7 +108,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         check_some_weight(checked_weights(sample_weight, len(rows)))
         issued = [None] * len(rows) if pending_limit(self.max_pending) else None
         self._play(None, rows, _results(y, sample_weight, len(rows)), issued)
-        self._forget_predictions()
+        self._forget_predictions(rows)
         return self
 
     def partial_fit(
@@ -140,6 +140,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             return
         if w > 0 and (forecasts := self._as_usual(x)):
             self._learned.aggregator.stage_one(forecasts, y, w)()
+            self.__dict__.pop("_served", None)
         else:
             self._play(self._learned, self._one(x), np.array([[y, w]], float))
         self._watch.learned(x)
@@ -157,7 +158,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         names, aggregator = self._fitted().names, self._fitted().aggregator
         position = position_of(name, names)
         aggregator.remove_member(position)
-        self._pending.forget(name)
+        self._pending.forget(name, in_row=True)
         self._rename(_Forecasters(names[:position] + names[position + 1 :], aggregator))
         return self
 
@@ -225,7 +226,8 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
     def _learn(self, rows: Rows, y: Any, sample_weight: Any) -> None:
         results = _results(y, sample_weight, len(rows))
         claim = self._claim(rows)
-        self._play(self._learned, rows, results, claim.predictions if claim else None)
+        issued, served = claim and claim.predictions, claim is None and rows in self._served
+        self._play(self._learned, rows, results, issued, served)
         if claim:
             claim.settle()
 
@@ -235,6 +237,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         rows: Rows,
         results: Floats,
         issued: Sequence[Prediction | None] | None = None,
+        served: bool = False,
     ) -> None:
         learned, forecasts = self._line_up(before, rows, issued or ())
         used, times, late = results[:, 1] > 0, rows.times, None
@@ -248,8 +251,9 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
                 if prediction:
                     forecasts[row, 0] = prediction.forecasts_of(learned.names)
         learned.aggregator.stage(
-            Rounds(forecasts, results[used, 0], results[used, 1], (), times, late)
+            Rounds(forecasts, results[used, 0], results[used, 1], (), times, late, served=served)
         )()
+        self.__dict__.pop("_served", None)
         if before is None:
             self._start_with(learned, rows)
         elif learned is not before:
@@ -315,10 +319,10 @@ def _read(rows: Rows) -> tuple[list[Any], Floats]:
     """The forecasters in order of appearance, and their forecasts."""
     if isinstance(rows, FrameRows):
         columns = [read_numbers(rows.frame.get_column(key)) for key in rows.keys]
-        return rows.keys, np.ascontiguousarray(np.column_stack(columns))
+        return list(rows.keys), np.ascontiguousarray(np.column_stack(columns))
     if isinstance(rows, ArrayRows):
         values = check_array(rows.data, dtype=np.float64, ensure_all_finite=False, input_name="X")
-        return rows.keys, np.require(values, requirements=["C", "W", "A"])
+        return list(rows.keys), np.require(values, requirements=["C", "W", "A"])
     records: Sequence[Any] = rows.records
     if not isinstance(records[0], Mapping):
         raise ValueError(f"X must hold forecasts, but it has the text {records[0]!r}.")

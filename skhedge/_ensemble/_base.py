@@ -15,7 +15,7 @@ from skhedge._ensemble._calls import unused_keywords
 from skhedge._ensemble._fitting import check_kernels, fit_members, is_resample
 from skhedge._ensemble._folds import make_folds
 from skhedge._ensemble._learned import LearnedEnsemble, by_label
-from skhedge._ensemble._names import first_task, named_members
+from skhedge._ensemble._names import first_task, is_dropped, named_members, without_dropped
 from skhedge._ensemble._parameters import (
     changed_members,
     member_parameters,
@@ -69,7 +69,9 @@ class BaseEnsemble(OnlineModel):
     @property
     def named_estimators_(self) -> Bunch:
         """`estimators_` by name."""
-        return Bunch(**{member.name: member.model for member in self._trained().members})
+        trained = {member.name: member.model for member in self._trained().members}
+        dropped = {name: each for name, each in self._listed().items() if is_dropped(each)}
+        return Bunch(**trained, **dropped)
 
     @property
     def classes_(self) -> np.ndarray:
@@ -110,7 +112,7 @@ class BaseEnsemble(OnlineModel):
             self.verbose,
         )
         self._begin(learned, rows)
-        self._forget_predictions()
+        self._forget_predictions(rows)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -150,7 +152,7 @@ class BaseEnsemble(OnlineModel):
         `key` finds the prediction that had the same. `params`, such as `t`, go to the River
         members that take them.
         """
-        self._check_row(x)
+        x = self._checked_row(x)
         learned = self._learned or streaming_state(self, self._draft)
         check_one(y, w, self._classifies)
         claim = None
@@ -162,6 +164,7 @@ class BaseEnsemble(OnlineModel):
             self._watch.learned(x)
         if w > 0:
             learned.learn_one(x, y, w, self._skips(), params, claim.predictions if claim else None)
+            self.__dict__.pop("_served", None)
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
         else:
@@ -194,7 +197,7 @@ class BaseEnsemble(OnlineModel):
     def predict_many(self, X: Any) -> Any:
         """`predict` for a frame whose columns may come and go. Gives a series."""
         if self._learned is None:
-            predictions: Any = [self.predict_one(x) for x in as_rows(X).records]
+            predictions: Any = self._one_by_one(self.predict_one, X)
         else:
             predictions = self._decide(self._combined(X, "predict", loose=True))
         return in_kind_of(X, pd.Series(predictions))
@@ -203,7 +206,7 @@ class BaseEnsemble(OnlineModel):
     def predict_proba_many(self, X: Any) -> Any:
         """`predict_proba` for a frame whose columns may come and go. Gives a frame."""
         if self._learned is None:
-            probabilities = pd.DataFrame([self.predict_proba_one(x) for x in as_rows(X).records])
+            probabilities = pd.DataFrame(self._one_by_one(self.predict_proba_one, X))
         else:
             probabilities = pd.DataFrame(
                 self._combined(X, "proba", loose=True), columns=self.classes_
@@ -212,7 +215,7 @@ class BaseEnsemble(OnlineModel):
 
     def debug_one(self, x: dict[Any, Any]) -> str:
         """Text with each member's prediction for one row, and its weight. Nothing is remembered."""
-        self._check_row(x)
+        x = self._checked_row(x)
         return (self._learned or self._drafted()).report_one(x, self._skips())
 
     def add_member(self, name: str, model: Any) -> Self:
@@ -221,7 +224,9 @@ class BaseEnsemble(OnlineModel):
         It learns and is scored at once, but has no weight until it has shown itself of use. It
         then starts level with the leader. `estimators` and `prior` are extended to match.
         """
-        members = self._members([*self._members().items(), (name, model)])
+        members = self._listed([*self._listed().items(), (name, model)])
+        if is_dropped(model):
+            raise ValueError(f"model must be a regressor or a classifier; got {model!r}.")
         member = copy_of(list(members)[-1], model)
         if self._learned is not None:
             check_can_stream(member)
@@ -233,11 +238,11 @@ class BaseEnsemble(OnlineModel):
 
     def remove_member(self, name: str) -> Self:
         """Remove a member from the weights, `history_`, `estimators` and `prior`."""
-        members = self._members()
-        position = position_of(name, list(members))
+        members = self._listed()
+        position = position_of(name, list(self._members()))
         del members[name]
         self._rewrite_members(members)
-        self._pending.forget(name)
+        self._pending.forget(name, in_row=False)
         if current := self._learned or self._draft:
             current.remove(position)
         return self
@@ -246,21 +251,21 @@ class BaseEnsemble(OnlineModel):
         """The arguments; with `deep`, also each member as `name` and `name__parameter`."""
         own: dict[str, Any] = super().get_params(deep)
         # A member may be called "correct", which is a newer argument. That keeps its place.
-        return member_parameters(self._members_if_valid()) | own if deep else own
+        return member_parameters(self._listed_if_valid()) | own if deep else own
 
     def set_params(self, **params: Any) -> Self:
         """Set what `get_params` lists. Changing the members discards what was learned."""
         self.__dict__.pop("_draft", None)
         if "estimators" in params:
             self.estimators = params.pop("estimators")
-        members = self._members_if_valid()
+        members = self._listed_if_valid()
         if changed := changed_members(members, params):
             self.estimators = list((members | changed).items())
         return super().set_params(**params)
 
     def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
         """A number or probabilities. NaN or `{}` if all sit out."""
-        self._check_row(x)
+        x = self._checked_row(x)
         learned = self._learned or self._drafted()
         if learned.nests and asked_for("") == "":  # it is the outermost
             with asking(method):
@@ -288,6 +293,11 @@ class BaseEnsemble(OnlineModel):
             self._pending.add(predictions, asked, room, len(rows) - len(predictions))
         return combined
 
+    def _one_by_one(self, ask: Any, X: Any) -> list[Any]:
+        """For a batch before anything has been learned."""
+        self._serve(rows := as_rows(X, loose=True))
+        return [ask(x) for x in rows.records]
+
     def _remembers(self, learned: LearnedEnsemble, key: Any, params: dict[str, Any]) -> bool:
         """Check a row's keywords. The key is added to them for the ensembles among the members."""
         limit = self._limit_with(key)
@@ -308,7 +318,9 @@ class BaseEnsemble(OnlineModel):
         claim, used = self._claim(rows), weights > 0
         if used.any():
             issued = list(compress(claim.predictions, used)) if claim else None
-            learned.learn(_only(batch, used), self._skips(), self.verbose, issued)
+            served = claim is None and rows in self._served
+            learned.learn(_only(batch, used), self._skips(), self.verbose, issued, served)
+            self.__dict__.pop("_served", None)
             if self._learned is None:
                 self._begin(learned, rows)
         if learned.nests and not used.all():
@@ -350,20 +362,29 @@ class BaseEnsemble(OnlineModel):
             if name != "self":
                 setattr(self, name, value)
 
-    def _members(self, estimators: Any = None) -> dict[str, Any]:
+    def _listed(self, estimators: Any = None) -> dict[str, Any]:
+        """The members by name, with those that are "drop"."""
         reserved = self.get_params(deep=False).keys() - {"correct"}
         return named_members(estimators or self.estimators, reserved)
 
-    def _members_if_valid(self) -> dict[str, Any]:
+    def _listed_if_valid(self) -> dict[str, Any]:
         """Parameters are checked when learning starts, so until then they may be anything."""
         try:
-            return self._members()
+            return self._listed()
         except ValueError:
             return {}
 
+    def _members(self) -> dict[str, Any]:
+        if not (members := without_dropped(self._listed())):
+            raise ValueError("All estimators are dropped. At least one must be a model.")
+        return members
+
+    def _members_if_valid(self) -> dict[str, Any]:
+        return without_dropped(self._listed_if_valid())
+
     def _rewrite_members(self, members: dict[str, Any]) -> None:
         """Have the arguments describe these members, without discarding what was learned."""
-        self.prior = prior_for(self.prior, list(self._members()), list(members))
+        self.prior = prior_for(self.prior, self._listed(), list(members))
         self.__dict__["estimators"] = list(members.items())
 
     def _begin(self, learned: LearnedEnsemble, rows: Rows) -> None:

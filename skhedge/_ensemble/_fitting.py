@@ -105,7 +105,7 @@ def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
         if fold is not None:
             if member.pairwise:
                 rows = ArrayRows(
-                    rows.table(Schema(rows.keys, False, [0.0] * len(rows.keys)))[:, fold.train]
+                    rows.table(Schema(rows.keys, False, ([0.0] * len(rows)).copy))[:, fold.train]
                 )
             batch = batch._replace(rows=rows).part(fold.train)
         if batch.weights is not None and not member.takes_weights(fitting=True):

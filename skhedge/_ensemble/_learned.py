@@ -1,6 +1,7 @@
 """What an ensemble has learned: its members, their aggregator and the classes."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, Self, TypeAlias
 
@@ -14,13 +15,13 @@ from skhedge._ensemble._stuck import BLOCK, StuckWatch
 from skhedge._estimator._pending import Prediction, last_fingerprints, predictions_of
 from skhedge._inputs._asking import asking
 from skhedge._inputs._fingerprint import fingerprint
-from skhedge._inputs._rows import Rows
+from skhedge._inputs._rows import Rows, compact
 from skhedge._inputs._targets import doubt_of_labels
 from skhedge._inputs._warnings import warn
 from skhedge._members._by_row import by_member, by_row
 from skhedge._members._classes import Classes
 from skhedge._members._kinds import adapt
-from skhedge._members._member import Batch, Member
+from skhedge._members._member import Batch, Member, is_whole
 
 _MOST_CELLS_REMEMBERED = 10**6  # a larger batch is asked again, not held in memory
 Issued: TypeAlias = list[Prediction | None] | None  # per row learned, if predictions are remembered
@@ -36,12 +37,14 @@ class LearnedEnsemble:
         self.classes = Classes()
         self.array_keys: list[Any] | None = None
         self._questioned_labels = False
+        self._in_step = False  # the latest row was predicted and then learned, as in a stream
 
     def _seat(self, members: list[Member]) -> None:
         self.members, self.names = members, [member.name for member in members]
         self.nests = any(member.inner is not None for member in members)
         # The latest prediction's input and forecasts, so that learning need not ask again.
-        self._last: tuple[Any, list[Any], list[Member]] | None = None
+        # It ends with the members who were not asked.
+        self._last: tuple[Any, list[Any], list[Member], Sequence[int]] | None = None
         self.watch.restart()
 
     @property
@@ -70,8 +73,11 @@ class LearnedEnsemble:
     def predict(self, rows: Rows, skip: bool, room: int = 0) -> tuple[np.ndarray, list[Prediction]]:
         """Rows x classes, NaN where all sit out; and the last `room` as predictions to remember."""
         snapshot, prints = _batch_snapshot(rows), last_fingerprints(rows, room) if room else []
-        forecasts, failed = _calls.predict(self.members, rows, skip)
-        self._last = None if snapshot is None else (snapshot, forecasts, failed)
+        ask = partial(_calls.predict, rows=rows, skip=skip)
+        forecasts, failed, unasked = (
+            (*ask(self.members), ()) if room else self._ask_those_with_weight(ask)
+        )
+        self._last = None if snapshot is None else (snapshot, forecasts, failed, unasked)
         stacked = self._stack(forecasts, len(rows), self.classes)
         if not room:
             return self.aggregator.predict(stacked), []
@@ -85,10 +91,13 @@ class LearnedEnsemble:
     def learn_one(
         self, x: Any, y: Any, w: float, skip: bool, params: dict[str, Any], issued: Issued = None
     ) -> None:
-        recalled = self._recall(x)
+        recalled = self._recall(x, _calls.predict_one, x, skip, params)
+        self._in_step = recalled is not None
         if issued and issued[0]:
             recalled = issued[0].forecasts_of(self.names), self._who_failed(issued)
-        forecasts, failed = recalled or self._ask(_calls.predict_one, x, skip, params, bool(issued))
+        forecasts, failed = recalled or self._ask(
+            _calls.predict_one, self.members, x, skip, params, bool(issued)
+        )
         kept = playing = self.classes
         outcome = y
         if self.classifies:
@@ -107,14 +116,16 @@ class LearnedEnsemble:
         if self._until_look <= 0:
             self._look_for_overtaker()
 
-    def learn(self, batch: Batch, skip: bool, verbose: bool, issued: Issued = None) -> None:
+    def learn(self, batch: Batch, skip: bool, verbose: bool, issued: Issued, served: bool) -> None:
         if self.classifies and not batch.declared:
             self.question_labels(self.classes.including(batch.y.tolist()), len(batch.y))
-        recalled = self._last and self._recall(_batch_snapshot(batch.rows))
+        recalled = self._last and self._recall(
+            _batch_snapshot(batch.rows), _calls.predict, batch.rows, skip
+        )
         if issued and any(issued):
             recalled = self._as_issued(batch.rows, issued, skip)
-        forecasts, failed = recalled or self._ask(_calls.predict, batch.rows, skip)
-        kept, commit = self.stage(batch, forecasts, issued)
+        forecasts, failed = recalled or self._ask(_calls.predict, self.members, batch.rows, skip)
+        kept, commit = self.stage(batch, forecasts, issued, served=served)
         _calls.learn(self.members, batch._replace(classes=kept.labels), skip, verbose)
         commit()
         self.classes = kept
@@ -146,7 +157,12 @@ class LearnedEnsemble:
         return report(self.names, prediction.forecasts, weights, combined[0], shift)
 
     def stage(
-        self, batch: Batch, forecasts: Sequence[Any], issued: Issued = None, unordered: bool = False
+        self,
+        batch: Batch,
+        forecasts: Sequence[Any],
+        issued: Issued = None,
+        unordered: bool = False,
+        served: bool = False,
     ) -> tuple[Classes, Any]:
         """Ready a round per row. Give the classes afterwards, and the call that plays them."""
         outcomes, scales = np.ones((2, len(batch.y)))
@@ -163,7 +179,7 @@ class LearnedEnsemble:
         stacked = self._stack(forecasts, len(outcomes), playing)
         late = self._late(issued, playing) if issued else None
         rounds = Rounds(
-            stacked, outcomes, scales, playing.labels, batch.rows.times, late, unordered
+            stacked, outcomes, scales, playing.labels, batch.rows.times, late, unordered, served
         )
         return kept, self.aggregator.stage(rounds)
 
@@ -204,7 +220,7 @@ class LearnedEnsemble:
             member.restore(its_state)
             member.errors = its_state["errors"]
         self = cls(members, Aggregator.restored(stored["aggregator"]))
-        self.classes, self.array_keys = Classes(stored["classes"]), stored["array_keys"]
+        self.classes, self.array_keys = Classes(stored["classes"]), compact(stored["array_keys"])
         if "watch" in stored:
             self.watch.restore(stored["watch"])
             self._until_look = stored["watch"]["until_look"]
@@ -229,17 +245,41 @@ class LearnedEnsemble:
     ) -> tuple[list[Any], list[Member]]:
         """For scoring, so an ensemble among the members must not wait for another label."""
         if not self.nests:
-            return call(self.members, *arguments)
+            return call(*arguments)
         with asking(None):
-            return call(self.members, *arguments)
+            return call(*arguments)
 
     def _forecast_one(
         self, x: Any, skip: bool, params: dict[str, Any]
     ) -> tuple[list[Any], list[Member]]:
         snapshot = _snapshot(x)
-        forecasts, failed = _calls.predict_one(self.members, x, skip, params)
-        self._last = None if snapshot is None else (snapshot, forecasts, failed)
+        unasked: Sequence[int] = ()
+        if self._in_step:  # its label will need all answers anyway
+            forecasts, failed = _calls.predict_one(self.members, x, skip, params)
+            self._in_step = self._last is None
+        else:
+            ask = partial(_calls.predict_one, row=x, skip=skip, params=params)
+            forecasts, failed, unasked = self._ask_those_with_weight(ask)
+        self._last = None if snapshot is None else (snapshot, forecasts, failed, unasked)
         return forecasts, failed
+
+    def _ask_those_with_weight(
+        self, ask: Callable[[list[Member]], tuple[list[Any], list[Member]]]
+    ) -> tuple[list[Any], list[Member], Sequence[int]]:
+        """The forecasts, who failed, and who was not asked. Those get a copy of another's forecast,
+        so that they do not count as absent. An ensemble inside must see all that is served."""
+        members = self.members
+        unasked = [k for k in self.aggregator.weightless() if members[k].inner is None]
+        if not unasked:
+            return *ask(members), ()
+        given, failed = ask([member for k, member in enumerate(members) if k not in unasked])
+        whole = all(is_whole(forecast, self.classes.column) for forecast in given)
+        rest, also_failed = (
+            (given[:1] * len(unasked), []) if whole else ask([members[k] for k in unasked])
+        )
+        for k, forecast in zip(unasked, rest, strict=True):
+            given.insert(k, forecast)
+        return given, failed + also_failed, unasked if whole else ()
 
     def _with_named(self, classes: Classes, forecasts: list[Any]) -> tuple[Classes, Classes]:
         return classes.with_named(chain.from_iterable(filter(None, forecasts)))
@@ -250,7 +290,9 @@ class LearnedEnsemble:
         """The members are only asked about the rows that have no prediction."""
         names, failed, asked = self.names, self._who_failed(issued), []
         if unknown := [row for row, prediction in enumerate(issued) if prediction is None]:
-            forecasts, failed_now = self._ask(_calls.predict, rows.take(np.array(unknown)), skip)
+            forecasts, failed_now = self._ask(
+                _calls.predict, self.members, rows.take(np.array(unknown)), skip
+            )
             asked, failed = by_row(forecasts, range(len(unknown))), list({*failed, *failed_now})
         fresh = iter(asked)
         each_row = [each.forecasts_of(names) if each else next(fresh) for each in issued]
@@ -264,13 +306,26 @@ class LearnedEnsemble:
         names = self.names
         return [prediction and prediction.late(names, classes.labels) for prediction in issued]
 
-    def _recall(self, value: Any) -> tuple[list[Any], list[Member]] | None:
-        """The latest forecasts if they were to this value. They are forgotten either way."""
+    def _recall(
+        self, value: Any, call: Any, *arguments: Any
+    ) -> tuple[list[Any], list[Member]] | None:
+        """The latest forecasts if they were to this value, with `call` to ask whoever was spared.
+
+        They are forgotten either way.
+        """
         last, self._last = self._last, None
         try:
-            return last[1:] if last and last[0] == value else None
-        except (TypeError, ValueError):  # cells such as arrays and pd.NA do not compare
+            if not last or last[0] != value:
+                return None
+        except (TypeError, ValueError):  # cells such as arrays do not compare
             return None
+        _, forecasts, failed, unasked = last
+        if unasked:
+            rest, also_failed = self._ask(call, [self.members[k] for k in unasked], *arguments)
+            for k, forecast in zip(unasked, rest, strict=True):
+                forecasts[k] = forecast
+            return forecasts, failed + also_failed
+        return forecasts, failed
 
     def _stack(self, forecasts: Sequence[Any], rows: int, classes: Classes) -> np.ndarray:
         if self.classifies:

@@ -12,7 +12,16 @@ def first_task(estimators: Any) -> str | None:
     """What the first member does, if `estimators` is well formed that far."""
     if not isinstance(estimators, list | tuple) or not estimators:
         return None
-    return task_of(_split(estimators[0])[1])
+    models = (_split(entry)[1] for entry in estimators)
+    return next((task_of(model) for model in models if not is_dropped(model)), None)
+
+
+def is_dropped(model: Any) -> bool:
+    return isinstance(model, str) and model == "drop"
+
+
+def without_dropped(members: dict[str, Any]) -> dict[str, Any]:
+    return {name: model for name, model in members.items() if not is_dropped(model)}
 
 
 def named_members(estimators: Any, reserved: Collection[str]) -> dict[str, Any]:
@@ -24,7 +33,7 @@ def named_members(estimators: Any, reserved: Collection[str]) -> dict[str, Any]:
         )
     pairs = [_split(entry) for entry in estimators]
     for position, (name, model) in enumerate(pairs):
-        if task_of(model) is None:
+        if task_of(model) is None and not is_dropped(model):
             raise ValueError(
                 f"Member {position if name is None else name!r} in estimators is not a regressor "
                 f"or a classifier of scikit-learn or River: {model!r}.{_hint(model)}"
@@ -39,7 +48,7 @@ def named_members(estimators: Any, reserved: Collection[str]) -> dict[str, Any]:
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise ValueError(f"Member names must be unique, but estimators has duplicates: {repeated}.")
     models = {name: model for name, (_, model) in zip(names, pairs, strict=True)}
-    by_task = {task_of(model): name for name, model in models.items()}
+    by_task = {task_of(model): name for name, model in without_dropped(models).items()}
     if len(by_task) > 1:
         raise ValueError(
             f"estimators mixes tasks: {by_task['regressor']!r} is a regressor and "

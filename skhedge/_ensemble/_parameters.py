@@ -1,17 +1,18 @@
 """An ensemble's members as parameters, under `name` and `name__parameter`."""
 
+from collections.abc import Sized
 from typing import Any
 
 from sklearn.utils import Tags
 
 from skhedge._aggregation._prior import is_by_name, prior_by_name
+from skhedge._ensemble._names import is_dropped, without_dropped
 from skhedge._members._kinds import input_tags, parameters_of, parameters_under, with_parameters
 
 
 def member_parameters(members: dict[str, Any]) -> dict[str, Any]:
-    parameters = {}
-    for name, model in members.items():
-        parameters[name] = model
+    parameters = dict(members)
+    for name, model in without_dropped(members).items():
         parameters |= {f"{name}__{key}": value for key, value in parameters_of(model).items()}
     return parameters
 
@@ -23,17 +24,29 @@ def changed_members(members: dict[str, Any], params: dict[str, Any]) -> dict[str
         if name in params and not isinstance(params[name], bool):  # or it is `correct`
             model = changed[name] = params.pop(name)
         if own := parameters_under(name, params):
+            if is_dropped(model):
+                raise ValueError(f"Member {name!r} is 'drop', so it has no parameters {list(own)}.")
             for key in own:
                 del params[f"{name}__{key}"]
             changed[name] = with_parameters(model, own)
     return changed
 
 
-def prior_for(prior: Any, before: list[str], after: list[str]) -> Any:
+def prior_of(prior: Any, members: dict[str, Any]) -> dict[str, float]:
+    """By name. It may have a weight for a dropped member, as Voting's `weights` must."""
+    kept = without_dropped(members)
+    if is_by_name(prior):
+        names = [name for name in members if name in kept or name in prior]
+    else:
+        names = list(kept if isinstance(prior, Sized) and len(prior) == len(kept) else members)
+    return dict(zip(names, prior_by_name(prior, names).tolist(), strict=True))
+
+
+def prior_for(prior: Any, before: dict[str, Any], after: list[str]) -> Any:
     """In the form that it was given. A newcomer gets the mean."""
     if prior is None:
         return None
-    shares = dict(zip(before, prior_by_name(prior, before).tolist(), strict=True))
+    shares = prior_of(prior, before)
     mean = sum(shares.values()) / len(shares)
     by_name = {name: shares.get(name, mean) for name in after}
     return by_name if is_by_name(prior) else list(by_name.values())

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from skhedge._aggregation._plan import Plan
-from skhedge._aggregation._prior import prior_by_name
 from skhedge._aggregation._stream._aggregator import Aggregator
 from skhedge._aggregation._stream._history import history_limit
 from skhedge._ensemble._learned import LearnedEnsemble
+from skhedge._ensemble._parameters import prior_of
 from skhedge._members._copying import quick_copy
 from skhedge._members._kinds import adapt
 from skhedge._members._member import Member
@@ -18,7 +19,8 @@ def new_state(ensemble: Any, copies: bool) -> LearnedEnsemble:
     """The members are copies as they stand, or else untrained."""
     models, arguments = ensemble._members(), (ensemble.loss, ensemble.mode, ensemble.half_life)
     plan = Plan(ensemble._rule(), *arguments, ensemble._classifies, ensemble.correct)
-    prior = prior_by_name(ensemble.prior, list(models))
+    shares = prior_of(ensemble.prior, ensemble._listed())
+    prior = np.array([shares[name] for name in models])
     members = [
         copy_of(name, model) if copies else adapt(name, model).untrained()
         for name, model in models.items()

@@ -18,7 +18,17 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
 from skhedge._foreign import with_river_hooks
-from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, as_rows
+from skhedge._inputs._rows import (
+    NA_TYPE,
+    ArrayRows,
+    FrameRows,
+    RecordRows,
+    Rows,
+    are_positions,
+    as_rows,
+    compact,
+    without_na,
+)
 from skhedge._storage._format import FORMAT
 from skhedge._storage._plain import plain
 from skhedge._storage._upgrade import current_model
@@ -108,12 +118,14 @@ class DualModel(BaseEstimator, river_base.Base):
                 "Key x by column number, or learn from a frame with these names."
             )
 
-    def _check_row(self, x: Any) -> None:
+    def _checked_row(self, x: Any) -> Any:
         if type(x) is dict or isinstance(x, Mapping):
             if "n_features_in_" in self.__dict__:
                 self._check_keys(x)
-        elif not isinstance(x, str):
+            return without_na(x) if NA_TYPE in map(type, x.values()) else x  # saves a call
+        if not isinstance(x, str):
             raise not_a_row(x)
+        return x
 
     def _start_with(self, learned: Any, rows: Rows) -> None:
         for name in ("n_features_in_", "feature_names_in_"):
@@ -171,10 +183,10 @@ class DualModel(BaseEstimator, river_base.Base):
             self._learned = self._restored(stored["learned"])
 
 
-def array_keys_of(rows: Rows) -> list[Any] | None:
+def array_keys_of(rows: Rows) -> Any:
     """Dicts give an array's columns an order only if their own order leaves no doubt."""
     in_order = not isinstance(rows, RecordRows) or list(rows.records[0]) == rows.keys
-    return (rows.keys or None) if in_order or are_positions(rows.keys) else []
+    return compact(rows.keys or None) if in_order or are_positions(rows.keys) else []
 
 
 def not_a_row(x: Any) -> ValueError:

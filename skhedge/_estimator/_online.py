@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from skhedge._aggregation._stream._aggregator import Aggregator
 from skhedge._estimator._delay import DelayWatch
 from skhedge._estimator._dual import DualModel
-from skhedge._estimator._pending import Claim, Pending, check_key, pending_limit
+from skhedge._estimator._pending import Claim, Pending, ServedBatches, check_key, pending_limit
 from skhedge._inputs._asking import asked_for, asking
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
@@ -32,7 +32,7 @@ class Learned(Protocol):
 
 class OnlineModel(DualModel):
     max_pending: int
-    _UNSTORED = ("_draft", "_pending", "_watch", "_said")
+    _UNSTORED = ("_draft", "_pending", "_served", "_watch", "_said")
 
     @property
     def weights_(self) -> NDArray[np.float64]:
@@ -85,6 +85,10 @@ class OnlineModel(DualModel):
         return Pending()
 
     @cached_property
+    def _served(self) -> ServedBatches:
+        return ServedBatches()
+
+    @cached_property
     def _watch(self) -> DelayWatch:
         return DelayWatch()
 
@@ -102,7 +106,14 @@ class OnlineModel(DualModel):
             return 0
         if not (limit := pending_limit(self.max_pending)):
             self._watch.predicted(rows.digest())
+            self._serve(rows)
         return limit
+
+    def _serve(self, rows: Rows) -> None:
+        """Only the blend and the correction learn from their own forecasts."""
+        settings: Any = self if self._learned is None else self._learned.aggregator.plan
+        if settings.mode == "blend" or settings.correct:
+            self._served.add(rows)
 
     def _limit_with(self, key: Any) -> int:
         """`max_pending`, checked together with a row's key."""
@@ -125,8 +136,9 @@ class OnlineModel(DualModel):
         if self.max_pending:
             self._pending.claim([fingerprint(x) for x in records], key).settle()
 
-    def _forget_predictions(self) -> None:
+    def _forget_predictions(self, fitted: Rows) -> None:
         pending_limit(self.max_pending)
+        self._served = ServedBatches(fitted=fitted.checksum())
         self._pending, self._watch = Pending(), DelayWatch()
 
     def _warn_once(self, message: str) -> None:
@@ -136,11 +148,14 @@ class OnlineModel(DualModel):
             warn(message)
 
     def _export(self) -> dict[str, Any]:
-        return super()._export() | {"pending": self._pending.export()}
+        return super()._export() | {
+            "pending": self._pending.export(),
+            "served": self._served.export(),
+        }
 
     def _restore(self, stored: dict[str, Any]) -> None:
         super()._restore(stored)
-        self._watch = DelayWatch()
+        self._watch, self._served = DelayWatch(), ServedBatches(**stored.get("served", {}))
         self._pending = Pending.restored(stored["pending"]) if "pending" in stored else Pending()
 
 

@@ -1,5 +1,6 @@
-"""The predictions that await their label."""
+"""The predictions that await their label: single rows, and whole batches."""
 
+import heapq
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -14,6 +15,8 @@ from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._rows import Rows
 from skhedge._inputs._warnings import warn
 
+_MOST_BATCHES = 16  # so that a test set or two between predicting and learning does no harm
+
 
 class Prediction(NamedTuple):
     """All that is kept of a prediction, from when it is issued until its label comes."""
@@ -25,6 +28,12 @@ class Prediction(NamedTuple):
     failed: list[Any]  # the names of those who raised
     labels: list[Any]
     issue: Issue
+    left: frozenset[Any] = frozenset()  # the forecasters in its row who have been removed since
+
+    @property
+    def place(self) -> Hashable:
+        """Where it waits. Its label may bring the row with those who have left, or without."""
+        return _place(self.row, self.left)
 
     def forecasts_of(self, names: list[Any]) -> list[Any]:
         if (old := _positions(self.names, names)) is None:
@@ -34,13 +43,14 @@ class Prediction(NamedTuple):
     def late(self, names: list[Any], labels: list[Any]) -> Late:
         return Late(self.issue, _positions(self.names, names), _positions(self.labels, labels))
 
-    def without(self, name: Any) -> "Prediction":
+    def without(self, name: Any, in_row: bool) -> "Prediction":
         kept = [k for k, each in enumerate(self.names) if each != name]
         return self._replace(
             names=[self.names[k] for k in kept],
             forecasts=[self.forecasts[k] for k in kept],
             failed=[each for each in self.failed if each != name],
             issue=self.issue.for_members(kept),
+            left=self.left | {name} if in_row else self.left,
         )
 
 
@@ -105,6 +115,7 @@ class Pending:
         self._all: OrderedDict[int, Prediction] = OrderedDict()  # by serial number
         self._by_key: dict[Hashable, int] = {}
         self._by_row: dict[Hashable, OrderedDict[int, None]] = {}
+        self._departures: dict[frozenset[Any], int] = {}  # how many wait with each `left`
         self._latest: tuple[str, list[Any]] | None = None  # the method, and each row and key
 
     def add(self, predictions: list[Prediction], method: str, limit: int, skipped: int = 0) -> None:
@@ -143,11 +154,14 @@ class Pending:
         found = [None if serial is None else self._all[serial] for serial in serials]
         return Claim(found, partial(self._settle, serials))
 
-    def forget(self, name: Any) -> None:
-        """A member who leaves takes its forecasts along, lest a namesake be scored on them."""
-        for serial, prediction in self._all.items():
-            if name in prediction.names:
-                self._all[serial] = prediction.without(name)
+    def forget(self, name: Any, in_row: bool) -> None:
+        """A member who leaves takes its forecasts along, lest a namesake be scored on them.
+
+        `in_row` says that its name is a key of the rows, as in a combiner.
+        """
+        for serial, prediction in list(self._all.items()):
+            self._remove(serial)
+            self._put(prediction.without(name, in_row) if name in prediction.names else prediction)
 
     def counts(self) -> dict[str, int]:
         return {"pending": len(self._all), "dropped": self.dropped, "unmatched": self.unmatched}
@@ -170,7 +184,8 @@ class Pending:
         equal: dict[Hashable, Iterator[int]] = {}
         for row in rows:
             if row not in equal:
-                equal[row] = iter(self._by_row.get(row, ()))
+                waiting = [self._by_row.get(_place(row, left), ()) for left in self._departures]
+                equal[row] = iter(waiting[0]) if len(waiting) == 1 else heapq.merge(*waiting)
                 if key is not None:  # it does not take a prediction that has another
                     equal[row] = (each for each in equal[row] if self._all[each].key is None)
         return [next(equal[row], None) for row in rows]
@@ -191,14 +206,40 @@ class Pending:
                 self._remove(self._by_key[prediction.key])
             self._by_key[prediction.key] = self._serial
         self._all[self._serial] = prediction
-        self._by_row.setdefault(prediction.row, OrderedDict())[self._serial] = None
+        self._by_row.setdefault(prediction.place, OrderedDict())[self._serial] = None
+        self._departures[prediction.left] = self._departures.get(prediction.left, 0) + 1
 
     def _remove(self, serial: int) -> None:
         prediction = self._all.pop(serial)
         self._by_key.pop(prediction.key, None)
-        del (equal := self._by_row[prediction.row])[serial]
+        del (equal := self._by_row[place := prediction.place])[serial]
         if not equal:
-            del self._by_row[prediction.row]
+            del self._by_row[place]
+        if remaining := self._departures.pop(prediction.left) - 1:
+            self._departures[prediction.left] = remaining
+
+
+class ServedBatches:
+    """The checksums of the latest batches that were predicted since the weights last moved."""
+
+    def __init__(self, checksums: Sequence[int] = (), fitted: int | None = None) -> None:
+        self._checksums = list(checksums)
+        self._fitted = fitted  # the rows of `fit`, to predict which is no forecast
+
+    def add(self, rows: Rows) -> None:
+        if (checksum := rows.checksum()) != self._fitted:
+            others = [each for each in self._checksums if each != checksum]
+            self._checksums = [checksum, *others][:_MOST_BATCHES]
+
+    def __contains__(self, rows: Rows) -> bool:
+        return bool(self._checksums) and rows.checksum() in self._checksums
+
+    def export(self) -> dict[str, Any]:
+        return {"checksums": self._checksums, "fitted": self._fitted}
+
+
+def _place(row: Any, left: frozenset[Any]) -> Hashable:
+    return (left, frozenset(cell for cell in row if cell[0] not in left)) if left else row
 
 
 def _positions(old: list[Any], new: list[Any]) -> list[int | None] | None:

@@ -1,6 +1,7 @@
 """A batch of features in whatever form it came, readable as River's dicts or as a table."""
 
 import re
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -16,12 +17,15 @@ from sklearn.utils import check_array
 from skhedge._inputs._fingerprint import fingerprint
 from skhedge._inputs._schema import Schema, with_dtypes
 
+_CHECKED_ROWS = 128
+NA_TYPE = type(pd.NA)
+
 
 class Rows(ABC):
     """`keys` name the features. In `loose` rows, River's kind, features may come and go."""
 
     data: Any
-    keys: list[Any]
+    keys: Sequence[Any]  # an array's are a range, which costs nothing however wide it is
     loose = False
 
     def __len__(self) -> int:
@@ -42,6 +46,18 @@ class Rows(ABC):
     def key_set(self) -> set[Any]:
         return set(self.keys)
 
+    def has_all(self, keys: Sequence[Any]) -> bool:
+        return keys == self.keys or self.key_set.issuperset(keys)
+
+    def checksum(self) -> int:
+        """Of its length and of rows spread over it. It is the same in every process."""
+        step = -(-len(self) // _CHECKED_ROWS)
+        sample = self if step == 1 else self.take(np.arange(len(self) - 1, -1, -step))
+        if (snapshot := sample.snapshot()) is not None:
+            return zlib.crc32(snapshot[-1], len(self))
+        cells = [x if isinstance(x, str) else sorted(map(repr, x.items())) for x in sample.records]
+        return zlib.crc32(repr(cells).encode(), len(self))
+
     def digest(self) -> int:
         """A hash of the first row."""
         return hash(fingerprint(self.take(np.zeros(1, int)).records[0]))
@@ -60,13 +76,13 @@ class Rows(ABC):
         return False
 
     def snapshot(self) -> Any:
-        """A value that equals that of equal rows, even if these change later; or None."""
+        """A tuple that equals that of equal rows and ends in their bytes; or None."""
         return None
 
 
 class ArrayRows(Rows):
-    def __init__(self, data: Any, keys: list[Any] | None = None) -> None:
-        self.data, self.keys = data, keys or list(range(data.shape[1]))
+    def __init__(self, data: Any, keys: Sequence[Any] | None = None) -> None:
+        self.data, self.keys = data, keys or range(data.shape[1])
 
     def take(self, positions: np.ndarray) -> Rows:
         return ArrayRows(self.data[positions], self.keys)
@@ -74,8 +90,9 @@ class ArrayRows(Rows):
     @cached_property
     def records(self) -> list[Any]:
         if not sparse.issparse(self.data):
-            return [dict(zip(self.keys, row, strict=True)) for row in self.data.tolist()]
-        records: list[Any] = [{} for _ in range(len(self))]
+            records = [dict(zip(self.keys, row, strict=True)) for row in self.data.tolist()]
+            return list(map(without_na, records)) if self.data.dtype.hasobject else records
+        records = [{} for _ in range(len(self))]
         cells = self.data.tocoo()
         for row, column, value in zip(cells.row, cells.col, cells.data.tolist(), strict=True):
             records[row][self.keys[column]] = records[row].get(self.keys[column], 0) + value
@@ -102,7 +119,7 @@ class ArrayRows(Rows):
     def snapshot(self) -> Any:
         if sparse.issparse(self.data):
             parts = self.data.data, self.data.indices, self.data.indptr
-            return self.data.shape, [_bytes_of(part) for part in parts]
+            return self.data.shape, self.data.dtype, b"".join(part.tobytes() for part in parts)
         return None if self.data.dtype.hasobject else _bytes_of(self.data)
 
 
@@ -120,11 +137,12 @@ class FrameRows(Rows):
 
     @cached_property
     def records(self) -> list[Any]:
-        return [dict(zip(self.keys, row, strict=True)) for row in self.frame.iter_rows()]
+        rows = self.frame.iter_rows()
+        return [without_na(dict(zip(self.keys, row, strict=True))) for row in rows]
 
     def table(self, schema: Schema) -> Any:
         frame, columns = self.frame, schema.columns
-        if columns != self.keys:
+        if list(columns) != self.keys:
             place = {key: position for position, key in enumerate(self.keys)}
             if absent := [column for column in columns if column not in place]:
                 if not (self.loose or schema.optional.issuperset(absent)):
@@ -146,7 +164,7 @@ class FrameRows(Rows):
         if not all(dtype.is_numeric() for dtype in self.frame.schema.dtypes()):
             return None
         values = self.frame.to_numpy()
-        return None if values.dtype.hasobject else (self.keys, _bytes_of(values))
+        return None if values.dtype.hasobject else (self.keys, *_bytes_of(values))
 
 
 class RecordRows(Rows):
@@ -192,7 +210,7 @@ def as_rows(X: Any, loose: bool = False) -> Rows:
         if cells.dtype.kind == "U":  # numbers next to text must stay numbers
             cells = np.array(X, dtype=object)
         if cells.ndim == 1 and len(cells) and isinstance(cells[0], str | Mapping):
-            return RecordRows(cells.tolist())
+            return RecordRows(list(map(without_na, cells.tolist())))
         if cells.ndim == 2 and cells.size and cells.dtype.kind in "fiub":
             return ArrayRows(cells)
         X = cells
@@ -200,7 +218,20 @@ def as_rows(X: Any, loose: bool = False) -> Rows:
 
 
 def are_positions(keys: Sequence[Any]) -> bool:
-    return all(isinstance(key, int | Integral) for key in keys)
+    return isinstance(keys, range) or all(isinstance(key, int | Integral) for key in keys)
+
+
+def compact(keys: Any) -> Any:
+    """A range, if these keys are the positions of an array's columns."""
+    in_order = type(keys) is list and keys[:1] == [0] and keys == list(range(len(keys)))
+    return range(len(keys)) if in_order else keys
+
+
+def without_na(x: Any) -> Any:
+    """River's imputers look for None, and `pd.NA` cannot even be compared."""
+    if isinstance(x, str) or NA_TYPE not in map(type, x.values()):
+        return x
+    return {key: None if value is pd.NA else value for key, value in x.items()}
 
 
 def _bytes_of(array: np.ndarray) -> tuple[Any, ...]:

@@ -1,6 +1,6 @@
 """The columns and dtypes that a model has met, and tables of that form made from dict rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,16 +10,17 @@ import pandas as pd
 
 
 class Schema(NamedTuple):
-    columns: list[Any]
+    columns: Sequence[Any]
     framed: bool
-    absent: list[Any]  # what stands in each column for a key that a row lacks
+    absent: Callable[[], list[Any]]  # for each column, what stands in for a missing key
     template: Any = None  # a frame without rows, with the dtypes of some or all of the columns
     texts: frozenset[Any] = frozenset()  # the columns that hold no numbers
     optional: frozenset[Any] = frozenset()  # columns that even a frame may lack
 
     def table_of(self, records: Sequence[Mapping[Any, Any]]) -> Any:
         """A column takes its dtype in the template, unless that would change a value."""
-        cells = [list(map(record.get, self.columns, self.absent)) for record in records]
+        absent = self.absent()
+        cells = [list(map(record.get, self.columns, absent)) for record in records]
         if not self.framed:
             numeric = all(is_number(cell) for row in cells for cell in row)
             return np.array(cells, float if numeric else object)

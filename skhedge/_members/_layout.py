@@ -1,7 +1,8 @@
 """The form in which a scikit-learn member takes its features."""
 
+import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions
+from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, compact
 from skhedge._inputs._schema import Schema, is_number, template_of, texts_in
 from skhedge._members._boosters import (
     BOOSTERS,
@@ -26,11 +27,12 @@ class Layout:
     """Fixed by the model's earlier training, or else by the first rows that it meets."""
 
     def __init__(self, model: Any, warn_once: Callable[[str, str], None]) -> None:
-        self.columns: list[Any] | None = None
+        self.columns: Sequence[Any] | None = None
         self.framed = False
         self.template: Any = None  # the first frame that it met, without rows
         self.texts: set[Any] = set()  # the keys of dict rows that have held no number
         self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
+        self._unused: set[Any] | None = None  # the keys of its first rows that it does not read
         self._model, self._warn_once = model, warn_once
         self._schema: Schema | None = None
         self._first, self._reader = steps_of(model)[0][1], reader_of(model)
@@ -50,7 +52,7 @@ class Layout:
         columns, framed = (
             self._choose(rows, texts) if self.columns is None else (self.columns, self.framed)
         )
-        if not rows.key_set.issuperset(columns):
+        if not rows.has_all(columns):
             columns = self._as_the_user_spells(columns, rows)
         template, schema = self.template, self._schema
         if template is None and framed and isinstance(rows, FrameRows):
@@ -63,36 +65,52 @@ class Layout:
             self.texts, self.optional, self._schema = texts, schema.optional, schema
         return table
 
+    def check_new_keys(self, rows: Rows) -> None:
+        """Warn if rows that it has just learned have a feature that it can never read."""
+        picks = getattr(self._reader, "remainder", None) == "drop"  # its columns by itself
+        if not rows.loose or self.columns is None or picks:
+            return
+        unused = rows.key_set.difference(self.columns)
+        if self._unused is None:
+            self._unused = unused
+        elif new := unused - self._unused:
+            self._warn_once(
+                "new keys",
+                f"has a fixed list of features, so it ignores {sorted(new, key=str)[:5]} and any "
+                "other key that its first rows lacked. If keys come and go, as behind River's "
+                "OneHotEncoder or BagOfWords, make it a pipeline that starts with scikit-learn's "
+                "FeatureHasher, or wrap it in skhedge.Refit.",
+            )
+
     def export(self) -> dict[str, Any]:
-        seen = {"texts": list(self.texts), "optional": list(self.optional)}
+        unused = None if self._unused is None else frozenset(self._unused)
+        seen = {"texts": list(self.texts), "optional": list(self.optional), "unused": unused}
         return {"columns": self.columns, "framed": self.framed, "template": self.template, **seen}
 
     def restore(self, stored: dict[str, Any]) -> None:
-        self.columns, self.framed = stored["columns"], stored["framed"]
+        self.columns, self.framed = compact(stored["columns"]), stored["framed"]
+        self._unused = stored.get("unused")
         self.template, self.texts = stored.get("template"), set(stored.get("texts", ()))
         self.optional = frozenset(stored.get("optional", ()))
 
     def _schema_for(
-        self, columns: list[Any], framed: bool, template: Any, texts: set[Any], rows: Rows
+        self, columns: Sequence[Any], framed: bool, template: Any, texts: set[Any], rows: Rows
     ) -> Schema:
         """The one place that decides what stands in for a missing key: NaN for text or for a
         model that takes it, and otherwise 0, as River reads an absent feature."""
         texts = texts | texts_in(template) | encoded_texts(self._model)
         if template is None and framed and self._library in BOOSTERS and is_fitted(self._reader):
-            dtypes = trained_dtypes(self._reader, columns, texts)
+            dtypes = trained_dtypes(self._reader, list(columns), texts)
             template = pd.DataFrame({name: pd.Series(dtype=each) for name, each in dtypes.items()})
             texts |= dtypes.keys()
         no_text = "" if self._library == "catboost" else np.nan  # it refuses NaN as a category
-        absent = [
-            no_text if column in texts else np.nan if takes_nan(self._model, column) else 0.0
-            for column in columns
-        ]
+        absent = _StandIns(self._model, columns, texts, no_text)
         optional = self.optional
         if self.columns is None and isinstance(rows, RecordRows) and len(rows) > 1:
             optional = frozenset(key for key in rows.keys if any(key not in x for x in rows.data))
         return Schema(columns, framed, absent, template, frozenset(texts), optional)
 
-    def _choose(self, rows: Rows, texts: set[Any]) -> tuple[list[Any], bool]:
+    def _choose(self, rows: Rows, texts: set[Any]) -> tuple[Sequence[Any], bool]:
         names = trained_names(self._first) or trained_names(self._reader)
         if names and (not are_made_up(names) or rows.key_set.issuperset(names)):
             return names, True
@@ -101,19 +119,19 @@ class Layout:
         count = getattr(self._first, "n_features_in_", None)
         if not isinstance(rows, RecordRows):
             # A plain model that was trained without names would warn of them.
-            return rows.keys, isinstance(rows, FrameRows) and not (count and self._plain)
+            return compact(rows.keys), isinstance(rows, FrameRows) and not (count and self._plain)
         if not count:
             # Arrays are much quicker, but some models select by name, and text needs dtypes.
             named = bool(rows.keys) and all(isinstance(key, str) for key in rows.keys)
-            return rows.keys, named and (self._reads_names or bool(texts))
+            return compact(rows.keys), named and (self._reads_names or bool(texts))
         if not are_positions(rows.keys):
             raise ValueError(
                 "it was trained on an array, or keeps no names, so it cannot tell which column a "
                 "name in x stands for. Train it on a frame, or key x by column number."
             )
-        return list(range(count)), False
+        return range(count), False
 
-    def _as_the_user_spells(self, columns: list[Any], rows: Rows) -> list[Any]:
+    def _as_the_user_spells(self, columns: Sequence[Any], rows: Rows) -> Sequence[Any]:
         """A model may have rewritten the names, as LightGBM does those with spaces."""
         if isinstance(rows, ArrayRows) and are_positions(rows.keys):
             return columns
@@ -130,10 +148,29 @@ class Layout:
         if self.columns is None and rows.loose and rows.keys and rows.key_set.isdisjoint(columns):
             self._warn_once(
                 "features",
-                f"was trained on the features {columns[:5]}, but x has none of them, only "
+                f"was trained on the features {list(columns[:5])}, but x has none of them, only "
                 f"{rows.keys[:5]}. It takes them all as missing.",
             )
         return columns
+
+
+class _StandIns:
+    """It works them out when a dict row first needs them, since that takes time per column."""
+
+    def __init__(self, model: Any, columns: Sequence[Any], texts: set[Any], no_text: Any) -> None:
+        self._model, self._columns, self._texts, self._no_text = model, columns, texts, no_text
+        self._found: list[Any] = []
+
+    def __call__(self) -> list[Any]:
+        if not self._found:
+            number = functools.cache(lambda name: np.nan if takes_nan(self._model, name) else 0.0)
+            self._found = [
+                self._no_text
+                if name in self._texts
+                else number(name if isinstance(name, str) else 0)
+                for name in self._columns  # only a name can part one column's fate from another's
+            ]
+        return self._found
 
 
 def _texts_of(rows: Rows) -> set[Any]:

@@ -1,7 +1,7 @@
 """What every adapter offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -158,3 +158,14 @@ def tabulate(forecasts: Sequence[Any]) -> Probabilities:
     labels = list(dict.fromkeys(label for forecast in forecasts for label in forecast or ()))
     values = [[(forecast or {}).get(label, 0.0) for label in labels] for forecast in forecasts]
     return Probabilities(labels, np.array(values, dtype=float))
+
+
+def is_whole(forecast: Any, labels: Container[Any]) -> bool:
+    """Whether a forecast to a row or a batch has an answer for every row, among these classes."""
+    if isinstance(forecast, dict):
+        forecast = tabulate([forecast])
+    if not isinstance(forecast, Probabilities):
+        return forecast is not None and bool(np.isfinite(forecast).all())
+    values = forecast.values[:, [label in labels for label in forecast.labels]]
+    totals = values.sum(axis=1)
+    return bool((values >= 0).all() and (totals > 0).all() and np.isfinite(totals).all())

@@ -62,6 +62,7 @@ class SklearnMember(Member):
     def learn(self, batch: Batch) -> None:
         if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
             self._learn(self.layout.features(batch.rows), batch)
+            self.layout.check_new_keys(batch.rows)
 
     def fit(self, batch: Batch) -> None:
         self._fit(self.layout.features(batch.rows), batch.y, batch.weights, batch.routed_to(self))

@@ -107,7 +107,7 @@ class Refit(DualModel):
 
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
         """Add one row to the window, and refit if it is time. `w` is its sample weight."""
-        self._check_row(x)
+        x = self._checked_row(x)
         check_one(y, w, self._classifies)
         learned, rows = self._learned or self._new_state(), RecordRows([x])
         if w > 0:
@@ -117,7 +117,7 @@ class Refit(DualModel):
 
     def predict_one(self, x: dict[Any, Any]) -> Any:
         """The prediction for one row. Before the first fit it is 0.0, or the commonest class."""
-        self._check_row(x)
+        x = self._checked_row(x)
         if not self._sits_out:
             return self._member().decide(RecordRows([x])).tolist()[0]
         if not self._classifies:
@@ -163,7 +163,7 @@ class Refit(DualModel):
         return 0 if self._learned is None else int(self._learned.failures)
 
     def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
-        self._check_row(x)
+        x = self._checked_row(x)
         if self._sits_out:
             return {} if self._classifies else math.nan
         return self._member().predict_one(x)

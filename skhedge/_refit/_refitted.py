@@ -5,7 +5,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from skhedge._inputs._rows import RecordRows, Rows
+from skhedge._inputs._rows import RecordRows, Rows, compact
 from skhedge._inputs._warnings import warn
 from skhedge._members._classes import Classes
 from skhedge._members._kinds import adapt
@@ -85,6 +85,6 @@ class Refitted:
             self.member = adapt(NAME, stored["member"]["model"])
             self.member.restore(stored["member"])
         self.classes, self.counts = Classes(stored["classes"]), Counter(stored["counts"])
-        self.array_keys, self.failures = stored["array_keys"], stored["failures"]
+        self.array_keys, self.failures = compact(stored["array_keys"]), stored["failures"]
         self.unfitted_rows = stored["unfitted_rows"]
         return self

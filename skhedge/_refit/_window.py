@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows
+from skhedge._inputs._rows import ArrayRows, FrameRows, RecordRows, Rows, compact
 from skhedge._inputs._schema import template_of, with_dtypes
 
 _PLAIN = {float, int, str, bool}
@@ -76,7 +76,7 @@ class Window:
     def restored(cls, stored: dict[str, Any]) -> Self:
         self = cls(stored["length"])
         for chunk in stored["chunks"]:
-            X, keys = chunk["X"], chunk["keys"]
+            X, keys = chunk["X"], compact(chunk["keys"])
             rows = (
                 ArrayRows(X, keys)
                 if keys

@@ -3,13 +3,17 @@
 Anything else in it, such as a member's model, is left as it is.
 """
 
+import datetime
 import importlib
 import io
+import re
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
+
+from skhedge._inputs._warnings import warn
 
 _KIND = "__skhedge__"
 _SIMPLE = {float, int, str, bool, type(None)}
@@ -21,6 +25,8 @@ def plain(value: Any) -> Any:
         return value
     if kind in (list, tuple):
         return kind(map(plain, value))
+    if kind is range:
+        return _tagged("range", value.start, value.stop, value.step)
     if kind is frozenset:
         return _tagged("set", plain(sorted(value, key=repr)))
     if kind is dict:
@@ -37,7 +43,9 @@ def plain(value: Any) -> Any:
         columns = [_plain_column(column) for _, column in value.items()]
         return _tagged("pandas", columns, _plain_index(value.columns), _plain_index(value.index))
     if nw.dependencies.is_polars_dataframe(value):
-        return _tagged("polars", value.write_ipc(None).getvalue())
+        stored = _tagged("polars", value.write_ipc(None).getvalue())
+        revived(stored)  # what cannot be read back must fail now
+        return stored
     return value
 
 
@@ -52,6 +60,8 @@ def revived(value: Any) -> Any:
     match value[_KIND]:
         case "dict", pairs:
             return dict(revived(pairs))
+        case "range", start, stop, step:
+            return range(start, stop, step)
         case "set", cells:
             return frozenset(revived(cells))
         case "objects", cells, shape:
@@ -82,13 +92,35 @@ def _plain_column(column: pd.Series) -> dict[str, Any]:
         }
     if isinstance(dtype, np.dtype):
         return {"cells": plain(column.to_numpy()), "dtype": str(dtype)}
-    name = repr(dtype) if repr(dtype).startswith("string[") else str(dtype)
-    if dtype != name:  # its name does not spell it, so only pickle can store it
-        return {"cells": column.array, "dtype": dtype}
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return {"cells": column.dt.tz_convert(None).to_numpy(), "zone": str(dtype.tz)}
-    cells = column.astype(str) if isinstance(dtype, pd.PeriodDtype) else column
-    return {"cells": plain(cells.to_numpy(object)), "dtype": name}
+        stored = {"cells": column.dt.tz_convert(None).to_numpy(), "zone": str(dtype.tz)}
+        fits = (zone := _zone(stored["zone"])) is not None and _is_same_zone(column, zone)
+    else:
+        cells = column.astype(str) if isinstance(dtype, pd.PeriodDtype) else column
+        name = repr(dtype) if repr(dtype).startswith("string[") else str(dtype)
+        stored = {"cells": plain(cells.to_numpy(object)), "dtype": name}
+        try:
+            fits = _column(stored).dtype == dtype
+        except Exception:  # each kind of column fails in its own way
+            fits = False
+    # If its name does not spell the dtype, only pickle can store it.
+    return stored if fits else {"cells": column.array, "dtype": dtype}
+
+
+def _is_same_zone(times: pd.Series, zone: Any) -> bool:
+    return bool(times.dt.tz_convert(zone).dt.tz_localize(None).equals(times.dt.tz_localize(None)))
+
+
+def _zone(name: str) -> Any:
+    """The time zone that prints so, or None. dateutil's print as the call that made them."""
+    if offset := re.fullmatch(r"tzoffset\(.*, (-?[\d.]+)\)", name):
+        return datetime.timezone(datetime.timedelta(seconds=float(offset[1])))
+    if file := re.fullmatch(r"tzfile\('(?:.*zoneinfo[^/]*/)?(.+)'\)", name):
+        name = f"dateutil/{file[1]}"
+    try:
+        return pd.DatetimeTZDtype(tz="UTC" if name == "tzutc()" else name).tz
+    except (KeyError, TypeError, ValueError, OSError):
+        return None
 
 
 def _column(stored: dict[str, Any]) -> pd.Series:
@@ -97,7 +129,9 @@ def _column(stored: dict[str, Any]) -> pd.Series:
         categories = pd.Index(categories, dtype=categories.dtype)
         return pd.Series(pd.Categorical.from_codes(stored["codes"], categories, stored["ordered"]))
     if "zone" in stored:
-        return pd.Series(stored["cells"]).dt.tz_localize("UTC").dt.tz_convert(stored["zone"])
+        if (zone := _zone(stored["zone"])) is None:
+            warn(f"The stored time zone {stored['zone']} is unknown here, so its times are in UTC.")
+        return pd.Series(stored["cells"]).dt.tz_localize("UTC").dt.tz_convert(zone or "UTC")
     return pd.Series(revived(stored["cells"]), dtype=stored["dtype"])
 
 

@@ -22,6 +22,8 @@ from skhedge.plot._frames import (
 )
 from skhedge.rules import Trace
 
+_OF_THE_RULE = "regret of the rule's weights, moved after every row"
+
 
 class Rounds(NamedTuple):
     x: np.ndarray  # dates where there are any
@@ -96,6 +98,7 @@ def _of_model(model: OnlineModel) -> Rounds:
         [str(name) for name in history["weights"].columns],
         history["weights"].to_numpy(),
         history["regret"].to_numpy(),
+        "regret" if model._fitted().aggregator.reports_predictions() else _OF_THE_RULE,
         bound=None if np.isnan(bound).all() else bound,
         flop=(history["regime"] == "flop").to_numpy() if "regime" in history else None,
     )

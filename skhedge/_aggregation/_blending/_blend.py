@@ -176,10 +176,11 @@ class Blend(Mode):
             mixture += self.expert.round.weights[k] * row.losses[k]
             self.unseen_gains[k] += 0.0 if row.present[k] > 0 else gain
         # A mixed forecast loses no more than the mixed losses, unless the limit held back a
-        # member who was right, or the loss is not convex.
-        if self.consensus.limit.acted or row.loss_kind == CUSTOM:
+        # member who was right, the loss is not convex, or it was served with older weights.
+        unproven = self.audit.stale or row.loss_kind == CUSTOM
+        if unproven or self.consensus.limit.acted:
             self.slack += bounded(row.scale * greater(difference(expert, mixture), 0.0))
-        if row.loss_kind == CUSTOM:
+        if unproven:
             self.slack += bounded(
                 row.scale * greater(difference(self.audit.said.loss, guarded), 0.0)
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from skhedge._aggregation._round._row import Combination, Row
 from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Issued, PerMember, Size
+from skhedge._kernels._fields import Issued, PerMember, Scratch, Size
 from skhedge._kernels._numerics import bounded, difference, greater_if
 from skhedge._kernels._state import State
 
@@ -15,9 +15,10 @@ from skhedge._kernels._state import State
 class Audit(State):
     counts: bool
     as_given: bool  # it counts what the user got, correction included
-    late: bool  # some forecast did not know all earlier outcomes, as the theorems assume
+    late: bool  # a remembered forecast did not know all earlier outcomes, as the theorems assume
     regrets: PerMember  # against each member, on the rounds that it answered
     met: PerMember  # 1 once there has been such a round
+    stale: Scratch[bool]  # outcomes have been learned since this round's forecast was issued
     said: Issued[Combination]
     rounds_known: Issued[Annotated[PerMember, Size(1)]]
 
@@ -27,7 +28,8 @@ class Audit(State):
         self.rounds_known[0] = rounds
 
     def learn(self, row: Row, rounds: float) -> None:
-        self.late |= self.rounds_known[0] != rounds
+        self.stale = self.rounds_known[0] != rounds
+        self.late |= self.stale & self.as_given
         row.charge(self.said)
         own, scale = self.said.loss, row.scale
         for k in range(self.size):

@@ -34,6 +34,7 @@ class Aggregator:
     _one_row: OneRow | None
     _one_prediction: OneRow | None
     _next_weights: list[float] | None
+    _weightless: list[int] | None
 
     def __init__(self, plan: Plan, prior: Floats, history: float, open_ended: bool) -> None:
         self.plan = plan
@@ -133,6 +134,19 @@ class Aggregator:
         weights: Floats = self._learning.look_ahead(self.members).weights[0]
         return weights
 
+    def weightless(self) -> list[int]:
+        """The members on whom no prediction depends, as long as all others answer."""
+        if self._weightless is None:
+            # A blend of numbers holds each forecast against all others, whatever their weights.
+            compares = self.plan.mode == "blend" and not self.plan.classifies
+            idle = self._learning.trials if compares else np.flatnonzero(self.weights() == 0)
+            self._weightless = sorted(map(int, idle))
+        return self._weightless
+
+    def reports_predictions(self) -> bool:
+        """Whether the regret is that of the predictions, and not that of the rule's weights."""
+        return self._learning.state.audit.counts
+
     def standing(self) -> tuple[float, float | None]:
         """The regret and its bound."""
         played = self._learning.look_ahead(self.members)
@@ -231,7 +245,7 @@ class Aggregator:
 
     def _commit_one(self) -> None:
         assert self._one_row is not None
-        self._next_weights = self._one_row.play()
+        self._next_weights, self._weightless = self._one_row.play(), None
 
     def _adopt(self, learning: Learning) -> None:
         self._one_row = self._one_prediction = None
@@ -247,7 +261,7 @@ class Aggregator:
         self._note(learning._replace(state=own))
 
     def _note(self, learning: Learning) -> None:
-        self._learning, self._next_weights = learning, None
+        self._learning, self._next_weights, self._weightless = learning, None, None
         self._as_given, self._places = learning.state.audit.as_given, learning.state.issued_places()
         self._quick_length = 0 if learning.trials else learning.state.entries * self.members
         self._learns_quickly = self._history is None and self.plan.loss.takes_any_outcome

@@ -25,11 +25,12 @@ class Rounds(NamedTuple):
     times: np.ndarray | None = None
     late: Sequence[Late | None] | None = None  # per row, if predictions are remembered
     unordered: bool = False  # their order may mean nothing, as in an ensemble's `fit`
+    served: bool = False  # they were all predicted at once, since the latest learning
 
     def part(self, rows: slice) -> "Rounds":
         times, late = (None if each is None else each[rows] for each in (self.times, self.late))
         arrays = self.forecasts[rows], self.outcomes[rows], self.scales[rows]
-        return Rounds(*arrays, self.labels, times, late, self.unordered)  # type: ignore[arg-type]
+        return Rounds(*arrays, self.labels, times, late, self.unordered, self.served)  # type: ignore[arg-type]
 
 
 class Learning(NamedTuple):
@@ -69,10 +70,12 @@ def play_rounds(
     learning: Learning, plan: Plan, rounds: Rounds, log: bool
 ) -> tuple[Learning, list[tuple[Arrays, np.ndarray | None]]]:
     """What is learned afterwards, and each stretch that was played, with its times."""
-    members = rounds.forecasts.shape[2]
+    rows, _, members = rounds.forecasts.shape
     stretches = []
+    # The weights have not moved since the batch was served, so issuing it again gives the same.
+    served = learning.look(rounds.forecasts, rows, log=True) if rounds.served else None
     while len(rounds.outcomes):
-        learning, played = _play(learning, plan, rounds, log)
+        learning, played = _play(learning, plan, rounds, log, served, rows - len(rounds.outcomes))
         stretches.append((played, rounds.part(slice(len(played.combined))).times))
         rounds = rounds.part(slice(len(played.combined), None))
         for member in [member for member, trial in learning.trials.items() if trial.passed]:
@@ -80,13 +83,19 @@ def play_rounds(
     return learning, stretches
 
 
-def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Learning, Arrays]:
-    """It stops after a round in which a trial is passed."""
-    forecasts, outcomes, scales, labels, _, late, _ = rounds
+def _play(
+    before: Learning, plan: Plan, rounds: Rounds, log: bool, served: Arrays | None, first: int
+) -> tuple[Learning, Arrays]:
+    """It stops after a round in which a trial is passed. `served` has its rows from `first` on."""
+    forecasts, outcomes, scales, labels, _, late, *_ = rounds
     state, rows = before.copy_for(forecasts), len(outcomes)
-    log = log or bool(before.trials or late)
-    played = new_arrays(state, before.counted(forecasts), rows if late else 1, log=log)
+    log = log or bool(before.trials or late or served)
+    played = new_arrays(state, before.counted(forecasts), rows if late or served else 1, log=log)
     steps = stream_steps(rows, outcomes, scales)
+    if served:
+        steps["issues"] = np.isnan(served.combined[first : first + rows, 0])
+        for name in ("combined", "weights", "issued"):
+            getattr(played, name)[:] = getattr(served, name)[first : first + rows]
     if late is not None and not state.audit.as_given:
         state.audit.start_as_given(state.expert.common.rounds)
     for row, each in enumerate(late or ()):
@@ -109,7 +118,7 @@ def _play(before: Learning, plan: Plan, rounds: Rounds, log: bool) -> tuple[Lear
         mixtures, losses = trial_losses(played.combined, own, outcomes, plan.loss, labels, blends)
         trials[member], taken = trial.after(mixtures, losses)
         if taken < rows:
-            return _play(before, plan, rounds.part(slice(taken)), log)
+            return _play(before, plan, rounds.part(slice(taken)), log, served, first)
         unseen = np.isnan(played.losses[:, member]) & ~np.isnan(mixtures)
         state.members.add_aside(member, losses[unseen, 0], scales[unseen])
         played.losses[unseen, member] = losses[unseen, 0]
