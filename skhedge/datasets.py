@@ -3,7 +3,7 @@
 import numpy as _np
 from numpy.typing import NDArray as _NDArray
 
-from skhedge._inputs._checks import count as _count
+from skhedge._inputs.checks import count as _count
 
 __all__ = ["make_paper_losses"]
 

@@ -14,9 +14,9 @@ import pytest
 from numba.core.caching import NullCache
 
 import skhedge
-from skhedge._aggregation._loop import play
-from skhedge._kernels import _state_type
-from skhedge._kernels._compile import HAS_SHORT_PIPELINE, EntryPoint
+from skhedge._aggregation.loop import play
+from skhedge._kernels import compile, state_type
+from skhedge._kernels.compile import HAS_SHORT_PIPELINE, EntryPoint
 from skhedge.rules._adahedge import AdaHedgeState
 from skhedge.rules._learner import _RECORD, _run
 
@@ -98,7 +98,7 @@ def test_kernels_use_nothing_that_numba_would_share_with_users():
                 ast.unparse(each) in ("kernel", "exact_kernel", "EntryPoint")
                 for each in node.decorator_list
             )
-            if compiled or (isinstance(node, ast.ClassDef) and node.name in _state_type._classes):
+            if compiled or (isinstance(node, ast.ClassDef) and node.name in state_type._classes):
                 inside = list(ast.walk(node))
                 assert not any(isinstance(each, ast.Pow) for each in inside), (path, node.name)
                 assert not any(getattr(each, "attr", "") == "hypot" for each in inside), path
@@ -141,9 +141,21 @@ import sys, numba
 numba.version_info = numba.version_info._replace(minor=99, short=(0, 99))
 import skhedge
 print(skhedge.rules.AdaHedge().run([[1, 0], [0, 1]]).weights[-1].round(6))
-assert "skhedge._kernels._pipeline" not in sys.modules
+assert "skhedge._kernels.pipeline" not in sys.modules
 """
 
 
 def test_an_untested_numba_gets_its_own_pipeline(tmp_path):
     assert python(LATER_NUMBA, NUMBA_CACHE_DIR=str(tmp_path)) == "[0.2 0.8]"
+
+
+def test_only_kernel_source_names_the_cache():
+    package = Path(skhedge.__file__).parent
+    named = {
+        path for path in package.rglob("*.py") if compile._KERNEL_SOURCE.search(path.read_bytes())
+    }
+    states = {Path(sys.modules[each.__module__].__file__) for each in state_type._classes.values()}
+    assert {path for path in states if package in path.parents} <= named
+    assert set(package.glob("_kernels/[a-z]*.py")) <= named
+    layers = {path.relative_to(package).parts[0] for path in named}
+    assert layers == {"_kernels", "_aggregation", "rules", "losses"}

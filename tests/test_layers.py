@@ -9,7 +9,7 @@ import pytest
 import skhedge
 
 ROOT = Path(skhedge.__file__).parent
-BASICS = {"_inputs", "_kernels", "_storage", "_foreign"}
+BASICS = {"_inputs", "_kernels", "_storage", "_foreign", "_typing"}
 CORE = {"rules", "losses", "_aggregation"}
 MAY_IMPORT = {
     "datasets": set(),
@@ -21,8 +21,8 @@ MAY_IMPORT = {
     "_ensemble": CORE | {"_estimator", "_members"},
     "_refit": {"_estimator", "_members"},
     "_combiner": CORE | {"_estimator"},
-    "_forecasting": CORE,
-    "plot": CORE | {"_estimator", "_forecasting"},
+    "_tables": CORE,
+    "plot": CORE | {"_estimator", "_tables"},
 } | {name: set() for name in BASICS}
 MODULES = sorted(
     path.relative_to(ROOT) for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py"
@@ -44,7 +44,7 @@ def test_imports_point_down():
         assert used <= MAY_IMPORT[layer] | BASICS | {layer}, module
 
 
-@pytest.mark.parametrize("layer", ["_ensemble", "_forecasting", "plot"])
+@pytest.mark.parametrize("layer", ["_ensemble", "_tables", "plot"])
 def test_front_ends_know_no_weight_formula(layer):
     used = {name for module in MODULES if module.parts[0] == layer for name in imports_of(module)}
     assert not [name for name in used if name.startswith("skhedge.rules._")]

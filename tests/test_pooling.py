@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from skhedge import combine, compare, losses
-from skhedge._forecasting import _dask, _pool
+from skhedge._tables import dask as _dask
+from skhedge._tables import panel as _pool
 from tests.frames import (
     LONG,
     MODELS,

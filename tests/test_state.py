@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 import pytest
 
-from skhedge._kernels._compile import EntryPoint
-from skhedge._kernels._fields import Option, PerEntryAndMember, PerMember, Scratch, Size
-from skhedge._kernels._state import State
+from skhedge._kernels.compile import EntryPoint
+from skhedge._kernels.fields import Option, PerEntryAndMember, PerMember, Scratch, Size
+from skhedge._kernels.state import State
 
 
 class Inner(State):

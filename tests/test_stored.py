@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner
-from skhedge._storage._format import FORMAT
+from skhedge._storage.format import FORMAT
 from tests.models import classification, dicts, river_classifiers, sgd_classifier, stream
 from tests.stored import (
     FIRST_HALF,

@@ -29,7 +29,7 @@ from sktime.forecasting.compose import make_reduction
 from xgboost import XGBRegressor
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, Refit
-from skhedge._storage._plain import plain, revived
+from skhedge._storage.plain import plain, revived
 from tests.models import regression, sgd_classifier
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -138,7 +138,7 @@ def time_checks() -> Iterator[Row]:
 
     def unquestioned() -> None:
         with mock.patch.multiple(
-            "skhedge._forecasting._job", question_order=mock.Mock(), question_models=mock.Mock()
+            "skhedge._tables.job", check_order=mock.Mock(), check_models=mock.Mock()
         ):
             combine(table, n_jobs=2)
 

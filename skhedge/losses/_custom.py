@@ -7,8 +7,8 @@ import numpy as np
 from river.optim import losses as river_losses
 from scipy.special import logit
 
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._numerics import HEAVY, SAME
+from skhedge._kernels.numerics import HEAVY, SAME
+from skhedge._typing import Floats
 
 # (outcomes, n x C forecasts, class labels) -> n losses. A class outcome is its column's number.
 Function: TypeAlias = Callable[[Floats, Floats, Sequence[Any]], Any]

@@ -6,9 +6,9 @@ outcome in the same form, so the Brier score is the summed squared error of the 
 
 import math
 
-from skhedge._kernels._compile import EntryPoint, Floats, kernel
-from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import HEAVY, bounded, difference
+from skhedge._kernels.compile import EntryPoint, kernel
+from skhedge._kernels.numerics import HEAVY, bounded, difference, greater, lesser
+from skhedge._typing import Floats
 
 CUSTOM, SQUARED, ABSOLUTE, PERCENTAGE, PINBALL, LOG, ZERO_ONE = range(7)
 _LEAST_PROBABILITY = 1e-15  # keeps the log loss of a confident mistake finite

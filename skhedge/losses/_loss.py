@@ -1,4 +1,4 @@
-"""From the `loss` argument to something that can be computed."""
+"""The pinball loss, and the way from the `loss` argument to something that can be computed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from river.optim import losses as river_losses
+from sklearn.base import BaseEstimator
 
-from skhedge._inputs._checks import choice, fraction
-from skhedge._kernels._compile import Floats
+from skhedge._inputs.checks import choice, fraction
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.losses import _custom, _kernels
-from skhedge.losses._pinball import Pinball
 
 _FOR_NUMBERS = {
     "auto": _kernels.SQUARED,
@@ -32,6 +33,24 @@ _IN_PLACE_OF_METRICS = {
     "brier": "brier_score_loss",
     "zero_one": "accuracy_score zero_one_loss Accuracy",
 }
+
+
+@public("skhedge.losses")
+class Pinball(BaseEstimator):
+    """The loss of a quantile forecast: max(q * (y - f), (q - 1) * (y - f)).
+
+    Args:
+        quantile: q, strictly between 0 and 1.
+
+    Examples:
+        >>> from skhedge import ForecastCombiner, losses
+        >>> combiner = ForecastCombiner(loss=losses.Pinball(0.9), mode="expert")
+        >>> combiner.fit([[8, 14]], [10]).summary()["mean_loss"].round(6).tolist()
+        [1.8, 0.4]
+    """
+
+    def __init__(self, quantile: float) -> None:
+        self.quantile = quantile
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skhedge._forecasting._reading._roles import Roles
-from skhedge._forecasting._scores import central_intervals
+from skhedge._tables.reading.roles import Roles
+from skhedge._tables.scores import central_intervals
 from skhedge.plot._axes import add_legend, add_note, label_time, new_axes, shortened
-from skhedge.plot._frames import axis_of, one_series, read_result
+from skhedge.plot._sources import axis_of, one_series, read_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

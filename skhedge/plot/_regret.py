@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skhedge._forecasting._reading._roles import Roles
+from skhedge._tables.reading.roles import Roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes
 from skhedge.plot._sources import rounds_of
 

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skhedge._forecasting._reading._roles import Roles
+from skhedge._tables.reading.roles import Roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes, shortened
-from skhedge.plot._frames import mean_weights
-from skhedge.plot._sources import Panel, weights_of
+from skhedge.plot._sources import Panel, mean_weights, weights_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

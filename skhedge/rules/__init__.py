@@ -5,14 +5,11 @@ from skhedge.rules._boa import BOA
 from skhedge.rules._cbms import CBMS
 from skhedge.rules._fixed_share import FixedShare
 from skhedge.rules._flipflop import FlipFlop
-from skhedge.rules._follow_the_leader import FollowTheLeader
-from skhedge.rules._hedge import Hedge
-from skhedge.rules._learner import Learner
+from skhedge.rules._hedge import FollowTheLeader, Hedge, SafeHedge
+from skhedge.rules._learner import Learner, Trace
 from skhedge.rules._mlpoly import MLPoly
 from skhedge.rules._normal_hedge import NormalHedge
 from skhedge.rules._rule import Rule
-from skhedge.rules._safe_hedge import SafeHedge
-from skhedge.rules._trace import Trace
 from skhedge.rules._variation_hedge import VariationHedge
 
 __all__ = [

@@ -1,7 +1,7 @@
 """AdaHedge."""
 
-from skhedge._kernels._compile import Floats
-from skhedge._storage._format import public
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
     exponential_weights,

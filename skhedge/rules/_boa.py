@@ -2,15 +2,15 @@
 
 import math
 
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import PerMember, Scratch
-from skhedge._kernels._instructions import greater
-from skhedge._kernels._numerics import (
+from skhedge._kernels.fields import PerMember, Scratch
+from skhedge._kernels.numerics import (
     difference,
     exp_of_minus,
+    greater,
     root_of_squares,
 )
-from skhedge._storage._format import public
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._rule import Rule
 from skhedge.rules._state import RuleState
 

@@ -2,13 +2,14 @@
 
 import math
 
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import (
+from skhedge._kernels.numerics import (
     SAME,
+    greater,
+    lesser,
     root_of_squares,
 )
-from skhedge._storage._format import public
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
     exponential_weights,

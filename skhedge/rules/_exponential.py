@@ -2,10 +2,10 @@
 
 import math
 
-from skhedge._kernels._compile import Floats, kernel
-from skhedge._kernels._fields import PerMember
-from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import EPSILON, TINY, exp_of_minus, lesser_if
+from skhedge._kernels.compile import kernel
+from skhedge._kernels.fields import PerMember
+from skhedge._kernels.numerics import EPSILON, TINY, exp_of_minus, greater, lesser, lesser_if
+from skhedge._typing import Floats
 from skhedge.rules._state import Common, Round, RuleState
 
 # However much rounding has piled up, a tie must have closed a distance 10,000 times its own.

@@ -3,14 +3,15 @@
 import math
 from typing import Any
 
-from skhedge._inputs._checks import number_above
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Option
-from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import (
+from skhedge._inputs.checks import number_above
+from skhedge._kernels.fields import Option
+from skhedge._kernels.numerics import (
     CLEARLY,
+    greater,
+    lesser,
 )
-from skhedge._storage._format import public
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
     exponential_weights,

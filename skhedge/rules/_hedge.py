@@ -1,20 +1,54 @@
-"""Hedge with a fixed learning rate."""
+"""Hedge at a fixed rate: infinite, given, or the one that is best in the worst case."""
 
 import math
 from typing import Any
 
-from skhedge._inputs._checks import number_above
-from skhedge._kernels._compile import Floats, kernel
-from skhedge._kernels._fields import Option
-from skhedge._storage._format import public
+from skhedge._inputs.checks import count, number_above
+from skhedge._kernels.compile import kernel
+from skhedge._kernels.fields import Option
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
     exponential_weights,
     hedge_round,
 )
-from skhedge.rules._follow_the_leader import LeaderState
 from skhedge.rules._rule import Rule
 from skhedge.rules._state import Common, RuleState
+
+
+class LeaderState(ExponentialState):
+    leader_changes: float
+
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, math.inf)
+
+    def update(self) -> None:
+        # The gap is positive just when a leader has fallen behind. The paper counts round 1 too.
+        if hedge_round(self.common, self.round, self.deficits) > 0 or self.common.rounds == 1:
+            self.leader_changes += 1
+
+    def bound(self) -> float:
+        return self.common.widest * self.leader_changes
+
+
+@public("skhedge.rules")
+class FollowTheLeader(Rule):
+    """Share all weight among the experts with the least loss so far. Its name is `"ftl"`.
+
+    The regret is at most the widest round times the number of leader changes: tiny when one
+    expert stays ahead, linear in time when the lead keeps changing.
+
+    Examples:
+        >>> from skhedge import rules
+        >>> rules.FollowTheLeader().run([[1, 0, 0], [0, 0, 1]]).weights[-1]
+        array([0. , 0.5, 0.5])
+    """
+
+    _name = "ftl"
+
+    def _state_type(self) -> type[RuleState]:
+        return LeaderState
 
 
 @kernel
@@ -65,3 +99,45 @@ class Hedge(Rule):
     def _options(self) -> dict[str, Any]:
         eta = number_above("eta", self.eta, 0, allow_inf=True)
         return {} if eta == math.inf else {"eta": eta}
+
+
+class SafeHedgeState(ExponentialState):
+    horizon: Option[float]
+
+    def safe_rate(self) -> float:
+        return math.sqrt(8 * self.common.complexity / self.horizon)
+
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, self.safe_rate())
+
+    def update(self) -> None:
+        hedge_round(self.common, self.round, self.deficits)
+
+    def bound(self) -> float:
+        return fixed_rate_bound(self.common, self.safe_rate())
+
+
+@public("skhedge.rules")
+class SafeHedge(Rule):
+    """Hedge with eta = sqrt(8 ln K / horizon), which is meant for losses in [0, 1].
+
+    For such losses the regret is at most sqrt(horizon * ln K / 2) up to the horizon. Past it, or
+    on a wider range, Hedge's bound for this rate still holds and is the one reported.
+
+    Args:
+        horizon: The number of rounds to tune for.
+
+    Examples:
+        >>> from skhedge import rules
+        >>> rules.SafeHedge(horizon=1000).run([[1, 0]]).learning_rate.round(4)
+        array([0.0745])
+    """
+
+    def __init__(self, horizon: int) -> None:
+        self.horizon = horizon
+
+    def _state_type(self) -> type[RuleState]:
+        return SafeHedgeState
+
+    def _options(self) -> dict[str, Any]:
+        return {"horizon": count("horizon", self.horizon)}

@@ -1,24 +1,80 @@
-"""A rule in play."""
+"""A rule in play, the arguments that start it, and the record of its run."""
 
 import copy
 import math
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from skhedge._inputs._checks import count, finite_array, real_array
-from skhedge._kernels._compile import EntryPoint, Floats, kernel
-from skhedge._storage._format import FORMAT, public
-from skhedge._storage._upgrade import current_learner
-from skhedge.rules._arguments import checked_prior, loss_matrix
+from skhedge._inputs.checks import count, finite_array, number_above, real_array
+from skhedge._kernels.compile import EntryPoint, kernel
+from skhedge._storage.format import FORMAT, current_learner, public
+from skhedge._typing import Floats
 from skhedge.rules._state import RuleState
-from skhedge.rules._trace import Trace, regime_names
 
 _RECORD = np.dtype(
     [(name, float) for name in ("loss", "regret", "bound", "rate", "gap")] + [("hedging", bool)],
     align=True,
 )
+
+
+def checked_prior(prior: Any, experts: int) -> Floats:
+    if prior is None:
+        return np.ones(experts)
+    shares = finite_array("prior", prior)
+    if shares.shape != (experts,):
+        raise ValueError(f"prior must hold {experts} weights, one each; got {prior!r}.")
+    if not (shares > 0).all():
+        raise ValueError(
+            f"prior must be positive throughout (leave out what should get no weight); "
+            f"got {prior!r}."
+        )
+    return shares
+
+
+def decay_of(half_life: Any) -> float:
+    if half_life is None:
+        return 1.0
+    return float(0.5 ** (1 / number_above("half_life", half_life, 0, allow_inf=True)))
+
+
+def loss_matrix(losses: ArrayLike) -> Floats:
+    matrix = real_array("losses", losses)
+    if matrix.ndim != 2 or matrix.shape[1] == 0:
+        raise ValueError(
+            f"losses must have a row per round and a column per expert; got shape {matrix.shape}."
+        )
+    return matrix
+
+
+@public("skhedge.rules")
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What happened in each of T rounds. Made by `run`.
+
+    Attributes:
+        weights: T x K, as played before each round's losses were seen.
+        loss: The learner's loss in each round: the weights times the losses.
+        regret: The learner's summed loss less the best expert's, since the learner started.
+        regret_bound: The bound on `regret` after each round, or `None` where no theorem applies.
+        learning_rate: The rate of each round. NaN for a rule that has none.
+        gap: The mixability gap of each round. NaN for a rule that has none.
+        regime: FlipFlop's regime in each round, `"flip"` or `"flop"`. `None` for other rules.
+    """
+
+    weights: NDArray[np.float64]
+    loss: NDArray[np.float64]
+    regret: NDArray[np.float64]
+    regret_bound: NDArray[np.float64] | None
+    learning_rate: NDArray[np.float64]
+    gap: NDArray[np.float64]
+    regime: NDArray[np.str_] | None
+
+
+def regime_names(flop: np.ndarray) -> NDArray[np.str_]:
+    return np.array(["flip", "flop"]).take(flop.astype(np.intp))
 
 
 class Recipe(Protocol):
@@ -45,7 +101,7 @@ def _run(
     prior, t = state.common.prior, 0
     while True:
         chosen = state.choose_weights(prior)
-        regret, bound = state.standing()
+        regret, bound = state.regret_and_bound()
         if t > 0:
             records[t - 1]["regret"], records[t - 1]["bound"] = regret, bound
         if t == len(losses):
@@ -144,11 +200,11 @@ class Learner:
     def _advance(self, losses: Floats) -> tuple[Floats, np.ndarray]:
         weights, records = np.empty_like(losses), np.empty(len(losses), _RECORD)
         before = self._state.buffer.copy()
-        standing = _run.version(self._state.kind)(self._state, losses, weights, records)
-        if math.isnan(standing[0]):
+        regret_and_bound = _run.version(self._state.kind)(self._state, losses, weights, records)
+        if math.isnan(regret_and_bound[0]):
             self._state.buffer[:] = before
             finite_array("losses", losses[0] if len(losses) == 1 else losses)  # says where
-        self._regret, self._bound = standing
+        self._regret, self._bound = regret_and_bound
         return weights, records
 
     def _open(self, rule: Recipe, experts: int, decay: float) -> None:

@@ -2,14 +2,12 @@
 
 import math
 
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import PerMember, Scratch
-from skhedge._kernels._instructions import greater
-from skhedge._kernels._numerics import TINY
-from skhedge._storage._format import public
-from skhedge.rules._regrets import add_regrets
+from skhedge._kernels.fields import PerMember, Scratch
+from skhedge._kernels.numerics import TINY, greater
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import RuleState
+from skhedge.rules._state import RuleState, add_regrets
 
 
 class MLPolyState(RuleState):

@@ -2,16 +2,16 @@
 
 import math
 
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import PerMember, Scratch
-from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import (
+from skhedge._kernels.fields import PerMember, Scratch
+from skhedge._kernels.numerics import (
+    greater,
     greater_if,
+    lesser,
 )
-from skhedge._storage._format import public
-from skhedge.rules._regrets import add_regrets
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import RuleState
+from skhedge.rules._state import RuleState, add_regrets
 
 _NEWTON_STEPS = 100
 

@@ -7,12 +7,10 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skhedge._inputs._checks import choice
-from skhedge._storage._format import public
-from skhedge.rules._arguments import decay_of, loss_matrix
-from skhedge.rules._learner import Learner
+from skhedge._inputs.checks import choice
+from skhedge._storage.format import public
+from skhedge.rules._learner import Learner, Trace, decay_of, loss_matrix
 from skhedge.rules._state import RuleState
-from skhedge.rules._trace import Trace
 
 
 @public("skhedge.rules")

@@ -5,19 +5,22 @@
 
 import math
 
-from skhedge._kernels._compile import Floats, kernel
-from skhedge._kernels._fields import Option, PerMember, Scratch
-from skhedge._kernels._instructions import greater, lesser
-from skhedge._kernels._numerics import (
+from skhedge._kernels.compile import kernel
+from skhedge._kernels.fields import Option, PerMember, Scratch
+from skhedge._kernels.numerics import (
     CLEARLY,
     EPSILON,
     HEAVY,
     TINY,
     bounded,
+    difference,
+    greater,
     greater_if,
+    lesser,
     lesser_if,
 )
-from skhedge._kernels._state import State
+from skhedge._kernels.state import State
+from skhedge._typing import Floats
 
 
 class Round(State):
@@ -39,7 +42,7 @@ class Widths(State):
     widest: float  # the paper's sigma
     trimmed: float  # summed width that scaling took off
 
-    def tame(self, spread: float, scale: float) -> tuple[float, float]:
+    def clip_width(self, spread: float, scale: float) -> tuple[float, float]:
         """Take in a round. Give its width and the factor on its losses, after scaling down."""
         width, allowed = lesser(spread * scale, HEAVY), self.stretch * self.widest
         if self.widest > 0 and width > CLEARLY * allowed:
@@ -112,7 +115,7 @@ class RuleState(State):
         _measure_excess(self.common, self.round, present, losses, scale)
         self.update()
 
-    def standing(self) -> tuple[float, float]:
+    def regret_and_bound(self) -> tuple[float, float]:
         """The regret and its bound, which decay or a change of experts makes infinite."""
         common = self.common
         void = common.decay < 1 or common.joined_late
@@ -152,7 +155,7 @@ def _measure_excess(
     # Losses that differ only by rounding are equal, or a rule with no scale would act on noise.
     rounding = common.precision * abs(lowest)
     spread = lesser(highest - lowest, HEAVY) if highest - lowest > rounding else 0.0
-    now.width, scale = common.tame(spread, scale)
+    now.width, scale = common.clip_width(spread, scale)
 
     mixture, best = 0.0, math.inf
     for k in range(now.size):
@@ -178,3 +181,15 @@ def _measure_excess(
     common.best_total = best
     if spread > 0:
         common.shifts += abs(now.lowest)
+
+
+@kernel
+def add_regrets(now: Round, regrets: Floats, latest: Floats, decay: float) -> float:
+    """Write the round's regrets into `latest` and add them up. Give the largest in size."""
+    mixture, largest = now.mixture, 0.0
+    for k in range(now.size):
+        regret = difference(mixture, now.excess[k])
+        latest[k] = regret
+        regrets[k] = difference(regrets[k], -regret) * decay
+        largest = greater(largest, abs(regret))
+    return largest

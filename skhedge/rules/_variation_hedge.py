@@ -6,20 +6,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skhedge._inputs._checks import finite_array, number_above
-from skhedge._kernels._compile import Floats
-from skhedge._kernels._fields import Option, PerMember, Scratch
-from skhedge._kernels._numerics import (
+from skhedge._inputs.checks import finite_array, number_above
+from skhedge._kernels.fields import Option, PerMember, Scratch
+from skhedge._kernels.numerics import (
     bounded,
 )
-from skhedge._storage._format import public
-from skhedge.rules._arguments import loss_matrix
+from skhedge._storage.format import public
+from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
     advance_deficits,
     decay_deficits,
     exponential_weights,
 )
+from skhedge.rules._learner import loss_matrix
 from skhedge.rules._rule import Rule
 from skhedge.rules._state import RuleState
 

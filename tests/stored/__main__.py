@@ -1,7 +1,7 @@
 import json
 import pickle
 
-from skhedge._storage._format import FORMAT
+from skhedge._storage.format import FORMAT
 from tests.stored import FIRST_HALF, FOLDER, SECOND_HALF, fresh, in_production, play
 
 players = fresh()

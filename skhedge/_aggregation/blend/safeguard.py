@@ -1,0 +1,65 @@
+"""The blend's last level, on which its guarantee rests.
+
+It is not active until the stacked forecast has trailed the "expert" one by more than the widest
+round. From then on the user's rule weighs the two.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from skhedge._aggregation.round.modes import LOSS_PRECISION
+from skhedge._kernels.fields import PerMember, Scratch
+from skhedge._kernels.numerics import CLEARLY, bounded, difference, greater
+from skhedge._kernels.state import State
+from skhedge.rules._state import RuleState
+
+# A rule of the blend scales a round down to at most this many times the widest before it, so that
+# one mistyped value does not outweigh the rest of the series.
+STRETCH = 3.0
+_EARLY = 22.0  # rounds, in which it is slower to start: the leader is just the latest lucky member
+_PRIOR = (0.9, 0.1)
+
+
+class Safeguard(State):
+    """Its two members are the stacked forecast and the "expert" one."""
+
+    rule: RuleState
+    active: bool
+    rounds_inactive: float
+    trailing: float  # the stacked forecast's summed excess loss until it became active
+    losses: Scratch[PerMember]
+
+    def configure(self, rule_options: dict[str, Any], decay: float) -> None:
+        self.rule.restore(rule_options)
+        self.rule.start(decay, STRETCH, LOSS_PRECISION)
+        self.rule.common.set_prior(np.array(_PRIOR))
+
+    def expert_share(self) -> float:
+        return self.rule.choose_weights(self.rule.common.prior)[1] if self.active else 0.0
+
+    def learn(self, stacked: float, expert: float, scale: float) -> None:
+        self.losses[0], self.losses[1] = stacked, expert
+        if not self.active:
+            self.monitor(bounded(difference(stacked, expert)), scale)
+            # The rule starts with the whole deficit, or a few calm rounds would make it forget.
+            self.losses[0], self.losses[1], scale = self.trailing, 0.0, 1.0
+            self.expert_share()  # the round began before it became active
+        if self.active:
+            self.rule.take_losses(self.rule.common.prior, self.losses, scale)
+
+    def monitor(self, excess: float, scale: float) -> None:
+        common = self.rule.common
+        is_first, width = common.widest == 0, common.clip_width(abs(excess), scale)[0]
+        if is_first:  # nothing could scale it down, so a mistyped value would count for good
+            common.trimmed += width
+        else:
+            self.trailing = self.trailing * common.decay + (width if excess > 0 else -width)
+        self.rounds_inactive += 1
+        youth = greater(_EARLY / self.rounds_inactive, 1.0)
+        self.active = self.trailing > CLEARLY * youth * youth * common.widest
+
+    def bound(self) -> float:
+        """On its excess loss over the "expert" forecast, with what scaling took off added back."""
+        own = self.rule.regret_and_bound()[1] if self.active else 0.0
+        return own + greater(self.trailing, 0.0) + self.rule.common.trimmed

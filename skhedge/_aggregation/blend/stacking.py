@@ -1,0 +1,62 @@
+"""The blend's one learning level: least squares over a few candidate combinations."""
+
+from typing import Annotated
+
+import numpy as np
+
+from skhedge._aggregation.round.least_squares import LeastSquares, WorkingResidual
+from skhedge._aggregation.round.row import Point, Row
+from skhedge._aggregation.round.scale import MEMORY
+from skhedge._kernels.fields import Issued, PerEntryAndMember, PerMember, Scratch, Size
+from skhedge._kernels.numerics import bounded, difference, lesser
+from skhedge._kernels.state import State
+from skhedge._typing import Floats
+
+# The candidates. Those in use are always the first so many.
+EXPERT, POLY, TRIMMED, DRIFTING, FRESH, SKEW_DOWN, SKEW_UP, PANEL = range(CANDIDATES := 8)
+STACKING_MEMORY, RIDGE = 0.98, 3.0
+
+# Most errors of a probability are tiny and a few near 1, so a running unit would clip those.
+_UNIT_OF_PROBABILITIES = 0.4
+
+
+class StackingWeights(LeastSquares):
+    products: Annotated[PerMember, Size(CANDIDATES * CANDIDATES)]
+
+
+class Stacking(State):
+    shares: Annotated[StackingWeights, Size(CANDIDATES)]
+    residual: WorkingResidual
+    proposals: Issued[Annotated[PerEntryAndMember, Size(CANDIDATES)]]
+    weights: Scratch[PerMember]
+
+    def start_at(self, shares: dict[int, float]) -> None:
+        start = np.zeros(CANDIDATES)
+        start[list(shares)] = list(shares.values())
+        self.shares.start = self.shares.weights = start
+
+    def add(self, candidate: int, forecasts: Floats, weights: Floats) -> None:
+        """Note what a candidate says, and add its share to `weights`. `EXPERT` comes first."""
+        share, earlier = self.shares.weights[candidate], 0.0 if candidate == EXPERT else 1.0
+        for k in range(self.size):
+            self.weights[k] = earlier * self.weights[k] + share * weights[k]
+        for c in range(self.entries):
+            total = 0.0
+            for k in range(self.size):
+                total += weights[k] * forecasts[c][k]
+            self.proposals[c][candidate] = total
+
+    def learn(self, row: Row, fitted: Point, candidates: int) -> None:
+        """The candidates are judged as issued, so none is credited with what it did not know."""
+        row.judge(fitted)
+        before = self.residual.distance.value
+        self.residual.learn(fitted, row.target)
+        for c in range(self.entries):
+            own, miss = fitted.forecast[c], self.residual.too_high[c]
+            for i in range(CANDIDATES):
+                offset = bounded(difference(self.proposals[c][i], own)) if i < candidates else 0.0
+                self.shares.errors[c][i] = offset + miss
+        unit = _UNIT_OF_PROBABILITIES if row.classifies else self.residual.distance.value
+        # The past is put in the new unit, so that stormy rounds count more than calm ones.
+        shift = lesser(before / unit, 1 / MEMORY) if before > 0 and not row.classifies else 1.0
+        self.shares.learn(unit, row.relative_weight, candidates, shift * shift)

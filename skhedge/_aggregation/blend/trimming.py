@@ -1,0 +1,107 @@
+"""A row's forecasts in order, and the candidates that go by a forecast's place in it."""
+
+from skhedge._kernels.fields import PerMember
+from skhedge._kernels.numerics import SAME, greater, lesser
+from skhedge._kernels.state import State
+from skhedge._typing import Floats
+
+_FEW = 64  # members, up to which counting is quicker than sorting
+
+_CUT = 0.25  # of the weight, at either end of a trimmed mean
+
+
+class Ranking(State):
+    count: int
+    values: PerMember  # the first `count`, ascending
+    members: PerMember  # whose each is
+
+    def fill(self, values: Floats, present: Floats) -> None:
+        if self.size <= _FEW:
+            self.fill_by_counting(values, present)
+        else:
+            self.fill_by_shell_sort(values, present)
+
+    def fill_by_counting(self, values: Floats, present: Floats) -> None:
+        """A value's place is the number of those before it. This has no branch to mispredict."""
+        count = 0
+        for k in range(self.size):
+            value, place = values[k], 0
+            for j in range(self.size):
+                before = (values[j] < value) | ((values[j] == value) & (j < k))
+                place += before & (present[j] > 0)
+            if present[k] > 0:
+                self.values[place], self.members[place] = value, k
+                count += 1
+        self.count = count
+
+    def fill_by_shell_sort(self, values: Floats, present: Floats) -> None:
+        count = 0
+        for k in range(self.size):
+            self.values[count], self.members[count] = values[k], k
+            count += present[k] > 0
+        self.count = count
+        values, members, gap = self.values, self.members, 1
+        while 9 * gap < count:
+            gap = 3 * gap + 1
+        while gap > 0:
+            for start in range(gap, count):
+                value, member, place = values[start], members[start], start
+                while place >= gap and values[place - gap] > value:
+                    values[place], members[place] = values[place - gap], members[place - gap]
+                    place -= gap
+                values[place], members[place] = value, member
+            gap //= 3
+
+    def median(self) -> float:
+        middle: float = self.values[(self.count - 1) // 2] / 2 + self.values[self.count // 2] / 2
+        return middle
+
+    def trimmed_mean(self, weights: Floats, skew: float, kept: Floats) -> None:
+        """Keep the middle half of the weight. Of three members it is a third, and of two all.
+
+        A `skew` of -1 or 1 slides that part to the lowest or highest hundredth.
+        """
+        cut = greater(_CUT, 1 / self.count) if self.count > 2 else 0.0
+        shift = skew * (0.99 - cut)
+        self.window(weights, greater(cut + shift, 0.0), lesser(1 - cut + shift, 1.0), kept)
+
+    def nearest_distance(self, centre: float, wanted: int) -> float:
+        """How far from `centre`, which lies at the middle, one must go to meet `wanted` values."""
+        above, distance = self.count // 2, 0.0
+        below = above - 1
+        for _ in range(wanted):
+            if below < 0 or (
+                above < self.count and self.values[above] - centre < centre - self.values[below]
+            ):
+                distance = self.values[above] - centre
+                above += 1
+            else:
+                distance = centre - self.values[below]
+                below -= 1
+        return distance
+
+    def window(self, weights: Floats, start: float, stop: float, kept: Floats) -> None:
+        """Keep the weight from `start` to `stop`, as parts of the total, scaled to sum to 1.
+
+        Equal values share alike, so that the members' order does not matter.
+        """
+        total = 0.0
+        for place in range(self.count):
+            total += weights[int(self.members[place])]
+        for k in range(self.size):
+            kept[k] = 0.0
+        low, high = start * total, stop * total
+        passed, first = 0.0, 0
+        while first < self.count:
+            end, mass = first, 0.0
+            while end < self.count and self.values[end] == self.values[first]:
+                mass += weights[int(self.members[end])]
+                end += 1
+            inside = lesser(passed + mass, high) - greater(passed, low)
+            if inside > SAME * total:  # a sliver of rounding would let a wild value in
+                share = inside / (high - low)
+                for place in range(first, end):
+                    k = int(self.members[place])
+                    kept[k] = share * (weights[k] / mass)
+            passed += mass
+            first = end

@@ -1,0 +1,126 @@
+"""Calls the compiled loop: in blocks, so that it can be stopped, and with a Python loss between."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from skhedge._aggregation.loop import REGRET_RECORD, Arrays, play
+from skhedge._aggregation.round.modes import Mode
+from skhedge._aggregation.round.row import Combination, Point
+from skhedge._kernels.state import State
+from skhedge._typing import Floats
+from skhedge.losses._custom import Function, evaluate, slopes
+
+Progress = Callable[[int], None]  # told of rows issued; it may raise to stop the play
+
+_CELLS_PER_BLOCK = 500_000  # forecasts, which take some hundredths of a second
+_PYTHON_STEPS_PER_BLOCK = 200
+_NO_ROWS = np.empty((0, 0))
+_NO_REGRETS = np.empty(0, REGRET_RECORD)
+_NO_CELLS = np.empty(0)
+
+
+def new_arrays(
+    state: Mode, forecasts: Floats, waiting: int = 1, weights: bool = False, log: bool = False
+) -> Arrays:
+    """`waiting` is the most rows that are issued and not yet settled."""
+    rows, entries, members = forecasts.shape
+    return Arrays(
+        forecasts,
+        np.zeros((waiting, state.issued_length)),
+        np.empty((rows, entries)),
+        np.full(rows, np.nan) if weights else _NO_CELLS,
+        np.zeros((rows, members)) if weights or log else _NO_ROWS,
+        np.empty((rows, members)) if log else _NO_ROWS,
+        np.empty(rows, REGRET_RECORD) if log else _NO_REGRETS,
+        _NO_ROWS,
+        _NO_CELLS,
+        _NO_ROWS,
+    )
+
+
+def drive(
+    state: Mode,
+    steps: np.ndarray,
+    arrays: Arrays,
+    function: Function | None = None,
+    labels: Sequence[Any] = (),
+    progress: Progress | None = None,
+    only_losses: bool = False,
+) -> None:
+    """`only_losses` says that the mode needs nothing of `function` but the members' losses."""
+    loop = play.version(state.kind)
+    if function is None or only_losses:
+        if function is not None:
+            arrays = arrays._replace(given_losses=np.zeros(arrays.forecasts.shape[::2]))
+        for block in blocks(steps, state, progress):
+            if function is not None:
+                _give_losses(block, arrays, function, labels)
+            loop(state, block, *arrays)
+        return
+    judge = _Judge(state, function, labels)
+    for rest in blocks(steps, state, progress, _PYTHON_STEPS_PER_BLOCK):
+        while (done := loop(state, rest, *arrays)) < len(rest):
+            rest = rest[done:]
+            judge(rest["outcome"][0])
+
+
+def _give_losses(
+    steps: np.ndarray, arrays: Arrays, function: Function, labels: Sequence[Any]
+) -> None:
+    settles = ~np.isnan(steps["outcome"])
+    rows, outcomes = steps["row"][settles], steps["outcome"][settles]
+    forecasts = arrays.forecasts.take(rows, axis=0)
+    arrays.given_losses[rows] = members_losses(function, outcomes, forecasts, labels)
+
+
+def members_losses(
+    function: Function, outcomes: Floats, forecasts: Floats, labels: Sequence[Any] = ()
+) -> Floats:
+    """Rows x members, in one call. Zero where the forecast or the outcome is missing."""
+    _, entries, members = forecasts.shape
+    points, outcomes = forecasts.transpose(0, 2, 1).reshape(-1, entries), outcomes.repeat(members)
+    if len(points) and np.isfinite(points).all() and not np.isnan(outcomes).any():
+        return evaluate(function, outcomes, points, labels).reshape(-1, members)
+    losses, given = np.zeros(len(points)), np.isfinite(points).all(axis=1) & ~np.isnan(outcomes)
+    if given.any():
+        losses[given] = evaluate(function, outcomes[given], points[given], labels)
+    return losses.reshape(-1, members)
+
+
+def blocks(
+    steps: np.ndarray, state: State, progress: Progress | None, most: int = _CELLS_PER_BLOCK
+) -> Iterator[np.ndarray]:
+    size = max(1, min(most, _CELLS_PER_BLOCK // (state.size * state.entries)))
+    for first in range(0, len(steps), size):
+        yield steps[first : first + size]
+        if progress is not None:
+            progress(int(steps["issues"][first : first + size].sum()))
+
+
+class _Judge:
+    """Does for a loss written in Python what `Row` does for the others."""
+
+    def __init__(self, state: Mode, function: Function, labels: Sequence[Any]) -> None:
+        self._function, self._labels, row = function, labels, state.row
+        self._present, self._forecasts, self._losses = row.present, row.forecasts.T, row.losses
+        # The points come first, since they get slopes.
+        found = sorted(state.within(Combination), key=lambda each: not isinstance(each, Point))
+        self._combinations = [(each, each.forecast[None]) for each in found]
+        self._slopes = [point.slope for point in state.within(Point)]
+
+    def __call__(self, outcome: float) -> None:
+        present, sloped = np.flatnonzero(self._present), len(self._slopes)
+        combined = [forecast for _, forecast in self._combinations]
+        forecasts = np.concatenate([*combined, self._forecasts[present]])
+        outcomes = np.full(len(forecasts), outcome)
+        losses = evaluate(self._function, outcomes, forecasts, self._labels)
+        self._losses[:] = 0.0
+        self._losses[present] = losses[len(combined) :]
+        for (combination, _), loss in zip(self._combinations, losses, strict=False):
+            combination.loss = loss
+        if sloped:
+            found = slopes(self._function, outcomes[:sloped], forecasts[:sloped], self._labels)
+            for slope, own in zip(self._slopes, found, strict=True):
+                slope[:] = own

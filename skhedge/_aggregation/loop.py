@@ -1,0 +1,172 @@
+"""The one loop that plays rounds, for a row, a batch or a panel, and the steps that order it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skhedge._aggregation.round.modes import Mode
+from skhedge._aggregation.round.row import load_row
+from skhedge._kernels.compile import EntryPoint
+from skhedge._typing import Floats, Integers
+from skhedge.losses._kernels import CUSTOM
+
+STEP = np.dtype(
+    [
+        ("row", np.int64),
+        ("window", np.int32),  # whose shared the row takes
+        ("restarts", bool),  # a new series begins
+        ("issues", bool),
+        ("outcome", float),  # a number, or a class's column; NaN unless the step settles the row
+        ("sample_weight", float),
+    ],
+    align=True,
+)
+REGRET_RECORD = np.dtype([("regret", float), ("bound", float), ("hedging", bool)], align=True)
+
+
+def stream_steps(
+    rows: int, outcomes: Floats | float = math.nan, sample_weights: Floats | float = 1.0
+) -> np.ndarray:
+    """Each row is issued and, if it has an outcome, settled at once."""
+    steps = np.zeros(rows, STEP)
+    steps["row"], steps["issues"] = np.arange(rows), True
+    steps["outcome"], steps["sample_weight"] = outcomes, sample_weights
+    return steps
+
+
+def panel_steps(
+    outcomes: Floats, starts: Integers, known: Integers, arrivals: Integers | None = None
+) -> np.ndarray:
+    """Series i has the rows from `starts[i]` to `starts[i + 1]`. An unknown outcome is NaN.
+
+    Rows are settled in the order of `arrivals`, or else in their own. Row t is issued once those
+    of its series before place `known[t]` in that order are settled.
+    """
+    rows = np.arange(len(outcomes))
+    arrivals = rows if arrivals is None else arrivals
+    # A row is settled just before the first that may use it, if its series has one.
+    users = known.searchsorted(rows, "right")
+    used = users < np.repeat(starts[1:], np.diff(starts))
+    used &= ~np.isnan(outcomes[arrivals])
+    settled, users = arrivals[used], users[used]
+    # If that is the next row, it is settled as it is issued, which saves a proposal.
+    at_once = (settled == users - 1) & (np.diff(users, prepend=-1) > 0)
+    later, users = settled[~at_once], users[~at_once]
+
+    steps = np.zeros(len(rows) + len(later), STEP)
+    steps["outcome"], steps["sample_weight"] = math.nan, 1.0
+    issuing = rows + np.bincount(users, minlength=len(rows)).cumsum()
+    settling = users + np.arange(len(later))
+    steps["row"][issuing], steps["row"][settling] = rows, later
+    steps["issues"][issuing] = steps["restarts"][issuing[starts[:-1]]] = True
+    steps["outcome"][issuing[settled[at_once]]] = outcomes[settled[at_once]]
+    steps["outcome"][settling] = outcomes[later]
+    return steps
+
+
+class Arrays(NamedTuple):
+    """What `play` reads and writes. An array with no rows is left out."""
+
+    forecasts: Floats  # rows x entries x members; a member with NaN or infinity sits out
+    issued: Floats  # the issued fields of row t wait for its outcome at t modulo the length
+    combined: Floats  # rows x entries; NaN where all sit out
+    corrections: Floats  # the part of each that is no combination
+    weights: Floats  # rows x members
+    losses: Floats  # rows x members; NaN for those who sit out
+    regrets: np.ndarray  # of REGRET_RECORD, after each row
+    given_losses: Floats  # rows x members, of a loss written in Python if it needs no more
+    blank: Floats  # the buffer of a state that has seen nothing, for restarts
+    shared: Floats  # a row per window, of what other rows have learned
+
+
+@EntryPoint
+def play(
+    state: Mode,
+    steps: np.ndarray,
+    forecasts: Floats,
+    issued: Floats,
+    combined: Floats,
+    corrections: Floats,
+    weights: Floats,
+    losses: Floats,
+    regrets: np.ndarray,
+    given_losses: Floats,
+    blank: Floats,
+    shared: Floats,
+) -> int:
+    """Give the number of steps done. It stops early with `awaits_loss`, to be called again."""
+    row, members = state.row, forecasts.shape[2]
+    for position in range(len(steps)):
+        step = steps[position]
+        t, outcome = step["row"], step["outcome"]
+        settles, anyone = not math.isnan(outcome), state.awaits_loss
+
+        if not state.awaits_loss:
+            if step["restarts"]:
+                for cell in range(len(blank)):
+                    state.buffer[cell] = blank[cell]
+            if len(regrets):
+                regrets[t]["hedging"] = state.is_hedging()
+
+            if len(shared):
+                state.take_shared(shared[step["window"]])
+            anyone = load_row(row, forecasts, t, state.members.shares, outcome)
+            row.sample_weight = step["sample_weight"]
+
+            issues, slot = step["issues"], t % len(issued)
+            if issues and not anyone:
+                for c in range(state.entries):
+                    combined[t, c] = math.nan
+                for k in range(members if len(weights) else 0):
+                    weights[t, k] = 0.0
+            while anyone:  # twice if somebody joins; a second `prepare` would be compiled again
+                state.prepare()
+                if issues:
+                    chosen = state.propose()
+                    row.mix(row.forecasts, chosen, state.combined)
+                    corrected = state.correction.apply(state.combined[0])
+                    shift = corrected - state.combined[0]
+                    state.realised.issue(state.combined, shift, state.expert.common.rounds)
+                    if len(corrections):
+                        corrections[t] = shift
+                    for c in range(state.entries):
+                        combined[t, c] = state.combined[c] if c else corrected
+                    for k in range(members if len(weights) else 0):
+                        weights[t, k] = chosen[k]
+                    for cell in range(issued.shape[1]):
+                        issued[slot, cell] = state.buffer[cell]
+                else:
+                    for cell in range(issued.shape[1]):
+                        state.buffer[cell] = issued[slot, cell]
+                    # The history has the weights whose regret it reports: here the rule's own.
+                    own = len(regrets) > 0 and not (step["issues"] or state.realised.counts)
+                    for k in range(members if own else 0):
+                        weights[t, k] = state.expert.round.weights[k]
+                if not (settles and state.members.admit(state.expert.common.prior, row.present)):
+                    break
+                state.join(state.members.joined)
+                issues = False
+
+            if settles and anyone and row.loss_kind == CUSTOM:
+                if not len(given_losses):
+                    state.awaits_loss = True
+                    return position
+                for k in range(members):
+                    row.losses[k] = given_losses[t, k]
+
+        state.awaits_loss = False
+        if settles:
+            if anyone:
+                row.score()
+                state.members.relate_weight(row)
+                if state.realised.counts:
+                    state.realised.learn(row, state.expert.common.rounds)
+                state.learn()
+                state.correction.learn(row)
+            state.members.add_round(row)
+            for k in range(members if len(losses) else 0):
+                losses[t, k] = row.losses[k] if row.present[k] > 0 else math.nan
+        if len(regrets):
+            regrets[t]["regret"], regrets[t]["bound"] = state.regret_and_bound()
+    return len(steps)

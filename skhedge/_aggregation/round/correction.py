@@ -1,0 +1,103 @@
+"""`correct=True`: a shift that removes what the combined forecast keeps getting wrong."""
+
+from typing import Annotated
+
+from skhedge._aggregation.round.least_squares import LeastSquares, WorkingResidual
+from skhedge._aggregation.round.row import Point, Row
+from skhedge._aggregation.round.scale import MEMORY, RunningMean
+from skhedge._kernels.fields import Issued, Option, PerEntry, PerMember, Size
+from skhedge._kernels.numerics import bounded, greater, lesser
+from skhedge._kernels.state import State
+
+# The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
+_FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
+_CANDIDATES = 5
+
+
+class NoCorrection(State):
+    rests: Option[bool]  # the rounds are not the model's own, so it learns no shift from them
+
+    def configure(self, decay: float) -> None:
+        """Set the options."""
+
+    def apply(self, forecast: float) -> float:
+        return forecast
+
+    def learn(self, row: Row) -> None:
+        """Learn from the row that was just corrected."""
+
+
+class FadingMean(State):
+    decay: Option[float]
+    value: float
+    count: float  # it starts with some rounds of zero
+
+    def add(self, value: float, weight: float) -> None:
+        self.count = self.count * self.decay + weight
+        self.value += (value - self.value) * (weight / self.count)
+
+
+class ShiftShares(LeastSquares):
+    products: Annotated[PerMember, Size(_CANDIDATES * _CANDIDATES)]
+
+
+class Correction(NoCorrection):
+    """Weighs no shift against three means of the shifts wanted, and the latest one."""
+
+    steady: FadingMean
+    slow: FadingMean
+    fast: FadingMean
+    latest: float
+    stacking: Annotated[ShiftShares, Size(_CANDIDATES)]
+    residual: WorkingResidual
+    too_high: RunningMean
+    too_low: RunningMean
+    was_negative: bool  # an outcome or a forecast so far
+    was_above_one: bool
+    shifts: Issued[Annotated[PerMember, Size(_CANDIDATES)]]
+    uncorrected: Issued[PerEntry]
+    corrected: Issued[Point]
+
+    def configure(self, decay: float) -> None:
+        self.steady.decay, self.steady.count = min(decay, 0.995), 3.0
+        self.slow.decay, self.slow.count = min(decay, MEMORY), 3.0
+        self.fast.decay, self.fast.count = min(decay, 0.7), 1.0
+        self.stacking.decay, self.stacking.ridge = min(decay, 0.995), _FIRST_RIDGE
+        self.stacking.start[0] = self.stacking.weights[0] = 1.0
+
+    def apply(self, forecast: float) -> float:
+        shifts, shift = self.shifts, 0.0
+        shifts[0], shifts[1], shifts[2] = 0.0, self.steady.value, self.slow.value
+        shifts[3], shifts[4] = self.fast.value, self.latest
+        for i in range(self.stacking.size):
+            shift += self.stacking.weights[i] * shifts[i]
+        corrected = forecast + shift
+        if not (self.was_negative or forecast < 0):
+            corrected = greater(corrected, 0.0)
+            if not (self.was_above_one or forecast > 1):
+                corrected = lesser(corrected, 1.0)
+        self.uncorrected[0], self.corrected.forecast[0] = forecast, corrected
+        return corrected
+
+    def learn(self, row: Row) -> None:
+        outcome, forecast = row.target[0], self.uncorrected[0]
+        self.was_negative |= lesser(outcome, forecast) < 0
+        self.was_above_one |= greater(outcome, forecast) > 1
+        if self.rests:
+            return
+        row.judge(self.corrected)
+        self.residual.learn(self.corrected, row.target)
+        miss = self.residual.too_high[0]
+        shift = bounded(self.corrected.forecast[0] - forecast)
+        self.stacking.ridge = greater(self.stacking.ridge * _RIDGE_DECAY, _LEAST_RIDGE)
+        self.too_high.add(miss, MEMORY)
+        self.too_low.add(-miss, MEMORY)
+        # No more than the usual miss on its side, so that one spike does not shift what follows.
+        miss = greater(lesser(miss, self.too_high.value), -self.too_low.value)
+        self.latest = bounded(shift - miss)
+        for i in range(_CANDIDATES):
+            self.stacking.errors[0][i] = bounded(self.shifts[i] - self.latest)
+        self.stacking.learn(self.residual.distance.value, row.relative_weight, _CANDIDATES, 1.0)
+        self.steady.add(self.latest, row.relative_weight)
+        self.slow.add(self.latest, row.relative_weight)
+        self.fast.add(self.latest, row.relative_weight)

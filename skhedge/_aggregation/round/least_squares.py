@@ -1,0 +1,110 @@
+"""Convex weights over candidate forecasts, by least squares with a pull toward a start."""
+
+from skhedge._aggregation.round.row import Point
+from skhedge._aggregation.round.scale import MEMORY, MOST, RunningMean
+from skhedge._kernels.compile import kernel
+from skhedge._kernels.fields import Option, PerEntry, PerEntryAndMember, PerMember, Scratch
+from skhedge._kernels.numerics import TINY, bounded, difference, greater, lesser
+from skhedge._kernels.state import State
+from skhedge._typing import Floats
+
+_STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
+_LEAST_CURVATURE = 1e-7  # below it a direction is rounding noise
+
+
+class WorkingResidual(State):
+    """Stands a squared error in for any loss: one with the same slope, at the usual scale."""
+
+    distance: RunningMean
+    steepness: RunningMean
+    too_high: Scratch[PerEntry]  # under squared loss it is the point less the target
+
+    def learn(self, point: Point, target: Floats) -> None:
+        """Fill `too_high`."""
+        distance, steepness, far, steep = self.distance.value, self.steepness.value, 0.0, 0.0
+        for c in range(self.entries):
+            far += abs(difference(point.forecast[c], target[c]))
+            steep += abs(point.slope[c])
+        self.distance.add(far, MEMORY)
+        self.steepness.add(steep, MEMORY)
+        # The scale from before the round, or a quantile's rare steep slopes would count too little.
+        if not (distance > 0 and steepness > 0):
+            distance, steepness = self.distance.value, greater(self.steepness.value, TINY)
+        for c in range(self.entries):
+            self.too_high[c] = bounded(bounded(point.slope[c] / steepness) * distance)
+
+
+class LeastSquares(State):
+    """Its members are the candidates. A subclass gives `products` the square of their number."""
+
+    decay: Option[float]
+    ridge: float  # the start weighs as much as this many rounds
+    start: PerMember
+    weights: PerMember
+    products: PerMember  # of errors, summed
+    reach: float  # the widest recent round as it was counted, in usual errors
+    errors: Scratch[PerEntryAndMember]
+    pull: Scratch[PerMember]
+
+    def learn(self, unit: float, weight: float, candidates: int, kept: float) -> None:
+        """Take in `errors`, and weigh the first so many candidates. `unit` is the usual error, and
+        `kept` a factor on the past beside its decay."""
+        widest = TINY
+        for c in range(self.entries):
+            for i in range(self.size):
+                widest = greater(widest, abs(self.errors[c][i]))
+        # One wide round is scaled down, but wide rounds that recur come to count in full.
+        allowed = greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
+        per_unit = 1 / greater(unit, widest / allowed)
+        self.reach = greater(self.reach * _REACH_DECAY, widest * per_unit)
+        for c in range(self.entries):
+            errors, decay = self.errors[c], 1.0 if c else kept * self.decay
+            for i in range(self.size):
+                errors[i] *= per_unit
+            for i in range(self.size):
+                row, error = i * self.size, weight * errors[i]
+                for j in range(self.size):
+                    self.products[row + j] = self.products[row + j] * decay + error * errors[j]
+        improve(
+            self.weights, self.products, self.start, self.ridge, self.pull, self.size, candidates
+        )
+
+
+@kernel
+def improve(
+    weights: Floats,
+    products: Floats,
+    start: Floats,
+    ridge: float,
+    pull: Floats,
+    size: int,
+    used: int,
+) -> None:
+    """Lower w' products w + ridge |w - start|^2 by the best step toward or away from each of the
+    first `used` candidates. Once a round keeps up well. `pull` is room to work in."""
+    mean_pull, mean_start, total = 0.0, 0.0, 0.0
+    for j in range(size):
+        pull[j] = ridge * weights[j]
+    for i in range(used):
+        weight = weights[i]
+        for j in range(size):
+            pull[j] += weight * products[i * size + j]
+    for j in range(size):
+        mean_pull += weights[j] * pull[j]
+        mean_start += weights[j] * start[j]
+    for i in range(used):
+        row, own, weight = i * size, pull[i], weights[i]
+        slope = own - mean_pull - ridge * (start[i] - mean_start)
+        curvature = products[row + i] + ridge - 2 * own + mean_pull
+        if curvature > _LEAST_CURVATURE and weight < 1 and (weight > 0 or slope < 0):
+            step = greater(lesser(-slope / curvature, 1.0), weight / (weight - 1))
+            mean_pull += step * (2 * (own - mean_pull) + step * curvature)
+            mean_start += step * (start[i] - mean_start)
+            for j in range(size):
+                toward = step if j == i else 0.0
+                weights[j] = greater(weights[j] * (1 - step) + toward, 0.0)
+                pull[j] += step * (products[row + j] - pull[j]) + toward * ridge
+    for j in range(size):
+        total += weights[j]
+    for j in range(size):
+        weights[j] /= total

@@ -1,0 +1,117 @@
+"""Scratch for one round: the members' forecasts, the outcome, and forecasts made of theirs."""
+
+import math
+
+from skhedge._kernels.compile import EntryPoint, exact_kernel
+from skhedge._kernels.fields import Option, PerEntry, PerEntryAndMember, PerMember
+from skhedge._kernels.numerics import HEAVY, bounded, difference, lesser
+from skhedge._kernels.state import State
+from skhedge._typing import Floats
+from skhedge.losses._kernels import CUSTOM, ZERO_ONE, loss_of, slope_of
+
+
+class Combination(State):
+    """A forecast made of the members'. It gets a loss once the outcome is known."""
+
+    forecast: PerEntry
+    loss: float
+
+
+class Point(Combination):
+    """One that gets a slope too."""
+
+    slope: PerEntry
+
+    def linearise(self, forecasts: Floats, losses: Floats) -> None:
+        """Each of the forecasts' loss on the tangent at this point, relative to the point's."""
+        for c in range(self.entries):
+            point, slope = self.forecast[c], self.slope[c]
+            for k in range(self.size):
+                rise = bounded(slope * bounded(difference(forecasts[c][k], point)))
+                losses[k] = rise + (losses[k] if c else 0.0)
+
+
+class Row(State):
+    """With a loss written in Python, `score`, `charge` and `judge` find their work already done."""
+
+    loss_kind: Option[int]
+    quantile: Option[float]
+    classifies: Option[bool]
+    forecasts: PerEntryAndMember  # zero for those who gave none
+    present: PerMember  # the prior, with a zero for each who sits out
+    target: PerEntry  # the outcome: one number, or a 1 for its class among zeros
+    sample_weight: float
+    relative_weight: float  # the same, over the usual one
+    losses: PerMember
+
+    def mix(self, forecasts: Floats, weights: Floats, mixed: Floats) -> None:
+        """Write the weighted mean of these or other forecasts of the members into `mixed`."""
+        for c in range(self.entries):
+            total = 0.0
+            for k in range(self.size):
+                total += weights[k] * forecasts[c][k]
+            mixed[c] = total
+
+    def score(self) -> None:
+        """Fill `losses`."""
+        kind, quantile = self.loss_kind, self.quantile
+        if kind == ZERO_ONE:
+            for k in range(self.size):
+                likeliest = 0
+                for c in range(self.entries):
+                    if self.forecasts[c][k] > self.forecasts[likeliest][k]:
+                        likeliest = c
+                self.losses[k] = 1 - self.target[likeliest]
+        elif kind != CUSTOM:
+            for c in range(self.entries):
+                target = self.target[c]
+                for k in range(self.size):
+                    loss = loss_of(kind, quantile, self.forecasts[c][k], target)
+                    self.losses[k] = lesser(loss + (self.losses[k] if c else 0.0), HEAVY)
+
+    def charge(self, combination: Combination) -> None:
+        """Fill its loss."""
+        kind, forecast, loss, likeliest = self.loss_kind, combination.forecast, 0.0, 0
+        if kind != CUSTOM:
+            for c in range(self.entries):
+                loss += loss_of(kind, self.quantile, forecast[c], self.target[c])
+                likeliest = c if forecast[c] > forecast[likeliest] else likeliest
+            combination.loss = (
+                1 - self.target[likeliest] if kind == ZERO_ONE else lesser(loss, HEAVY)
+            )
+
+    def judge(self, point: Point) -> None:
+        """Fill its slope."""
+        kind, quantile = self.loss_kind, self.quantile
+        for c in range(self.entries if kind != CUSTOM else 0):
+            point.slope[c] = slope_of(kind, quantile, point.forecast[c], self.target[c])
+
+
+@exact_kernel
+def load_row(row: Row, forecasts: Floats, t: int, shares: Floats, outcome: float) -> bool:
+    """Take row t of rows x entries x members, and say whether anyone gave a forecast."""
+    anyone = False
+    for k in range(forecasts.shape[2]):
+        here = True
+        for c in range(row.entries):
+            here &= abs(forecasts[t, c, k]) < math.inf
+        for c in range(row.entries):
+            row.forecasts[c][k] = forecasts[t, c, k] if here else 0.0
+        row.present[k] = shares[k] if here else 0.0
+        anyone |= here
+    for c in range(row.entries):
+        row.target[c] = (1.0 if c == outcome else 0.0) if row.classifies else outcome
+    return anyone
+
+
+@EntryPoint
+def normalise_probabilities(forecasts: Floats) -> None:
+    """In place, for rows x classes x members. Any that cannot be probabilities become NaN."""
+    rows, classes, members = forecasts.shape
+    for t in range(rows):
+        for k in range(members):
+            total = 0.0
+            for c in range(classes):
+                total += forecasts[t, c, k] if forecasts[t, c, k] >= 0 else math.nan
+            for c in range(classes):
+                forecasts[t, c, k] /= total if total < math.inf else math.nan

@@ -1,0 +1,1 @@
+"""One live stream: its history, late labels and changing members."""

@@ -1,0 +1,291 @@
+"""The aggregator of one live stream."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skhedge._aggregation.round.row import normalise_probabilities
+from skhedge._aggregation.settings import Settings
+from skhedge._aggregation.stream.history import History
+from skhedge._aggregation.stream.membership import Probation, with_newcomer, without
+from skhedge._aggregation.stream.one_row import OneRow
+from skhedge._aggregation.stream.staging import IssuedForecast, Late, Learning, Rounds, play_rounds
+from skhedge._typing import Floats
+
+_MANY_ROWS = 200  # beyond this, asking for the weights once is quicker than once a row
+
+
+class Aggregator:
+    """Combines forecasts, shaped rows x entries x members, and learns from their outcomes.
+
+    One row comes flat: all members' first entry, then their second, with None for no number.
+    Probabilities need not sum to 1, and are normalised in place.
+
+    With `open_ended`, a member joins at its first forecast and more can be added. The state then
+    has a spare member who is always absent, and whom a newcomer copies.
+    """
+
+    _one_row: OneRow | None
+    _one_prediction: OneRow | None
+    _next_weights: list[float] | None
+    _weightless: list[int] | None
+
+    def __init__(self, settings: Settings, prior: Floats, history: float, open_ended: bool) -> None:
+        self.settings = settings
+        self.members = len(prior)
+        self._open_ended = open_ended
+        self._history = History(history) if history else None
+        state = settings.new_state(np.append(prior, prior.mean()) if open_ended else prior)
+        if not open_ended:
+            state.use_ensemble_recipe()
+            state.join(state.members.shares)
+        self._adopt(Learning(state, {}))
+
+    @property
+    def rounds(self) -> float:
+        return self._common.rounds
+
+    def predict(self, forecasts: Floats) -> Floats:
+        """The combined forecasts, rows x entries. NaN where all sit out."""
+        if (
+            self.settings.weighs_in_advance
+            and len(forecasts) > _MANY_ROWS
+            and np.isfinite(forecasts).all()
+        ):
+            return np.einsum("tck,k->tc", forecasts, self.weights())
+        return self._learning.look(self._normalised(forecasts)).combined
+
+    def issue(self, forecasts: Floats) -> list[IssuedForecast]:
+        """`predict`, with all that it takes to learn from each row later."""
+        played = self._learning.look(self._normalised(forecasts), len(forecasts), log=True)
+        places = self._learning.state.issued_places(forecasts.shape[1])
+        rows = zip(played.combined.tolist(), played.weights.tolist(), played.issued, strict=True)
+        return [IssuedForecast(own, weights, block.copy(), places) for own, weights, block in rows]
+
+    def predict_number(self, forecasts: list[Any]) -> float:
+        """`predict_one` for a regression."""
+        if self.settings.weighs_in_advance:
+            if self._next_weights is None:
+                self._next_weights = self.weights().tolist()
+            try:
+                combined: float = sum(map(operator.mul, self._next_weights, forecasts))
+            except TypeError:
+                combined = math.nan
+            if math.isfinite(combined):  # or else someone sits out
+                return combined
+        return self.predict_one(forecasts)[0]
+
+    def predict_one(self, forecasts: list[Any]) -> list[float]:
+        quick = len(forecasts) == self._quick_length
+        combined: list[float] = (
+            self._predictor().predict(forecasts)
+            if quick
+            else self.predict(self._shaped(forecasts))[0].tolist()
+        )
+        return combined
+
+    def issue_one(self, forecasts: list[Any]) -> IssuedForecast:
+        if len(forecasts) != self._quick_length:
+            return self.issue(self._shaped(forecasts))[0]
+        combined, weights, block = self._predictor().predict(forecasts, whole=True)
+        return IssuedForecast(combined, weights, block, self._places)
+
+    def stage(self, rounds: Rounds) -> Callable[[], None]:
+        """Whatever can fail does so here. Nothing is learned until the result is called."""
+        self.settings.loss.check_outcomes(rounds.outcomes)
+        self._normalised(rounds.forecasts)
+        learning, stretches = play_rounds(
+            self._learning, self.settings, rounds, self._history is not None
+        )
+
+        def commit() -> None:
+            self._take(learning)
+            for played, times in stretches if self._history is not None else ():
+                self._history.extend(played, times)  # type: ignore[union-attr]
+
+        return commit
+
+    def stage_one(
+        self,
+        forecasts: list[Any],
+        outcome: float,
+        weight: float,
+        labels: Sequence[Any] = (),
+        late: Sequence[Late | None] | None = None,
+    ) -> Callable[[], None]:
+        """`stage` for one row, if possible without allocations, which cost more than the round."""
+        block, quick = None, self._learns_quickly and len(forecasts) == self._quick_length
+        if not quick or (late and (block := self._block_of(late[0])) is None):
+            outcomes, sample_weights = np.array([[outcome], [weight]], float)
+            return self.stage(
+                Rounds(self._shaped(forecasts), outcomes, sample_weights, labels, None, late)
+            )
+        if self._one_row is None:
+            self._one_row = OneRow(
+                self._learning.state, self.members, self.settings.weighs_in_advance
+            )
+        self._one_row.load(forecasts, outcome, weight, block)
+        return self._commit_one
+
+    def weights(self) -> Floats:
+        """Those of a row whose forecasts are all equal."""
+        weights: Floats = self._learning.look_ahead(self.members).weights[0]
+        return weights
+
+    def weightless(self) -> list[int]:
+        """The members on whom no prediction depends, as long as all others answer."""
+        if self._weightless is None:
+            # A blend of numbers holds each forecast against all others, whatever their weights.
+            compares = self.settings.mode == "blend" and not self.settings.classifies
+            idle = self._learning.probations if compares else np.flatnonzero(self.weights() == 0)
+            self._weightless = sorted(map(int, idle))
+        return self._weightless
+
+    def reports_predictions(self) -> bool:
+        """Whether the regret is that of the predictions, and not that of the rule's weights."""
+        return self._learning.state.realised.counts
+
+    def regret_and_bound(self) -> tuple[float, float | None]:
+        """The regret and its bound."""
+        played = self._learning.look_ahead(self.members)
+        regret, bound, _ = played.regrets.item()
+        return regret, bound if bound < math.inf else None
+
+    def widened(self, extra: int, prior: Floats | None) -> Self:
+        """With more members, who have sat out all rounds so far. The two share their history."""
+        wider = object.__new__(type(self))
+        vars(wider).update(vars(self), members=self.members + extra)
+        spare, new = self.members, slice(self.members, wider.members)
+        state = self._learning.state.reshaped(np.minimum(np.arange(wider.members + 1), spare))
+        if prior is not None:
+            state.members.shares[new] *= prior / state.members.given[new]
+            state.members.given[new] = prior
+        wider._adopt(Learning(state, {}))
+        return wider
+
+    def add_member(self) -> None:
+        """It comes last, and is on probation unless nothing has been learned."""
+        state, probations = self._learning
+        learning = Learning(with_newcomer(state), probations | {self.members: Probation()})
+        self.members += 1
+        self._adopt(learning if self.rounds else learning.admitting(self.members - 1, self.members))
+
+    def remove_member(self, member: int) -> None:
+        learning = self._learning
+        if len(learning.probations.keys() | {member}) == self.members:  # nobody else would be left
+            for newcomer in learning.probations.keys() - {member}:
+                learning = learning.admitting(newcomer, self.members)
+        state, probations = learning
+        probations = {
+            k - (k > member): probation for k, probation in probations.items() if k != member
+        }
+        self.members -= 1
+        self._adopt(Learning(without(state, member), probations))
+        if self._history is not None:
+            self._history.remove(member)
+
+    def running_losses(self) -> tuple[Floats, Floats]:
+        """Each member's summed loss, and the rule's regret against it."""
+        state = self._learning.state
+        common = state.expert.common
+        return state.members.loss_sums.copy(), common.own_total - common.totals
+
+    def rounds_scored(self) -> Floats:
+        return self._learning.state.members.scored[: self.members]
+
+    def summary(self, names: Sequence[Any], errors: Sequence[int]) -> pd.DataFrame:
+        members, own = self._learning.state.members, slice(self.members)
+        with np.errstate(invalid="ignore"):
+            mean_loss = members.loss_sums[own] / members.weight_sums[own]
+        columns = {
+            "weight": self.weights(),
+            "mean_loss": mean_loss,
+            "rounds_scored": self.rounds_scored().astype(int),
+            "rounds_sat_out": members.sat_out[own].astype(int),
+            "errors": errors,
+        }
+        return pd.DataFrame(columns, pd.Index(names, name="member", tupleize_cols=False))
+
+    def history(self, names: list[Any]) -> pd.DataFrame | None:
+        if self._history is None:
+            return None
+        return self._history.frame(names, self.settings.rule._has_regimes)
+
+    def export(self) -> dict[str, Any]:
+        state, probations = self._learning
+        return {
+            "arguments": self.settings.arguments,
+            "open_ended": self._open_ended,
+            "history": None if self._history is None else self._history.export(self.members),
+            "state": state.export(),
+            "probations": {member: probation._asdict() for member, probation in probations.items()},
+        }
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        settings, open_ended = Settings(**stored["arguments"]), stored["open_ended"]
+        members = len(stored["state"]["members"]["given"]) - open_ended
+        self = cls(settings, np.ones(members), 0, open_ended)
+        self._learning.state.restore(stored["state"])
+        if stored["history"] is not None:
+            self._history = History.restored(stored["history"])
+        probations = {
+            member: Probation(**probation) for member, probation in stored["probations"].items()
+        }
+        self._adopt(Learning(self._learning.state, probations))
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).restored, (self.export(),)
+
+    def _block_of(self, late: Late | None) -> Floats | None:
+        """The issued fields, if they can be played as they are."""
+        if late is None or late.entries is not None or not self._as_given:
+            return None
+        combined, _, block, places = late.issue
+        return block if places == self._places and combined[0] == combined[0] else None
+
+    def _commit_one(self) -> None:
+        assert self._one_row is not None
+        self._next_weights, self._weightless = self._one_row.play(), None
+
+    def _adopt(self, learning: Learning) -> None:
+        self._one_row = self._one_prediction = None
+        self._common = learning.state.expert.common
+        self._note(learning)
+
+    def _take(self, learning: Learning) -> None:
+        """`_adopt` for the same members. It keeps the quick ways, which are slow to set up."""
+        own = self._learning.state
+        if learning.state.entries != own.entries:
+            return self._adopt(learning)
+        own.buffer[:] = learning.state.buffer
+        self._note(learning._replace(state=own))
+
+    def _note(self, learning: Learning) -> None:
+        self._learning, self._next_weights, self._weightless = learning, None, None
+        self._as_given, self._places = (
+            learning.state.realised.as_given,
+            learning.state.issued_places(),
+        )
+        self._quick_length = 0 if learning.probations else learning.state.entries * self.members
+        self._learns_quickly = self._history is None and self.settings.loss.takes_any_outcome
+
+    def _predictor(self) -> OneRow:
+        if self._one_prediction is None:
+            made = OneRow(self._learning.state, self.members, looks_ahead=False)
+            # Another thread may have been quicker, and all must share one lock.
+            self._one_prediction = self._one_prediction or made
+        return self._one_prediction
+
+    def _shaped(self, forecasts: list[Any]) -> Floats:
+        return np.array(forecasts, float).reshape(1, -1, self.members)
+
+    def _normalised(self, forecasts: Floats) -> Floats:
+        if self.settings.classifies:
+            normalise_probabilities.version()(forecasts)
+        return forecasts

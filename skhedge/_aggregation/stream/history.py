@@ -1,0 +1,111 @@
+"""The rounds that an aggregator remembers for people to look at."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skhedge._aggregation.loop import Arrays
+from skhedge.rules._learner import regime_names
+
+_NO_TIME = np.datetime64("NaT", "us")
+_BEFORE_JOINING = {"weights": 0.0, "losses": np.nan}  # the parts with a column per member
+
+
+def history_limit(history: Any) -> float:
+    """How many rounds the `history` argument asks to keep."""
+    if isinstance(history, bool | np.bool_):
+        return np.inf if history else 0
+    if isinstance(history, Integral) and int(history) >= 0:
+        return int(history)
+    raise ValueError(f"history must be True, False or a number of rounds; got {history!r}.")
+
+
+class History:
+    """The last `limit` rounds, in buffers whose rows and columns both grow by doubling."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit = limit
+        self.rounds = self._end = 0
+        self._parts = {
+            "times": np.empty(0, _NO_TIME.dtype),
+            **{name: np.empty(0) for name in ("regret", "bound", "flop")},
+            **{name: np.empty((0, 0)) for name in _BEFORE_JOINING},
+        }
+
+    def extend(self, played: Arrays, times: np.ndarray | None) -> None:
+        rows, members = played.weights.shape
+        new = {
+            "times": np.full(rows, _NO_TIME) if times is None else times,
+            "regret": played.regrets["regret"],
+            "bound": played.regrets["bound"],
+            "flop": played.regrets["hedging"],
+            "weights": played.weights,
+            "losses": played.losses,
+        }
+        self.rounds += rows
+        first = self._first(rows)
+        self._make_room(rows - first, members)
+        added = slice(self._end, self._end + rows - first)
+        for name, part in self._parts.items():
+            (part[added, :members] if part.ndim == 2 else part[added])[...] = new[name][first:]
+        self._end = added.stop
+
+    def remove(self, member: int) -> None:
+        for name in _BEFORE_JOINING:
+            if member < self._parts[name].shape[1]:
+                self._parts[name] = np.delete(self._parts[name], member, axis=1)
+
+    def frame(self, names: list[Any], has_regimes: bool) -> pd.DataFrame:
+        kept = self.export(len(names))
+        columns: dict[tuple[str, Any], Any] = {
+            (part, name): kept[part][:, k]
+            for part in _BEFORE_JOINING
+            for k, name in enumerate(names)
+        }
+        columns["regret", ""] = kept["regret"]
+        columns["regret_bound", ""] = np.where(kept["bound"] < np.inf, kept["bound"], np.nan)
+        if has_regimes:
+            columns["regime", ""] = regime_names(kept["flop"])
+        times = kept["times"]
+        if len(times) and not np.isnat(times).any():
+            return pd.DataFrame(columns, pd.DatetimeIndex(times, name="time"))
+        rounds = pd.RangeIndex(self.rounds - len(times) + 1, self.rounds + 1, name="round")
+        return pd.DataFrame(columns, rounds)
+
+    def export(self, members: int) -> dict[str, Any]:
+        kept = {
+            name: part[self._first(self._end) : self._end] for name, part in self._parts.items()
+        }
+        for name in _BEFORE_JOINING:
+            kept[name] = _resized(name, kept[name][:, :members], len(kept[name]), members)
+        return {"limit": self.limit, "rounds": self.rounds, **kept}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        self = cls(stored["limit"])
+        self._parts = {name: np.array(stored[name]) for name in self._parts}
+        self.rounds, self._end = stored["rounds"], len(stored["times"])
+        return self
+
+    def _make_room(self, rows: int, members: int) -> None:
+        length, width = self._parts["weights"].shape
+        if self._end + rows <= length and members <= width:
+            return
+        kept = slice(self._first(self._end), self._end)
+        self._end = kept.stop - kept.start
+        width = width if members <= width else max(members, 2 * width)
+        for name, part in self._parts.items():
+            self._parts[name] = _resized(name, part[kept], 2 * self._end + rows, width)
+
+    def _first(self, rows: int) -> int:
+        return int(max(0, rows - self.limit))
+
+
+def _resized(name: str, part: np.ndarray, length: int, width: int) -> np.ndarray:
+    if part.ndim == 1:
+        return np.concatenate([part, np.zeros(length - len(part), part.dtype)])
+    resized = np.full((length, width), _BEFORE_JOINING[name])
+    resized[: len(part), : part.shape[1]] = part
+    return resized

@@ -1,0 +1,69 @@
+"""The quick way to play a single round, without allocations, which cost more than the round."""
+
+import threading
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skhedge._aggregation.driver import new_arrays
+from skhedge._aggregation.loop import play, stream_steps
+from skhedge._aggregation.round.modes import Mode
+from skhedge._aggregation.round.row import normalise_probabilities
+from skhedge._typing import Floats
+
+
+class OneRow:
+    """Lasting arguments for `play`: the row, and if asked a blank one to get the next weights.
+
+    It holds views, so it is never copied: an aggregator's copy makes its own.
+    """
+
+    def __init__(self, state: Mode, members: int, looks_ahead: bool) -> None:
+        steps = stream_steps(1 + looks_ahead)
+        forecasts = np.zeros((len(steps), state.entries, members))
+        arrays = new_arrays(state, forecasts, weights=True)
+        self._forecasts, self._combined = forecasts[0].ravel(), arrays.combined[0]
+        self._weights, self._block = arrays.weights[-1], arrays.issued[0]
+        self._outcomes, self._sample_weights = steps["outcome"], steps["sample_weight"]
+        self._issues, self._was_late = steps["issues"], False
+        self._arguments = state, steps, *arrays
+        self._play: Any = play.unchecked(state.kind, self._arguments)
+        self._normalise: Any = None
+        if state.row.classifies:
+            self._normalise = partial(
+                normalise_probabilities.unchecked("", (forecasts,)), forecasts[:1]
+            )
+        self._lock = threading.Lock()
+
+    def predict(self, forecasts: list[Any], whole: bool = False) -> Any:
+        """The combined forecast; with `whole`, also the weights and the issued fields.
+
+        Only for one that is never loaded with an outcome. Threads take turns.
+        """
+        with self._lock:
+            self._forecasts[:] = forecasts
+            if self._normalise:
+                self._normalise()
+            self._play(*self._arguments)
+            if whole:
+                return self._combined.tolist(), self._weights.tolist(), self._block.copy()
+            return self._combined.tolist()
+
+    def load(
+        self, forecasts: list[Any], outcome: float, weight: float, issued: Floats | None
+    ) -> None:
+        """`forecasts` has all members' first entry, then their second, and so on. `issued` has
+        the fields of its prediction, if that was made earlier."""
+        if issued is not None or self._was_late:
+            self._was_late = issued is not None
+            self._issues[0], self._block[:] = not self._was_late, 0.0 if issued is None else issued
+        self._forecasts[:] = forecasts
+        self._outcomes[0], self._sample_weights[0] = outcome, weight
+        if self._normalise:
+            self._normalise()
+
+    def play(self) -> list[float]:
+        self._play(*self._arguments)
+        weights: list[float] = self._weights.tolist()
+        return weights

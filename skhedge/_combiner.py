@@ -1,0 +1,290 @@
+"""`ForecastCombiner`: one live series."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from river import base as river_base
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags, check_array
+
+from skhedge._aggregation.settings import Settings, is_by_name, prior_by_name
+from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._aggregation.stream.history import history_limit
+from skhedge._aggregation.stream.staging import Rounds
+from skhedge._estimator.dual import not_a_row
+from skhedge._estimator.online import OnlineModel, position_of, with_rule_object
+from skhedge._estimator.pending import (
+    Prediction,
+    Predictions,
+    last_fingerprints,
+    pending_limit,
+    predictions_of,
+)
+from skhedge._inputs.checks import check_some_weight, checked_targets, checked_weights
+from skhedge._inputs.numbers import as_numbers, read_numbers
+from skhedge._inputs.rows import (
+    ArrayRows,
+    FrameRows,
+    RecordRows,
+    Rows,
+    as_rows,
+    compact,
+    fingerprint,
+)
+from skhedge._storage.format import public
+from skhedge._typing import Floats
+from skhedge.rules import Rule
+
+
+class _Forecasters(NamedTuple):
+    names: list[Any]
+    aggregator: Aggregator
+    nests: bool = False  # no forecaster is an ensemble
+
+    @property
+    def error_counts(self) -> list[int]:
+        return [0] * len(self.names)
+
+    @property
+    def array_keys(self) -> Any:
+        return compact(self.names)
+
+    def export(self) -> dict[str, Any]:
+        return {"names": self.names, "aggregator": self.aggregator.export()}
+
+
+@public("skhedge")
+@river_base.MiniBatchRegressor.register
+class ForecastCombiner(RegressorMixin, OnlineModel):
+    """A regressor, to scikit-learn and to River, whose features are forecasts of its target.
+
+    Row by row it gives the numbers that `combine` gives. A forecast that is missing, NaN or
+    infinite sits the round out, and a new key in River's methods is a forecaster who joins.
+
+    Args:
+        rule: A rule from `skhedge.rules`, or its name.
+        loss: As in `combine`.
+        mode: `"expert"` competes with the best forecaster, `"gradient"` with the best fixed blend
+            of them, and `"blend"` with both.
+        prior: A positive weight per forecaster, as a dict by name or in the order of the first
+            row. Whoever joins without one gets the mean of those given.
+        half_life: After this many rounds a loss counts half. By default nothing fades.
+        history: Keep every round (`True`) or the last so many in `history_`.
+        correct: Shift the prediction by as much as the combination keeps getting wrong.
+        max_pending: Remember up to this many predictions until their outcomes come, and score
+            each as it was issued. Set it if outcomes come late.
+
+    Examples:
+        >>> from skhedge import ForecastCombiner
+        >>> combiner = ForecastCombiner()
+        >>> combiner.predict_one({"a": 10, "b": None, "c": 20})
+        15.0
+        >>> for _ in range(10):
+        ...     combiner.learn_one({"a": 10, "b": None, "c": 20}, 10)
+        >>> round(combiner.predict_one({"a": 11, "c": 21}))
+        11
+    """
+
+    score = OnlineModel.score  # the mixin is only there for tools that go by it
+
+    def __init__(
+        self,
+        *,
+        rule: str | Rule = "flipflop",
+        loss: Any = "squared_error",
+        mode: str = "blend",
+        prior: Any = None,
+        half_life: float | None = None,
+        history: bool | int = False,
+        correct: bool = False,
+        max_pending: int = 0,
+    ) -> None:
+        self.rule = rule
+        self.loss = loss
+        self.mode = mode
+        self.prior = prior
+        self.half_life = half_life
+        self.history = history
+        self.correct = correct
+        self.max_pending = max_pending
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Start afresh, and play a round per row in order."""
+        rows = as_rows(X)
+        check_some_weight(weights := checked_weights(sample_weight, len(rows)))
+        issued: Predictions = [None] * np.count_nonzero(weights)
+        y = checked_targets(y, len(rows), classifies=False)
+        self._play(None, rows, y, weights, issued if pending_limit(self.max_pending) else None)
+        self._forget_predictions(rows)
+        return self
+
+    def remove_member(self, name: Any) -> Self:
+        """Retire a forecaster and free its memory. If the key comes again, it joins afresh."""
+        names, aggregator = self._fitted().names, self._fitted().aggregator
+        position = position_of(name, names)
+        aggregator.remove_member(position)
+        self._pending.forget(name, in_row=True)
+        self._rename(_Forecasters(names[:position] + names[position + 1 :], aggregator))
+        return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set what `get_params` lists. `rule__parameter` also works on a rule given by name."""
+        return super().set_params(**with_rule_object(self.rule, params))
+
+    def _as_usual(self, x: Any) -> list[float] | None:
+        """The forecasts in order, if x has a float for each known forecaster and nothing else."""
+        if self._learned is None or type(x) is not dict or len(x) != len(self._learned.names):
+            return None
+        forecasts: list[Any] = [x.get(name) for name in self._learned.names]
+        return forecasts if all(type(forecast) is float for forecast in forecasts) else None
+
+    def _one(self, x: Any) -> Rows:
+        if not isinstance(x, Mapping):
+            raise not_a_row(x)
+        return RecordRows([x])
+
+    def _unused(self, params: dict[str, Any]) -> list[str]:
+        return sorted(params)
+
+    def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
+        learned = self._learned
+        if not (forecasts := self._as_usual(x)):
+            learned, lined_up = self._line_up(learned, self._one(x))
+            forecasts = lined_up.ravel().tolist()
+        if learned is None:
+            return math.nan, None
+        if not remembers:
+            return learned.aggregator.predict_number(forecasts), None
+        issue = learned.aggregator.issue_one(forecasts)
+        made = Prediction(fingerprint(x), None, learned.names, forecasts, [], [], issue)
+        return issue.combined[-1], made
+
+    def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
+        learned, forecasts = self._line_up(self._learned, rows)
+        if learned is None:
+            return np.full((len(rows), 1), np.nan), []
+        made = []
+        if room:
+            kept = forecasts[-room:]
+            issues, prints = learned.aggregator.issue(kept), last_fingerprints(rows, room)
+            made = predictions_of(prints, issues, kept[:, 0].tolist(), learned.names, [], [])
+        return learned.aggregator.predict(forecasts)[:, -1:], made
+
+    def _predict(self, X: Any, loose: bool) -> np.ndarray:
+        return self._answer(X, loose, "predict")[:, 0]
+
+    def _learn_one(
+        self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
+    ) -> None:
+        if w > 0 and not issued and (forecasts := self._as_usual(x)):
+            self._learned.aggregator.stage_one(forecasts, y, w)()
+        else:
+            y, weights = np.array([[y], [w]], float)
+            self._play(self._learned, self._one(x), y, weights, issued)
+
+    def _learn_rows(
+        self, rows: Rows, y: Any, classes: Any, weights: Floats, issued: Predictions, served: bool
+    ) -> None:
+        self._play(self._learned, rows, y, weights, issued, served)
+
+    def _play(
+        self,
+        before: _Forecasters | None,
+        rows: Rows,
+        y: Any,
+        weights: Floats,
+        issued: Predictions,
+        served: bool = False,
+    ) -> None:
+        """`issued` is for the rows that have weight."""
+        used, late = np.flatnonzero(weights), None
+        if not len(used):
+            return
+        kept = rows if len(used) == len(rows) else rows.take(used)
+        learned, forecasts = self._line_up(before, kept, issued or ())
+        if learned is None:
+            return
+        if issued:
+            late = [prediction and prediction.late(learned.names, []) for prediction in issued]
+            for row, prediction in enumerate(issued):
+                if prediction:
+                    forecasts[row, 0] = prediction.forecasts_of(learned.names)
+        rounds = Rounds(forecasts, y[used], weights[used], (), kept.times, late, served=served)
+        learned.aggregator.stage(rounds)()
+        if before is None:
+            self._start_with(learned, rows)
+        elif learned is not before:
+            self._rename(learned)
+
+    def _rename(self, learned: _Forecasters) -> None:
+        self._learned = learned
+        if hasattr(self, "n_features_in_"):
+            self.n_features_in_ = len(learned.names)
+        if hasattr(self, "feature_names_in_"):
+            self.feature_names_in_ = np.array(learned.names, dtype=object)
+
+    def _line_up(
+        self, learned: _Forecasters | None, rows: Rows, issued: Sequence[Prediction | None] = ()
+    ) -> tuple[_Forecasters | None, Floats]:
+        """The forecasters with any newcomers added, and the rows in their order."""
+        keys, values = _read(rows)
+        others = [name for prediction in issued if prediction for name in prediction.names]
+        if any(issued):  # such a row still has the key of anyone who was removed since
+            asked = [row for row, prediction in enumerate(issued) if prediction is None]
+            heard = set(others) | (rows.take(np.array(asked)).key_set if asked else set())
+            values = values[:, [key in heard for key in keys]]
+            keys = [key for key in keys if key in heard]
+        known = [] if learned is None else learned.names
+        if keys == known and set(others) <= set(known):
+            return learned, np.array(values, order="C").reshape(len(rows), 1, len(keys))
+        column = {
+            name: position for position, name in enumerate(dict.fromkeys([*known, *keys, *others]))
+        }
+        if len(column) > len(known):
+            learned = self._joined(learned, list(column))
+        forecasts = np.full((len(rows), 1, len(column)), np.nan)
+        forecasts[:, 0, [column[key] for key in keys]] = values
+        return learned, forecasts
+
+    def _joined(self, learned: _Forecasters | None, names: list[Any]) -> _Forecasters:
+        if learned is None:
+            settings = Settings(
+                self.rule, self.loss, self.mode, self.half_life, False, self.correct
+            )
+            prior = prior_by_name(self.prior, names, open_ended=True)
+            return _Forecasters(
+                names, Aggregator(settings, prior, history_limit(self.history), True)
+            )
+        newcomers = names[len(learned.names) :]
+        by_name = is_by_name(self.prior)
+        shares = prior_by_name(self.prior, newcomers, open_ended=True) if by_name else None
+        return _Forecasters(names, learned.aggregator.widened(len(newcomers), shares))
+
+    def _restored(self, stored: dict[str, Any]) -> _Forecasters:
+        return _Forecasters(stored["names"], Aggregator.restored(stored["aggregator"]))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.regressor_tags.poor_score = True  # the checks' features are not forecasts
+        return tags
+
+
+def _read(rows: Rows) -> tuple[list[Any], Floats]:
+    """The forecasters in order of appearance, and their forecasts."""
+    if isinstance(rows, FrameRows):
+        columns = [read_numbers(rows.frame.get_column(key)) for key in rows.keys]
+        return list(rows.keys), np.ascontiguousarray(np.column_stack(columns))
+    if isinstance(rows, ArrayRows):
+        values = check_array(rows.data, dtype=np.float64, ensure_all_finite=False, input_name="X")
+        return list(rows.keys), np.require(values, requirements=["C", "W", "A"])
+    records: Sequence[Any] = rows.records
+    if not isinstance(records[0], Mapping):
+        raise ValueError(f"X must hold forecasts, but it has the text {records[0]!r}.")
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    return keys, np.array(
+        [as_numbers([record.get(key) for key in keys], keys) for record in records]
+    )

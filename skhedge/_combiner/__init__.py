@@ -1,1 +1,0 @@
-"""`ForecastCombiner`: one live series of forecasts."""

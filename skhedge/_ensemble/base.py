@@ -1,0 +1,381 @@
+"""How all ensembles learn and predict."""
+
+import textwrap
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+from river import linear_model
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Bunch, Tags
+from sklearn.utils.metadata_routing import MetadataRouter
+
+from skhedge._aggregation.settings import Settings
+from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._aggregation.stream.history import history_limit
+from skhedge._ensemble.arguments import (
+    changed_members,
+    first_task,
+    is_dropped,
+    member_parameters,
+    named_members,
+    prior_for,
+    prior_of,
+    with_input_tags,
+    without_dropped,
+)
+from skhedge._ensemble.calls import unused_keywords
+from skhedge._ensemble.fitting import (
+    SPLITTER,
+    check_kernels,
+    fit_members,
+    is_resample,
+    routed_keywords,
+    router_of,
+)
+from skhedge._ensemble.folds import make_folds
+from skhedge._ensemble.learned import LearnedEnsemble, by_label
+from skhedge._estimator.dual import (
+    Wrapper,
+    for_classifiers,
+)
+from skhedge._estimator.online import OnlineModel, position_of
+from skhedge._estimator.pending import Prediction, Predictions, pending_limit
+from skhedge._foreign import drawn_side_by_side, learns_many_classes
+from skhedge._inputs.callers import warn
+from skhedge._inputs.checks import (
+    check_some_weight,
+    checked_targets,
+    checked_weights,
+    choice,
+)
+from skhedge._inputs.rows import RecordRows, Rows, as_rows
+from skhedge._members.kinds import adapt
+from skhedge._members.member import KEY, Batch, Classes, Member
+from skhedge._members.river import quick_copy
+from skhedge._typing import Floats
+
+
+@drawn_side_by_side
+class BaseEnsemble(OnlineModel, Wrapper):
+    _draft: LearnedEnsemble | None = None  # answers predict_one until something is learned
+
+    # Set by the subclasses, whose signatures list them.
+    prior: Any
+    cv: Any
+    errors: str
+    n_jobs: int | None
+    verbose: bool
+
+    @property
+    def estimators(self) -> Any:
+        return self.__dict__["estimators"]
+
+    @estimators.setter
+    def estimators(self, estimators: Any) -> None:
+        self.__dict__["estimators"] = estimators
+        self._start_over(first_task(estimators))
+
+    @property
+    def estimators_(self) -> list[Any]:
+        """The ensemble's own copies of the members, as trained."""
+        return [member.model for member in self._trained().members]
+
+    @property
+    def named_estimators_(self) -> Bunch:
+        """`estimators_` by name."""
+        trained = {member.name: member.model for member in self._trained().members}
+        dropped = {name: each for name, each in self._listed().items() if is_dropped(each)}
+        return Bunch(**trained, **dropped)
+
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
+        """Start afresh: weigh the members out of sample, then train each on all rows.
+
+        With metadata routing on, `params` go to the members and the `cv` that request them.
+        """
+        learned, remembers = self._new_state(copies=False), pending_limit(self.max_pending) > 0
+        rows = as_rows(X)
+        weights = checked_weights(sample_weight, len(rows))
+        batch = _batch(rows, checked_targets(y, len(rows), self._classifies), weights)
+        check_some_weight(used := weights > 0)
+        check_kernels(learned.members, rows, used)
+        learned.aggregator.settings.loss.check_outcomes(batch.y[used])
+        routed = routed_keywords(self, learned.names, params)
+        for_cv, positions = routed.pop(SPLITTER, {}), np.flatnonzero(used)
+        if self._classifies:
+            classes = Classes().including(batch.y.tolist())
+            learned.check_labels(classes, len(rows))
+            batch = batch._replace(classes=classes.labels)
+        folds = make_folds(self.cv, rows, batch.y, positions, learned.aggregator.settings, for_cv)
+        batch = _only(batch._replace(routed=routed), used)
+        fit_members(
+            learned,
+            batch,
+            folds,
+            is_resample(weights),
+            remembers,
+            self._skips(),
+            self.n_jobs,
+            self.verbose,
+        )
+        self._begin(learned, rows)
+        self._forget_predictions(rows)
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """What the ensemble requests, and what its members and its `cv` do for `fit`."""
+        return router_of(self, self._members_if_valid())
+
+    @for_classifiers
+    def predict_proba_one(
+        self, x: dict[Any, Any], key: Any = None, **params: Any
+    ) -> dict[Any, float]:
+        """The probability of each class for one row. With no member able to answer it is `{}`."""
+        probabilities: dict[Any, float] = self._answer_one(x, key, params, "proba")
+        return probabilities
+
+    def debug_one(self, x: dict[Any, Any]) -> str:
+        """Text with each member's prediction for one row, and its weight. Nothing is remembered."""
+        x = self._checked_row(x)
+        return (self._learned or self._drafted()).report_one(x, self._skips())
+
+    def add_member(self, name: str, model: Any) -> Self:
+        """Add a copy of `model`, and keep what has been learned about the others.
+
+        It learns and is scored at once, but has no weight until it has shown itself of use. It
+        then starts level with the leader. `estimators` and `prior` are extended to match.
+        """
+        members = self._listed([*self._listed().items(), (name, model)])
+        if is_dropped(model):
+            raise ValueError(f"model must be a regressor or a classifier; got {model!r}.")
+        member = adapt(list(members)[-1], quick_copy(model, {}))
+        if self._learned is not None:
+            _check_can_stream(member)
+            member.check()
+        self._rewrite_members(members)
+        if current := self._learned or self._draft:
+            current.add(member)
+        return self
+
+    def remove_member(self, name: str) -> Self:
+        """Remove a member from the weights, `history_`, `estimators` and `prior`."""
+        members = self._listed()
+        position = position_of(name, list(self._members()))
+        del members[name]
+        self._rewrite_members(members)
+        self._pending.forget(name, in_row=False)
+        if current := self._learned or self._draft:
+            current.remove(position)
+        return self
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments; with `deep`, also each member as `name` and `name__parameter`."""
+        own: dict[str, Any] = super().get_params(deep)
+        # A member may be called "correct", which is a newer argument. That keeps its place.
+        return member_parameters(self._listed_if_valid()) | own if deep else own
+
+    def set_params(self, **params: Any) -> Self:
+        """Set what `get_params` lists. Changing the members discards what was learned."""
+        self.__dict__.pop("_draft", None)
+        if "estimators" in params:
+            self.estimators = params.pop("estimators")
+        members = self._listed_if_valid()
+        if changed := changed_members(members, params):
+            self.estimators = list((members | changed).items())
+        return super().set_params(**params)
+
+    def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
+        learned = self._learned or self._drafted()
+        if remembers:
+            made = learned.issue_one(x, self._skips(), params)
+            combined = made.issue.combined
+            return by_label(made.labels, combined) if self._classifies else combined[0], made
+        if self._classifies:
+            return learned.predict_proba_one(x, self._skips(), params), None
+        return learned.predict_one(x, self._skips(), params), None
+
+    def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
+        return self._trained().predict(rows, self._skips(), room)
+
+    def _predict(self, X: Any, loose: bool) -> Any:
+        if self._learned is None:
+            return self._one_by_one(self.predict_one, X)
+        if self._classifies:
+            return self.classes_[self._probabilities(X, loose, "predict").argmax(axis=1)]
+        return self._answer(X, loose, "predict")[:, 0]
+
+    def _probabilities(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
+        """If all sit out, the classes are equally likely."""
+        combined = self._answer(X, loose, method)
+        return np.nan_to_num(combined, nan=1 / combined.shape[1]).clip(max=1)
+
+    def _one_by_one(self, ask: Any, X: Any) -> list[Any]:
+        self._serve(as_rows(X, loose=True))
+        return super()._one_by_one(ask, X)
+
+    def _unused(self, params: dict[str, Any]) -> list[str]:
+        return unused_keywords((self._learned or self._drafted()).members, params)
+
+    def _learn_one(
+        self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
+    ) -> None:
+        learned = self._learned or self._streaming_state()
+        if w > 0:
+            learned.learn_one(x, y, w, self._skips(), params, issued)
+            if self._learned is None:
+                self._begin(learned, RecordRows([x]))
+        else:
+            learned.dismiss([x], params.get(KEY))
+
+    def _learn_rows(
+        self, rows: Rows, y: Any, classes: Any, weights: Floats, issued: Predictions, served: bool
+    ) -> None:
+        if self._learned is None and self._warned_of_no_learner(rows):
+            return
+        learned, batch = self._learned or self._streaming_state(), _batch(rows, y, weights)
+        if classes is not None and self._classifies:
+            declared = Classes().including(classes)
+            if stray := set(batch.y.tolist()) - declared.column.keys():
+                raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
+            batch = batch._replace(classes=declared.labels, declared=True)
+        if (used := weights > 0).any():
+            learned.learn(_only(batch, used), self._skips(), self.verbose, issued, served)
+            if self._learned is None:
+                self._begin(learned, rows)
+        if learned.nests and not used.all():
+            learned.dismiss(rows.take(np.flatnonzero(~used)).records, None)
+
+    def _warned_of_no_learner(self, rows: Rows) -> bool:
+        """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
+
+        scikit-learn's checks demand that a first call succeeds and notes the shape of X.
+        """
+        obstacles = [adapt(name, model).obstacle() for name, model in self._members().items()]
+        if not all(obstacles) or rows.loose or hasattr(self, "n_features_in_"):
+            return False
+        warn(f"Nothing was learned. {obstacles[0]}")
+        self._start_with(None, rows)
+        return True
+
+    def _new_state(self, copies: bool) -> LearnedEnsemble:
+        """The members are copies as they stand, or else untrained."""
+        models, arguments = self._members(), (self.loss, self.mode, self.half_life)
+        settings = Settings(self._rule(), *arguments, self._classifies, self.correct)
+        shares = prior_of(self.prior, self._listed())
+        members = [
+            adapt(name, quick_copy(model, {})) if copies else adapt(name, model).untrained()
+            for name, model in models.items()
+        ]
+        prior, history = np.array([shares[name] for name in models]), history_limit(self.history)
+        return LearnedEnsemble(members, Aggregator(settings, prior, history, open_ended=False))
+
+    def _streaming_state(self) -> LearnedEnsemble:
+        learned, draft = self._new_state(copies=True), self._draft
+        drafted = {} if draft is None else dict(zip(draft.names, draft.members, strict=True))
+        for member in learned.members:
+            _check_can_stream(member)
+            if member.name in drafted:
+                member.take_over_from(drafted[member.name])
+        return learned
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Takes the `locals()` of a constructor."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _listed(self, estimators: Any = None) -> dict[str, Any]:
+        """The members by name, with those that are "drop"."""
+        reserved = self.get_params(deep=False).keys() - {"correct"}
+        return named_members(estimators or self.estimators, reserved)
+
+    def _listed_if_valid(self) -> dict[str, Any]:
+        """Parameters are checked when learning starts, so until then they may be anything."""
+        try:
+            return self._listed()
+        except ValueError:
+            return {}
+
+    def _members(self) -> dict[str, Any]:
+        if not (members := without_dropped(self._listed())):
+            raise ValueError("All estimators are dropped. At least one must be a model.")
+        return members
+
+    def _members_if_valid(self) -> dict[str, Any]:
+        return without_dropped(self._listed_if_valid())
+
+    def _rewrite_members(self, members: dict[str, Any]) -> None:
+        """Have the arguments describe these members, without discarding what was learned."""
+        self.prior = prior_for(self.prior, self._listed(), list(members))
+        self.__dict__["estimators"] = list(members.items())
+
+    def _begin(self, learned: LearnedEnsemble, rows: Rows) -> None:
+        self.__dict__.pop("_draft", None)
+        super()._begin(learned, rows)
+        for member in learned.members:
+            member.check()
+
+    def _drafted(self) -> LearnedEnsemble:
+        if self._draft is None:
+            self._draft = self._new_state(copies=True)
+        return self._draft
+
+    def _trained(self) -> LearnedEnsemble:
+        return cast(LearnedEnsemble, self._fitted())
+
+    def _skips(self) -> bool:
+        return self.errors != "raise" and choice("errors", self.errors, ("raise", "skip")) == "skip"
+
+    def _takes(self, keyword: str) -> bool:
+        members = (self._learned or self._drafted()).members
+        return super()._takes(keyword) or any(
+            member.keywords(method, {keyword: None})
+            for member in members
+            for method in ("learn", "predict")
+        )
+
+    def _dismiss(self, records: list[Any], key: Any) -> None:
+        super()._dismiss(records, key)
+        (self._learned or self._drafted()).dismiss(records, key)
+
+    def _export(self) -> dict[str, Any]:
+        draft = self._draft  # an ensemble inside it may have predictions that wait
+        return super()._export() | {"draft": draft.export() if draft and draft.nests else None}
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        super()._restore(stored)
+        if stored.get("draft"):
+            self._draft = self._restored(stored["draft"])
+
+    def _restored(self, stored: dict[str, Any]) -> LearnedEnsemble:
+        return LearnedEnsemble.restored(stored)
+
+    def _takes_many_classes(self) -> bool:
+        return any(map(learns_many_classes, self._members_if_valid().values()))
+
+    @classmethod
+    def _example_arguments(cls) -> dict[str, Any]:
+        kind = linear_model.LogisticRegression if cls._classifies else linear_model.LinearRegression
+        return {"estimators": [kind(l2=l2) for l2 in (0, 1)]}
+
+    def __sklearn_tags__(self) -> Tags:
+        return with_input_tags(super().__sklearn_tags__(), self._members_if_valid())
+
+    def __str__(self) -> str:
+        names = textwrap.shorten(", ".join(self._members_if_valid()), 80, placeholder=" ...")
+        return f"{type(self).__name__}({names})"
+
+
+def _only(batch: Batch, used: np.ndarray) -> Batch:
+    return batch if used.all() else batch.part(np.flatnonzero(used))
+
+
+def _batch(rows: Rows, y: np.ndarray, weights: Floats) -> Batch:
+    return Batch(rows, y, None if (weights == (weights > 0)).all() else weights)
+
+
+def _check_can_stream(member: Member) -> None:
+    if obstacle := member.obstacle():
+        raise NotFittedError(obstacle)

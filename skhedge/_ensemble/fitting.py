@@ -1,0 +1,218 @@
+"""`fit`: weights from out-of-sample predictions, and members trained on all rows."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+from skhedge._ensemble.calls import count_errors, report, taking_weights
+from skhedge._ensemble.folds import Fold
+from skhedge._ensemble.learned import LearnedEnsemble, Predictions
+from skhedge._inputs.callers import warn
+from skhedge._inputs.rows import ArrayRows, Rows
+from skhedge._inputs.schema import Schema
+from skhedge._members.boosters import is_about_the_data
+from skhedge._members.member import Batch, Forecast, Member, Probabilities
+from skhedge._members.requests import routing_is_on, routing_of
+
+_MOST_REPEATS = 10  # on average, for weights to be taken as the counts of a bootstrap
+SPLITTER = "cv"  # no member has the name of an argument
+
+
+def is_resample(weights: np.ndarray) -> bool:
+    """Whether these count how often each row was drawn, as in scikit-learn's bagging."""
+    whole = (weights == weights.round()).all()
+    return bool(whole and not weights.all() and weights.mean() <= _MOST_REPEATS)
+
+
+def check_kernels(members: list[Member], rows: Rows, used: np.ndarray) -> None:
+    for member in (member for member in members if member.pairwise):
+        if len(rows.keys) != len(rows):
+            raise ValueError(
+                f"Member {member.name!r} takes a precomputed kernel or distances, so X must be "
+                f"square; got shape ({len(rows)}, {len(rows.keys)})."
+            )
+        if not used.all():
+            raise ValueError(
+                f"Member {member.name!r} takes a precomputed kernel or distances, so no "
+                "sample_weight may be 0. Leave those rows and columns out of X."
+            )
+
+
+def fit_members(
+    learned: LearnedEnsemble,
+    batch: Batch,
+    folds: list[Fold],
+    resampled: bool,
+    remembers: bool,
+    skip: bool,
+    n_jobs: int | None,
+    verbose: bool,
+) -> None:
+    """Train untrained members, and play the rounds."""
+    members = learned.members
+    unweighted = batch.weights is None or resampled
+    able = members if unweighted else taking_weights(members, True, skip)
+    outcomes = _train_all(able, batch, folds, n_jobs, verbose)
+    forecasts: list[list[Forecast]] = []
+    failures: list[Exception] = []
+    for position, member in enumerate(members):
+        forecasts.append([None] * len(folds))
+        if member not in outcomes:
+            continue
+        trained, *by_fold = outcomes[member]
+        if isinstance(trained, Exception):
+            failures.append(trained)
+            report(member, trained, skip)
+            count_errors([member])
+        else:
+            members[position] = trained
+            _report_folds(trained, batch, folds, by_fold, skip)
+            forecasts[-1] = [None if isinstance(each, Exception) else each for each in by_fold]
+    if len(failures) == len(able):
+        raise ValueError("No member could be fitted.") from (failures[0] if failures else None)
+
+    learned.classes = learned.classes.including(batch.classes)
+    if folds:
+        tested = np.concatenate([fold.test for fold in folds])
+        order = np.argsort(tested, kind="stable")
+        joined = [_in_row_order(by_fold, folds, order) for by_fold in forecasts]
+        issued: Predictions = [None] * len(tested) if remembers else None
+        learned.classes, commit = learned.stage(
+            batch.part(tested[order]), joined, issued, unordered=True
+        )
+        commit()
+    _warn_of_the_unscored(learned, folds)
+
+
+def _train_all(
+    members: list[Member], batch: Batch, folds: list[Fold], n_jobs: int | None, verbose: bool
+) -> dict[Member, list[Any]]:
+    """For each member, what `_train` gives for all rows and then for each fold."""
+    jobs = [(member, fold) for member in members for fold in (None, *folds)]
+    run = Parallel(n_jobs, return_as="generator")
+    results = run(delayed(_train)(member, batch, fold) for member, fold in jobs)
+    bar = tqdm(results, "Fitting", total=len(jobs), unit="fit", disable=not verbose)
+    outcomes: dict[Member, list[Any]] = {member: [] for member in members}
+    for (member, _), outcome in zip(jobs, bar, strict=True):
+        outcomes[member].append(outcome)
+    return outcomes
+
+
+def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
+    """With a fold, its out-of-sample forecast; without, the member trained on all rows."""
+    try:
+        fresh, rows = member.untrained(), batch.rows
+        if fold is not None:
+            if member.pairwise:
+                rows = ArrayRows(
+                    rows.table(Schema(rows.keys, False, ([0.0] * len(rows)).copy))[:, fold.train]
+                )
+            batch = batch._replace(rows=rows).part(fold.train)
+        if batch.weights is not None and not member.takes_weights(fitting=True):
+            drawn = np.repeat(np.arange(len(batch.y)), batch.weights.astype(int))
+            batch = batch.part(drawn)._replace(weights=None)
+        fresh.fit(batch)
+        return fresh if fold is None else fresh.predict(rows.take(fold.test))
+    except Exception as error:
+        return error
+
+
+def _report_folds(
+    member: Member, batch: Batch, folds: list[Fold], by_fold: list[Any], skip: bool
+) -> None:
+    """A member that works on all rows may lack something in a fold's. It then sits that out."""
+    missed = []
+    for fold, outcome in zip(folds, by_fold, strict=True):
+        if not isinstance(outcome, Exception):
+            continue
+        if not is_about_the_data(outcome):
+            report(member, outcome, skip)
+        elif error := _error_of(member, batch.rows.take(fold.test)):
+            report(member, error, skip)
+        elif member.classifies and len(set(batch.y[fold.train].tolist())) == 1:
+            continue  # there was nothing to learn, which is no failure of its own
+        else:
+            missed.append((fold, outcome))
+        count_errors([member])
+    if missed:
+        fold, error = missed[-1]
+        member.warn_once(
+            "folds",
+            f"failed in {len(missed)} of {len(folds)} folds of fit, and was not scored on them. "
+            f"Trained on {len(fold.train)} rows, it raised {type(error).__name__}: {error}\n"
+            "Make it tolerate this, or pass a cv whose training rows suit it.",
+        )
+
+
+def _error_of(member: Member, rows: Rows) -> Exception | None:
+    try:
+        member.predict(rows)
+    except Exception as error:
+        return error
+    return None
+
+
+def _warn_of_the_unscored(learned: LearnedEnsemble, folds: list[Fold]) -> None:
+    scored = learned.aggregator.rounds_scored()
+    if names := [name for name, rounds in zip(learned.names, scored, strict=True) if not rounds]:
+        why = "" if folds else ", since there are fewer than three"
+        warn(
+            f"fit scored the members {names} on no row{why}. Their weights rest on the prior alone."
+        )
+
+
+def _in_row_order(by_fold: list[Forecast], folds: list[Fold], order: np.ndarray) -> Forecast:
+    """One member's forecasts to all folds as one. It sits out the folds that it failed."""
+    if all(forecast is None for forecast in by_fold):
+        return None
+    ends = np.cumsum([len(fold.test) for fold in folds])
+    spans = [slice(end - len(fold.test), end) for end, fold in zip(ends, folds, strict=True)]
+    given = [
+        (span, forecast)
+        for span, forecast in zip(spans, by_fold, strict=True)
+        if forecast is not None
+    ]
+    probabilities = [
+        (span, forecast) for span, forecast in given if isinstance(forecast, Probabilities)
+    ]
+    if not probabilities:
+        numbers = np.full(len(order), np.nan)
+        for span, forecast in given:
+            numbers[span] = forecast
+        return numbers[order]
+    labels = list(
+        dict.fromkeys(label for _, forecast in probabilities for label in forecast.labels)
+    )
+    values = np.zeros((len(order), len(labels)))
+    for span, (own, own_values) in probabilities:
+        values[span, [labels.index(label) for label in own]] = own_values
+    return Probabilities(labels, values[order])
+
+
+def router_of(ensemble: Any, models: dict[str, Any]) -> MetadataRouter:
+    router = MetadataRouter(owner=type(ensemble).__name__).add_self_request(ensemble)
+    for name, model in (models | {SPLITTER: ensemble.cv}).items():
+        mapping = MethodMapping().add(caller="fit", callee="split" if name == SPLITTER else "fit")
+        router.add(**{_entry(name): routing_of(model)}, method_mapping=mapping)
+    return router
+
+
+def routed_keywords(ensemble: Any, names: list[str], params: dict[str, Any]) -> dict[str, Any]:
+    """By name, what each member and the splitter requested. Sample weights go their own way."""
+    if not params:
+        return {}
+    if not routing_is_on():
+        raise ValueError(
+            f"fit got the keywords {sorted(params)}, which it can only hand on to its members "
+            "after sklearn.set_config(enable_metadata_routing=True)."
+        )
+    routed = process_routing(ensemble, "fit", **params)
+    by_member = {name: dict(routed[_entry(name)].fit) for name in names}
+    return by_member | {SPLITTER: dict(routed[SPLITTER].split)}
+
+
+def _entry(name: str) -> str:
+    return f"{name}_" if name in ("method_mapping", "self") else name

@@ -1,0 +1,91 @@
+"""The splits from which `fit` takes out-of-sample predictions."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import TimeSeriesSplit, check_cv
+
+from skhedge._aggregation.settings import Settings
+from skhedge._inputs.rows import Rows
+
+_FOLDS = 5
+_TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows
+_LEAST_SORTED, _SAMPLED = 20, 200  # rows
+_BUNCHED = 1.25  # a class that spans no more than this many times its own rows was sorted
+
+
+class Fold(NamedTuple):
+    train: np.ndarray
+    test: np.ndarray
+
+
+def make_folds(
+    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, settings: Settings, routed: dict[str, Any]
+) -> list[Fold]:
+    """Folds over the rows `used`, numbered among those. `routed` is for the splitter."""
+    if cv is None:
+        folds = _forward_folds(y[used], settings.classifies)
+        if settings.mode == "blend" and not settings.classifies and _are_sorted_by_target(rows, y):
+            # Or every fold would test on outcomes beyond all that it was trained on.
+            order = np.random.default_rng(0).permutation(len(used))
+            return [Fold(order[train], order[test]) for train, test in folds]
+        return folds
+    renumbered = np.full(len(y), -1)
+    renumbered[used] = np.arange(len(used))
+    folds = []
+    for train, test in check_cv(cv, y, classifier=settings.classifies).split(
+        rows.data, y, **routed
+    ):
+        fold = Fold(*(part[part >= 0] for part in (renumbered[train], renumbered[test])))
+        if np.intersect1d(fold.train, fold.test).size:
+            raise ValueError("cv has a split that tests on rows that it also trains on.")
+        if len(fold.train) and len(fold.test):
+            folds.append(fold)
+    if not folds:
+        raise ValueError("cv gave no split with rows both to train and to test on.")
+    return folds
+
+
+def _forward_folds(y: np.ndarray, classifies: bool) -> list[Fold]:
+    if len(y) < 3:  # too few to judge by
+        return []
+    folds = [Fold(*split) for split in TimeSeriesSplit(min(_FOLDS, len(y) - 1)).split(y)]
+    if not classifies:
+        return folds
+    codes = pd.factorize(y)[0]
+    if not _are_grouped(codes, folds):
+        return folds
+    # The rows are grouped by class, so their order is not time: chain forward within each class.
+    progress = pd.Series(codes).groupby(codes).cumcount().to_numpy() / np.bincount(codes)[codes]
+    order = np.argsort(progress, kind="stable")
+    return [Fold(order[train], order[test]) for train, test in folds]
+
+
+def _are_grouped(codes: np.ndarray, folds: list[Fold]) -> bool:
+    """Whether folds in row order would say nothing of how well some class is learned."""
+    tested = np.concatenate([test for _, test in folds])
+    seen = np.concatenate([np.isin(codes[test], codes[train]) for train, test in folds])
+    if 1 - seen.mean() > _TOO_MANY_UNSEEN:
+        return True
+    rows = pd.Series(np.arange(len(codes))).groupby(codes)
+    counts, spans = rows.size().to_numpy(), (rows.max() - rows.min() + 1).to_numpy()
+    judged = np.bincount(codes[tested[seen]], minlength=len(counts))
+    if ((counts >= 3) & (spans <= _BUNCHED * counts) & (2 * judged < counts)).any():
+        return True
+    return bool((counts > 1).sum() > 1 and not codes[folds[-1].train].any())  # one class in all
+
+
+def _are_sorted_by_target(rows: Rows, y: np.ndarray) -> bool:
+    """A running total is in order too, but then so is its date, or some feature such as a lag."""
+    if len(y) < _LEAST_SORTED or not _is_monotone(pd.Series(y)) or rows.times is not None:
+        return False
+    records = rows.take(np.arange(0, len(y), len(y) // _SAMPLED + 1)).records
+    features = pd.DataFrame(records if isinstance(records[0], Mapping) else [])
+    ordered = features.select_dtypes(["number", "datetime", "datetimetz"])
+    return not any(_is_monotone(column.dropna()) for _, column in ordered.items())
+
+
+def _is_monotone(values: pd.Series) -> bool:
+    return bool(values.is_monotonic_increasing != values.is_monotonic_decreasing)

@@ -1,0 +1,308 @@
+"""What it takes to be an estimator of scikit-learn and of River at once."""
+
+import copy
+import copyreg
+import functools
+import inspect
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from river import base as river_base
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.utils import ClassifierTags, RegressorTags, Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import validate_data
+
+from skhedge._foreign import with_river_hooks
+from skhedge._inputs.callers import asking
+from skhedge._inputs.rows import (
+    NA_TYPE,
+    ArrayRows,
+    FrameRows,
+    RecordRows,
+    Rows,
+    are_positions,
+    as_rows,
+    compact,
+    without_na,
+)
+from skhedge._storage.format import FORMAT, current_model
+from skhedge._storage.plain import plain
+
+for_classifiers = available_if(lambda model: model._classifies)
+
+
+@with_river_hooks
+class DualModel(BaseEstimator, river_base.Base):
+    """Subclasses register with River's abstract classes instead of inheriting from them, because
+    scikit-learn's checks refuse any ancestor with a `_more_tags`. So River's protocol is here."""
+
+    __or__ = river_base.Estimator.__or__
+    __ror__ = river_base.Estimator.__ror__
+
+    # With metadata routing on, weights arrive without being requested, and scores stay unweighted.
+    __metadata_request__fit = {"sample_weight": True}  # noqa: RUF012
+    __metadata_request__partial_fit = {"sample_weight": True, "classes": True}  # noqa: RUF012
+    # A Pipeline's score fails unless something requests weights, even if it has none to give.
+    __metadata_request__score = {"sample_weight": False, "_unused": "sample_weight"}  # noqa: RUF012
+
+    _UNSTORED: tuple[str, ...] = ()  # attributes that are not pickled as they are
+    # Built aside and put in place once it is whole. It has `export()`, and `array_keys`: the
+    # features in the columns of an array, or [] if that cannot be told.
+    _learned: Any = None
+    _classifies = False
+    _failures = 0  # that it has overcome by itself, for an ensemble around it to count
+
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, *, _unused: Any = None
+    ) -> float:
+        """The R² of a regressor's predictions, or the accuracy of a classifier's."""
+        metric = accuracy_score if self._classifies else r2_score
+        with asking(None):
+            return float(metric(y, self.predict(X), sample_weight=sample_weight))
+
+    def partial_fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Learn from a batch."""
+        self._learn(self._rows(X), y, classes, sample_weight)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict a batch."""
+        self._fitted()
+        return self._predict(X, loose=False)
+
+    def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
+        """`partial_fit` for a frame whose columns may come and go."""
+        self._learn(self._rows(X, loose=True), y, None, w)
+
+    def predict_many(self, X: Any) -> Any:
+        """`predict` for a frame whose columns may come and go. Gives a series."""
+        return in_kind_of(X, pd.Series(self._predict(X, loose=True)))
+
+    @abstractmethod
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None: ...
+
+    @abstractmethod
+    def _predict(self, X: Any, loose: bool) -> Any: ...
+
+    def _takes(self, keyword: str) -> bool:
+        """Whether the keyword would have an effect in the methods for one row."""
+        return keyword == "w" or (keyword == "key" and bool(getattr(self, "max_pending", 0)))
+
+    @abstractmethod
+    def _restored(self, stored: dict[str, Any]) -> Any: ...
+
+    def _fitted(self) -> Any:
+        if self._learned is None:
+            raise NotFittedError(
+                f"This {type(self).__name__} has learned nothing yet. "
+                "Call fit, partial_fit or learn_one first."
+            )
+        return self._learned
+
+    def _rows(self, X: Any, loose: bool = False) -> Rows:
+        """X, checked against what the model first learned from, with an array's columns named."""
+        rows = as_rows(X, loose)
+        if rows.loose:
+            self._check_keys(rows.keys)
+            return rows
+        named = hasattr(self, "feature_names_in_")
+        from_table = hasattr(self, "n_features_in_")
+        bare = not named and isinstance(rows, ArrayRows)
+        if from_table and not (bare and len(rows.keys) == self.n_features_in_):
+            validate_data(self, rows.data, reset=False, skip_check_array=True)
+        keys = None if self._learned is None else self._learned.array_keys
+        if keys is None or (keys and not from_table and are_positions(keys)):
+            return rows
+        if isinstance(rows, FrameRows):
+            by_position = from_table and not named and set(rows.keys) != set(keys)
+            return ArrayRows(rows.frame.to_numpy(), keys) if by_position else rows
+        if len(keys) != len(rows.keys):
+            raise ValueError(
+                f"X is an array, but this {type(self).__name__} learned from named features and "
+                "cannot tell which column is which. Pass a frame or dicts."
+            )
+        return ArrayRows(rows.data, keys)
+
+    def _check_keys(self, keys: Any) -> None:
+        """Refuse named features if all that the model knows are positions."""
+        unnamed = "n_features_in_" in self.__dict__ and "feature_names_in_" not in self.__dict__
+        if unnamed and keys and not any(are_positions([key]) for key in keys):
+            raise ValueError(
+                f"x has named features, but this {type(self).__name__} learned from an array. "
+                "Key x by column number, or learn from a frame with these names."
+            )
+
+    def _checked_row(self, x: Any) -> Any:
+        if type(x) is dict or isinstance(x, Mapping):
+            if "n_features_in_" in self.__dict__:
+                self._check_keys(x)
+            return without_na(x) if NA_TYPE in map(type, x.values()) else x  # saves a call
+        if not isinstance(x, str):
+            raise not_a_row(x)
+        return x
+
+    def _start_with(self, learned: Any, rows: Rows) -> None:
+        for name in ("n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        if not rows.loose:
+            validate_data(self, rows.data, skip_check_array=True)
+        self._learned = learned
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._learned is not None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        if isinstance(self, river_base.Classifier):
+            tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+        elif isinstance(self, river_base.Regressor):
+            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+        return tags
+
+    def _takes_many_classes(self) -> bool:
+        return True
+
+    @classmethod
+    def _example_arguments(cls) -> dict[str, Any]:
+        """With which River's checks can build one."""
+        return {}
+
+    def __str__(self) -> str:
+        """One line, since River's pipelines use it as a title."""
+        return " ".join(repr(self).split())
+
+    def __copy__(self) -> Self:
+        """A copy that shared its members would teach them every row twice."""
+        return copy.deepcopy(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        apart = ("_learned", *self._UNSTORED)
+        attributes = {name: value for name, value in vars(self).items() if name not in apart}
+        return {"format": FORMAT, "attributes": attributes, **plain(self._export())}
+
+    def _export(self) -> dict[str, Any]:
+        return {"learned": None if self._learned is None else self._learned.export()}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self._restore(current_model(stored))
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        # An argument that is newer than the file has its default.
+        arguments = inspect.signature(type(self).__init__).parameters.values()
+        defaults = {each.name: each.default for each in arguments if each.default is not each.empty}
+        for name, value in (defaults | stored["attributes"]).items():
+            setattr(self, name, value)
+        if stored["learned"] is not None:
+            self._learned = self._restored(stored["learned"])
+
+
+class Wrapper(DualModel):
+    """One that holds other models, and is a regressor or a classifier according to them."""
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """A classifier's labels so far, in the order of the columns of `predict_proba`."""
+        if not self._classifies:
+            raise AttributeError("A regressor has no classes_.")
+        classes: np.ndarray = self._fitted().classes.array()
+        return classes
+
+    @available_if(lambda model: model._has_probabilities())
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each class, for a batch."""
+        return self._probabilities(X, loose=False)
+
+    @for_classifiers
+    def predict_proba_many(self, X: Any) -> Any:
+        """`predict_proba` for a frame whose columns may come and go. Gives a frame."""
+        if self.__sklearn_is_fitted__():
+            frame = pd.DataFrame(self._probabilities(X, loose=True), columns=self.classes_)
+        else:
+            frame = pd.DataFrame(self._one_by_one(self.predict_proba_one, X)).fillna(0.0)
+        return in_kind_of(X, frame)
+
+    @abstractmethod
+    def _probabilities(self, X: Any, loose: bool) -> np.ndarray: ...
+
+    def _has_probabilities(self) -> bool:
+        return self._classifies
+
+    def _one_by_one(self, ask: Any, X: Any) -> list[Any]:
+        """River's methods answer even before anything has been learned."""
+        return [ask(x) for x in as_rows(X).records]
+
+    def _begin(self, learned: Any, rows: Rows) -> None:
+        learned.array_keys = _array_keys_of(rows)
+        self._start_with(learned, rows)
+
+    def _start_over(self, task: str | None) -> None:
+        """For when the models inside are replaced. `task` is None if they are not valid."""
+        for outdated in ("_learned", "n_features_in_", "feature_names_in_", *self._UNSTORED):
+            self.__dict__.pop(outdated, None)
+        public = _public_class(self)
+        self.__class__ = public if task is None else _for_task(public, task)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Setting the models inside brings the subclass back."""
+        rebuild = copyreg._reconstructor  # type: ignore[attr-defined]
+        return rebuild, (_public_class(self), object, None), self.__getstate__()
+
+
+def _array_keys_of(rows: Rows) -> Any:
+    """Dicts give an array's columns an order only if their own order leaves no message."""
+    in_order = not isinstance(rows, RecordRows) or list(rows.records[0]) == rows.keys
+    return compact(rows.keys or None) if in_order or are_positions(rows.keys) else []
+
+
+def not_a_row(x: Any) -> ValueError:
+    return ValueError(
+        f"x must be one row, as a dict of features; got {type(x).__name__}. "
+        "For arrays and frames use partial_fit and predict."
+    )
+
+
+def in_kind_of(X: Any, values: pd.Series | pd.DataFrame) -> Any:
+    """Predictions in the frame library of X, and with its index if it has one."""
+    if isinstance(X, pd.DataFrame):
+        return values.set_axis(X.index)
+    if not nw.dependencies.is_into_dataframe(X):
+        return values
+    backend = nw.get_native_namespace(X)
+    if isinstance(values, pd.Series):
+        return nw.new_series("", values.tolist(), backend=backend).to_native()
+    columns: Mapping[str, Any] = {str(label): values[label].to_numpy() for label in values}
+    return nw.from_dict(columns, backend=backend).to_native()
+
+
+@functools.cache
+def _for_task(public: type, task: str) -> type:
+    """River and sktime tell a classifier by its class, so each task has a subclass."""
+    classifies = task == "classifier"
+    kept = ("__module__", "__qualname__", "__doc__", "score", "__sklearn_tags__")
+    own = {name: getattr(public, name) for name in kept} | {
+        "_public": public,
+        "_classifies": classifies,
+    }
+    mixin = ClassifierMixin if classifies else RegressorMixin
+    river_class = river_base.Classifier if classifies else river_base.Regressor
+    return river_class.register(type(public.__name__, (mixin, public), own))
+
+
+def _public_class(model: Any) -> type:
+    public: type = type(model).__dict__.get("_public", type(model))
+    return public

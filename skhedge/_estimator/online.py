@@ -1,0 +1,241 @@
+"""What the ensembles and the combiner share: their figures, and predictions that await a label."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._estimator.delay import DelayWatch
+from skhedge._estimator.dual import DualModel
+from skhedge._estimator.pending import (
+    Pending,
+    Prediction,
+    Predictions,
+    ServedBatches,
+    check_key,
+    pending_limit,
+)
+from skhedge._inputs.callers import asked_for, asking, called_by_river, warn
+from skhedge._inputs.checks import check_one, checked_targets, checked_weights
+from skhedge._inputs.rows import Rows, fingerprint
+from skhedge._typing import Floats
+from skhedge.rules._rule import as_rule
+
+
+class OnlineModel(DualModel):
+    max_pending: int
+    _UNSTORED = ("_draft", "_pending", "_served", "_watch", "_said")
+
+    @property
+    def weights_(self) -> NDArray[np.float64]:
+        """The weights for the next prediction in which nobody sits out, in member order.
+
+        An ensemble predicts these times its members' forecasts, unless one of those is limited.
+        A combiner's blend also weighs each forecast by its place in the row. These are then the
+        weights if all forecasts were equal, and `history_` has those of each real row.
+        """
+        return self._aggregator().weights()
+
+    @property
+    def regret_(self) -> float:
+        """How much more loss there has been than the best member's, on the rounds it answered.
+
+        In `"blend"` mode, or with `max_pending`, that is the loss of the combined forecasts.
+        Otherwise it is the rule's, as `mode` defines it.
+        """
+        return self._aggregator().regret_and_bound()[0]
+
+    @property
+    def regret_bound_(self) -> float | None:
+        """What the theorems allow `regret_` to be by now, or `None` where none applies."""
+        return self._aggregator().regret_and_bound()[1]
+
+    @property
+    def history_(self) -> pd.DataFrame | None:
+        """A row per remembered round, or `None` without `history`.
+
+        Its `weights` and `losses` have a column per member. It also has `regret`, `regret_bound`
+        and, for FlipFlop, `regime`. The index is the time if X always had a pandas index of
+        dates, and otherwise the round's number.
+        """
+        learned = self._fitted()
+        return learned.aggregator.history(learned.names)
+
+    def summary(self) -> pd.DataFrame:
+        """A row per member: weight, mean_loss, rounds_scored, rounds_sat_out and errors.
+
+        With `max_pending`, its `attrs` count the predictions that are `pending` or were `dropped`,
+        and the labels that were `unmatched`.
+        """
+        learned = self._fitted()
+        summary = learned.aggregator.summary(learned.names, learned.error_counts)
+        summary.attrs = self._pending.counts() if self.max_pending else {}
+        return summary
+
+    def learn_one(
+        self, x: dict[Any, Any], y: Any, w: float = 1.0, key: Any = None, **params: Any
+    ) -> None:
+        """Learn from one row."""
+        x, claim = self._checked_row(x), None
+        check_one(y, w, self._classifies)
+        if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
+            claim = self._pending.claim([fingerprint(x)], key)
+        else:
+            self._watch.learned(x)
+        self._learn_one(x, y, w, params, claim and claim.predictions)
+        if w > 0 and "_served" in self.__dict__:
+            del self._served
+        if claim:
+            claim.settle()
+
+    def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> Any:
+        """Predict one row."""
+        answer = self._answer_one(x, key, params, "predict")
+        if self._classifies:
+            return max(answer, key=answer.__getitem__, default=None)
+        return answer if answer == answer else 0.0
+
+    @abstractmethod
+    def _learn_one(
+        self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
+    ) -> None: ...
+
+    @abstractmethod
+    def _learn_rows(
+        self, rows: Rows, y: Any, classes: Any, weights: Floats, issued: Predictions, served: bool
+    ) -> None: ...
+
+    @abstractmethod
+    def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
+        """The answer, and if it `remembers` the `Prediction`."""
+
+    @abstractmethod
+    def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
+        """The answers, and the last `room` of them as predictions to remember."""
+
+    @abstractmethod
+    def _unused(self, params: dict[str, Any]) -> list[str]:
+        """The keywords of a row that have no effect."""
+
+    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
+        """A number or probabilities. NaN or `{}` if all sit out."""
+        x = self._checked_row(x)
+        if (self._learned is None or self._learned.nests) and asked_for("") == "":
+            with asking(method):  # it is the outermost, and tells the ensembles inside
+                return self._answer_one(x, key, params, method)
+        if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
+            answer, prediction = self._combine_one(x, params, True)
+            if prediction and (asked := asked_for(method)) is not None:
+                self._pending.add([prediction._replace(key=key)], asked, self.max_pending)
+            return answer
+        self._watch.predicted(x)
+        return self._combine_one(x, params, False)[0]
+
+    def _answer(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
+        """Rows x classes; one column in regression. NaN where all sit out."""
+        rows, asked, room = self._rows(X, loose), asked_for(method), 0
+        if asked is not None and not (room := pending_limit(self.max_pending)):
+            self._watch.predicted(rows.digest())
+            self._serve(rows)
+        with asking(asked):
+            combined, predictions = self._combine(rows, room)
+        if predictions and asked:
+            self._pending.add(predictions, asked, room, len(rows) - len(predictions))
+        return combined
+
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
+        weights, claim = checked_weights(sample_weight, len(rows)), None
+        y = checked_targets(y, len(rows), self._classifies)
+        if pending_limit(self.max_pending):
+            claim = self._pending.claim([fingerprint(x) for x in rows.records])
+        else:
+            self._watch.learned(rows.digest(), batch=len(rows) > 1)
+        issued = claim and list(compress(claim.predictions, weights > 0))
+        self._learn_rows(rows, y, classes, weights, issued, not claim and rows in self._served)
+        if weights.any():
+            self._served = ServedBatches()
+        if claim:
+            claim.settle()
+
+    @cached_property
+    def _pending(self) -> Pending:
+        return Pending()
+
+    @cached_property
+    def _served(self) -> ServedBatches:
+        return ServedBatches()
+
+    @cached_property
+    def _watch(self) -> DelayWatch:
+        return DelayWatch()
+
+    def _aggregator(self) -> Aggregator:
+        aggregator: Aggregator = self._fitted().aggregator
+        return aggregator
+
+    def _serve(self, rows: Rows) -> None:
+        """Only the blend and the correction learn from their own forecasts."""
+        settings: Any = self if self._learned is None else self._learned.aggregator.settings
+        if settings.mode == "blend" or settings.correct:
+            self._served.add(rows)
+
+    def _remembers(self, key: Any, params: dict[str, Any]) -> bool:
+        """Check a row's keywords. The key is added to them for the ensembles among the members."""
+        limit = pending_limit(self.max_pending)
+        if params and (unused := self._unused(params)) and not called_by_river():
+            self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
+        if key is not None:
+            check_key(key)
+            if not limit and not self._takes("key"):
+                self._warn_once("key has no effect unless max_pending is above 0.")
+            params["key"] = key
+        return limit > 0
+
+    def _dismiss(self, records: list[Any], key: Any) -> None:
+        """These rows came with no weight, so their predictions wait no longer."""
+        if self.max_pending:
+            self._pending.claim([fingerprint(x) for x in records], key).settle()
+
+    def _forget_predictions(self, fitted: Rows) -> None:
+        pending_limit(self.max_pending)
+        self._served = ServedBatches(fitted=fitted.checksum())
+        self._pending, self._watch = Pending(), DelayWatch()
+
+    def _warn_once(self, message: str) -> None:
+        said = self.__dict__.setdefault("_said", set())
+        if message not in said:
+            said.add(message)
+            warn(message)
+
+    def _export(self) -> dict[str, Any]:
+        return super()._export() | {
+            "pending": self._pending.export(),
+            "served": self._served.export(),
+        }
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        super()._restore(stored)
+        self._watch, self._served = DelayWatch(), ServedBatches(**stored.get("served", {}))
+        self._pending = Pending.restored(stored["pending"]) if "pending" in stored else Pending()
+
+
+def position_of(name: Any, names: Sequence[Any]) -> int:
+    """Of a member that is to be removed."""
+    if name not in names:
+        raise ValueError(f"There is no member {name!r}. The members are {list(names)}.")
+    if len(names) == 1:
+        raise ValueError(f"Member {name!r} is the only one, so it cannot be removed.")
+    return names.index(name)
+
+
+def with_rule_object(rule: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Arguments for `set_params` in which `rule__parameter` has an object of its own to act on."""
+    if any(key.startswith("rule__") for key in params):
+        return params | {"rule": as_rule(params.get("rule", rule))}
+    return params

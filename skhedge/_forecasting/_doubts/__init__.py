@@ -1,1 +1,0 @@
-"""Questions a reading that may be wrong. Guesses look at a sample, so they cost little."""

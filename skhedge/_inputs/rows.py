@@ -1,0 +1,284 @@
+"""A batch of features in whatever form it came, readable as River's dicts or as a table."""
+
+import operator
+import pickle
+import re
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array
+
+from skhedge._inputs.schema import Schema, with_dtypes
+
+_CHECKED_ROWS = 128
+NA_TYPE = type(pd.NA)
+_PLAIN = {int, str, bool}
+_USUAL = _PLAIN | {float}
+
+
+class Rows(ABC):
+    """`keys` name the features. In `loose` rows, River's kind, features may come and go."""
+
+    data: Any
+    keys: Sequence[Any]  # an array's are a range, which costs nothing however wide it is
+    loose = False
+
+    def __len__(self) -> int:
+        return int(self.data.shape[0])
+
+    @abstractmethod
+    def take(self, positions: np.ndarray) -> "Rows": ...
+
+    @property
+    @abstractmethod
+    def records(self) -> list[Any]: ...
+
+    @abstractmethod
+    def table(self, schema: Schema) -> Any:
+        """These features as a frame or an array."""
+
+    @cached_property
+    def key_set(self) -> set[Any]:
+        return set(self.keys)
+
+    def has_all(self, keys: Sequence[Any]) -> bool:
+        return keys == self.keys or self.key_set.issuperset(keys)
+
+    def checksum(self) -> int:
+        """Of its length and of rows spread over it. It is the same in every process."""
+        step = -(-len(self) // _CHECKED_ROWS)
+        sample = self if step == 1 else self.take(np.arange(len(self) - 1, -1, -step))
+        if (snapshot := sample.snapshot()) is not None:
+            return zlib.crc32(snapshot[-1], len(self))
+        cells = [x if isinstance(x, str) else sorted(map(repr, x.items())) for x in sample.records]
+        return zlib.crc32(repr(cells).encode(), len(self))
+
+    def digest(self) -> int:
+        """A hash of the first row."""
+        return hash(fingerprint(self.take(np.zeros(1, int)).records[0]))
+
+    @property
+    def cells(self) -> int:
+        return int(self.data.nnz) if sparse.issparse(self.data) else len(self) * len(self.keys)
+
+    @property
+    def times(self) -> np.ndarray | None:
+        return None
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether all cells are known to be finite numbers."""
+        return False
+
+    def snapshot(self) -> Any:
+        """A tuple that equals that of equal rows and ends in their bytes; or None."""
+        return None
+
+
+class ArrayRows(Rows):
+    def __init__(self, data: Any, keys: Sequence[Any] | None = None) -> None:
+        self.data, self.keys = data, keys or range(data.shape[1])
+
+    def take(self, positions: np.ndarray) -> Rows:
+        return ArrayRows(self.data[positions], self.keys)
+
+    @cached_property
+    def records(self) -> list[Any]:
+        if not sparse.issparse(self.data):
+            records = [dict(zip(self.keys, row, strict=True)) for row in self.data.tolist()]
+            return list(map(without_na, records)) if self.data.dtype.hasobject else records
+        records = [{} for _ in range(len(self))]
+        cells = self.data.tocoo()
+        for row, column, value in zip(cells.row, cells.col, cells.data.tolist(), strict=True):
+            records[row][self.keys[column]] = records[row].get(self.keys[column], 0) + value
+        return records
+
+    def table(self, schema: Schema) -> Any:
+        columns, framed, template = schema.columns, schema.framed, schema.template
+        if columns != self.keys and (are_positions(columns) or not are_positions(self.keys)):
+            return schema.table_of(self.records)
+        if framed and not sparse.issparse(self.data):
+            frame = pd.DataFrame(self.data, columns=columns).infer_objects()
+            return with_dtypes(frame, template) if isinstance(template, pd.DataFrame) else frame
+        return self.data
+
+    def digest(self) -> int:
+        plain = isinstance(self.data, np.ndarray) and not self.data.dtype.hasobject
+        return hash(self.data[0].tobytes()) if plain else super().digest()
+
+    @cached_property
+    def is_finite(self) -> bool:
+        dense = isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
+        return dense and bool(np.isfinite(self.data).all())
+
+    def snapshot(self) -> Any:
+        if sparse.issparse(self.data):
+            parts = self.data.data, self.data.indices, self.data.indptr
+            return self.data.shape, self.data.dtype, b"".join(part.tobytes() for part in parts)
+        return None if self.data.dtype.hasobject else _bytes_of(self.data)
+
+
+class FrameRows(Rows):
+    def __init__(self, data: Any, loose: bool = False) -> None:
+        self.data, self.loose = data, loose
+        self.frame = nw.from_native(data, eager_only=True)
+        self.keys = list(self.frame.columns)
+
+    def take(self, positions: np.ndarray) -> Rows:
+        return FrameRows(self.frame[positions].to_native(), self.loose)
+
+    def digest(self) -> int:
+        return hash(fingerprint(dict(zip(self.keys, self.frame.row(0), strict=True))))
+
+    @cached_property
+    def records(self) -> list[Any]:
+        rows = self.frame.iter_rows()
+        return [without_na(dict(zip(self.keys, row, strict=True))) for row in rows]
+
+    def table(self, schema: Schema) -> Any:
+        frame, columns = self.frame, schema.columns
+        if list(columns) != self.keys:
+            place = {key: position for position, key in enumerate(self.keys)}
+            if absent := [column for column in columns if column not in place]:
+                if not (self.loose or schema.optional.issuperset(absent)):
+                    raise ValueError(f"X lacks the columns {absent}.")
+                return schema.table_of(self.records)
+            frame = frame[:, [place[column] for column in columns]]
+        return frame.to_native() if schema.framed else frame.to_numpy()
+
+    @property
+    def times(self) -> np.ndarray | None:
+        index = getattr(self.data, "index", None)
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()
+        if isinstance(index, pd.DatetimeIndex):
+            return np.asarray(index.tz_localize(None), "datetime64[us]")
+        return None
+
+    def snapshot(self) -> Any:
+        if not all(dtype.is_numeric() for dtype in self.frame.schema.dtypes()):
+            return None
+        values = self.frame.to_numpy()
+        return None if values.dtype.hasobject else (self.keys, *_bytes_of(values))
+
+
+class RecordRows(Rows):
+    """Dicts, or documents of text."""
+
+    loose = True
+
+    def __init__(self, data: list[Any]) -> None:
+        self.data = data
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @cached_property
+    def keys(self) -> list[Any]:  # type: ignore[override]
+        return sorted(self.key_set, key=_natural_order)
+
+    @cached_property
+    def key_set(self) -> set[Any]:
+        return {key for record in self.data if isinstance(record, Mapping) for key in record}
+
+    @property
+    def records(self) -> list[Any]:
+        return self.data
+
+    def take(self, positions: np.ndarray) -> Rows:
+        return RecordRows([self.data[position] for position in positions])
+
+    def table(self, schema: Schema) -> Any:
+        return schema.table_of(self.data) if isinstance(self.data[0], Mapping) else self.data
+
+
+def as_rows(X: Any, loose: bool = False) -> Rows:
+    """Check the shape of X. What its cells hold is for the members to judge."""
+    if isinstance(X, Mapping) and not sparse.issparse(X):
+        raise ValueError("X is one dict. Pass a list of dicts, or use learn_one and predict_one.")
+    if not isinstance(X, np.ndarray) and nw.dependencies.is_into_dataframe(X):
+        if 0 in X.shape:
+            raise ValueError(f"X is empty: its shape is {X.shape}.")
+        return FrameRows(X, loose)
+    if not sparse.issparse(X):
+        cells = np.asarray(X)
+        if cells.dtype.kind == "U":  # numbers next to text must stay numbers
+            cells = np.array(X, dtype=object)
+        if cells.ndim == 1 and len(cells) and isinstance(cells[0], str | Mapping):
+            return RecordRows(list(map(without_na, cells.tolist())))
+        if cells.ndim == 2 and cells.size and cells.dtype.kind in "fiub":
+            return ArrayRows(cells)
+        X = cells
+    return ArrayRows(check_array(X, accept_sparse="csr", dtype=None, ensure_all_finite=False))
+
+
+def are_positions(keys: Sequence[Any]) -> bool:
+    return isinstance(keys, range) or all(isinstance(key, int | Integral) for key in keys)
+
+
+def compact(keys: Any) -> Any:
+    """A range, if these keys are the positions of an array's columns."""
+    in_order = type(keys) is list and keys[:1] == [0] and keys == list(range(len(keys)))
+    return range(len(keys)) if in_order else keys
+
+
+def without_na(x: Any) -> Any:
+    """River's imputers look for None, and `pd.NA` cannot even be compared."""
+    if isinstance(x, str) or NA_TYPE not in map(type, x.values()):
+        return x
+    return {key: None if value is pd.NA else value for key, value in x.items()}
+
+
+def _bytes_of(array: np.ndarray) -> tuple[Any, ...]:
+    return array.shape, array.dtype, array.tobytes()
+
+
+def _natural_order(key: Any) -> tuple[Any, ...]:
+    """Puts x2 before x10, and orders keys of any mix of types."""
+    parts = re.split(r"(\d+)", str(key))
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], repr(key)
+
+
+def own_copy(x: Any) -> Any:
+    """For members who change a row in place. The caller's must stay as its label will bring it."""
+    return x if isinstance(x, str) else dict(x)
+
+
+def fingerprint(x: Any) -> Hashable:
+    """A missing value counts as no value, since NaN does not equal itself."""
+    if isinstance(x, str):
+        return x
+    values = x.values()
+    if _USUAL.issuperset(map(type, values)) and all(map(operator.eq, values, values)):
+        return frozenset(x.items())
+    return frozenset(
+        (key, value if type(value) in _USUAL else _frozen(value))
+        for key, value in x.items()
+        if type(value) in _PLAIN or not _is_missing(value)
+    )
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, float | np.floating):
+        return bool(value != value)
+    return value is None or value is pd.NA or value is pd.NaT
+
+
+def _frozen(value: Any) -> Hashable:
+    if isinstance(value, Mapping):
+        return fingerprint(value)
+    if isinstance(value, np.ndarray | pd.Series):
+        return _frozen(value.tolist())
+    if isinstance(value, list | tuple):
+        return tuple(None if _is_missing(each) else _frozen(each) for each in value)
+    if isinstance(value, set):
+        return frozenset(value)
+    return value if isinstance(value, Hashable) else pickle.dumps(value)

@@ -1,0 +1,109 @@
+"""How Python source becomes machine code.
+
+A kernel is a plain Python function, which is compiled when an entry point first needs it. Nothing
+compiles at import, and with `NUMBA_DISABLE_JIT=1` nothing compiles at all.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they need no reference counting.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_CALLED = {**_OPTIONS, "no_cpython_wrapper": True}
+
+# The short pipeline overrides numba's internals, so it is for the versions that it was tested on.
+_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+HAS_SHORT_PIPELINE = _TESTED and os.environ.get("SKHEDGE_SHORT_PIPELINE") != "0"
+if HAS_SHORT_PIPELINE:
+    from skhedge._kernels.pipeline import EntryCompiler, KernelCompiler
+
+    _OPTIONS["pipeline_class"], _CALLED["pipeline_class"] = EntryCompiler, KernelCompiler
+
+# These flags let sums and minima vectorise. Infinity keeps its meaning: it is a learning rate.
+_KERNEL_OPTIONS = {**_CALLED, "fastmath": {"reassoc", "contract", "nsz", "nnan"}}
+# A file that defines a kernel, declares the fields of a state, or helps to compile them.
+_KERNEL_SOURCE = re.compile(
+    rb"^(@(kernel|exact_kernel|EntryPoint)|class \w+\(\w*State\)|class Declaration"
+    rb"|from skhedge._kernels.fields import .*(Per|Option|Scratch|\()|(from|import) numba)",
+    re.MULTILINE,
+)
+
+
+def kernel(function: _Function) -> _Function:
+    """Let compiled code call a function. It must never meet a NaN."""
+    return cast(_Function, register_jitable(**_KERNEL_OPTIONS)(function))
+
+
+def exact_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but NaN is honoured and the order of operations kept."""
+    return cast(_Function, register_jitable(fastmath={"contract"}, **_CALLED)(function))
+
+
+class EntryPoint(Generic[_Function]):
+    """A compiled function for Python to call. It releases the GIL, and honours NaN."""
+
+    def __init__(self, function: _Function) -> None:
+        self.function = function
+        self.versions: dict[str, Any] = {}
+
+    def version(self, kind: str = "") -> _Function:
+        """The function for one kind of state, compiled at its first call.
+
+        Each version has its own cache file, because processes that write different versions to one
+        file at once can mix them up.
+        """
+        if kind not in self.versions:
+            self.versions.setdefault(kind, self._dispatcher(kind))
+        return cast(_Function, self.versions[kind])
+
+    def unchecked(self, kind: str, arguments: tuple[Any, ...]) -> _Function:
+        """A version that trusts all its arguments to be typed like these, and saves the look."""
+        version: Any = self.version(kind)
+        if _runs_as_python():
+            return cast(_Function, version)
+        return cast(_Function, version.compile(tuple(map(numba.typeof, arguments))))
+
+    def _dispatcher(self, kind: str) -> Any:
+        if _runs_as_python():
+            return np.errstate(all="ignore")(self.function)
+        twin = types.FunctionType(self.function.__code__, self.function.__globals__)
+        twin.__qualname__ = "_".join([self.function.__name__, kind, _source_digest()])
+        try:
+            return numba.njit(twin, cache=True, nogil=True, **_OPTIONS)
+        except RuntimeError:  # no writable cache folder
+            return numba.njit(twin, nogil=True, **_OPTIONS)
+
+
+def _runs_as_python() -> bool:
+    return bool(numba.config.DISABLE_JIT)
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Names the source of all kernels, since numba's cache misses edits to a callee's file."""
+    paths = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    sources = (path.read_bytes() for path in paths)
+    compiled = b"".join(source for source in sources if _KERNEL_SOURCE.search(source))
+    return hashlib.sha256(compiled + bytes([HAS_SHORT_PIPELINE])).hexdigest()[:12]
+
+
+@functools.cache
+def announce_compiling() -> None:
+    """Once a process, and only to a terminal or a notebook: a log needs no such line."""
+    stream = sys.stderr
+    if stream is not None and (stream.isatty() or type(stream).__module__.startswith("ipykernel")):
+        message = "skhedge is compiling, which takes some seconds. Later runs load the result."
+        print(message, file=stream, flush=True)

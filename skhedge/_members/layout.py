@@ -1,0 +1,254 @@
+"""The form in which a scikit-learn member takes its features."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils import get_tags
+
+from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, compact
+from skhedge._inputs.schema import Schema, is_number, template_of, texts_in
+from skhedge._members.boosters import (
+    BOOSTERS,
+    are_made_up,
+    library_of,
+    trained_dtypes,
+    trained_names,
+)
+from skhedge._members.steps import is_fitted, parts_of, steps_of
+
+_REFUSED, _PASSED, _FILLED = range(3)  # what becomes of a NaN, the worst first
+
+
+class Layout:
+    """Fixed by the model's earlier training, or else by the first rows that it meets."""
+
+    def __init__(self, model: Any, warn_once: Callable[[str, str], None]) -> None:
+        self.columns: Sequence[Any] | None = None
+        self.framed = False
+        self.template: Any = None  # the first frame that it met, without rows
+        self.texts: set[Any] = set()  # the keys of dict rows that have held no number
+        self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
+        self._unused: set[Any] | None = None  # the keys of its first rows that it does not read
+        self._model, self._warn_once = model, warn_once
+        self._schema: Schema | None = None
+        self._first, self._reader = steps_of(model)[0][1], reader_of(model)
+        self._library = library_of(self._reader)
+        # Only of scikit-learn's own simple models is it known what their attributes imply.
+        self._plain = self._library == "sklearn" and len(parts_of(self._reader)) == 1
+        self._takes_dicts = bool(get_tags(self._first).input_tags.dict)
+        self._reads_names = any(
+            isinstance(part, Pipeline) or library_of(part) in BOOSTERS for part in parts_of(model)
+        )
+
+    def features(self, rows: Rows, keep: bool = True) -> Any:
+        """Without `keep`, these rows fix nothing."""
+        if self._takes_dicts:
+            return rows.records
+        texts = self.texts | _texts_of(rows)
+        columns, framed = (
+            self._choose(rows, texts) if self.columns is None else (self.columns, self.framed)
+        )
+        if not rows.has_all(columns):
+            columns = self._as_the_user_spells(columns, rows)
+        template, schema = self.template, self._schema
+        if template is None and framed and isinstance(rows, FrameRows):
+            template, schema = template_of(rows.data), None
+        if schema is None or columns != schema.columns or texts != self.texts:
+            schema = self._schema_for(columns, framed, template, texts, rows)
+        table = rows.table(schema)
+        if keep:
+            self.columns, self.framed, self.template = columns, framed, template
+            self.texts, self.optional, self._schema = texts, schema.optional, schema
+        return table
+
+    def check_new_keys(self, rows: Rows) -> None:
+        """Warn if rows that it has just learned have a feature that it can never read."""
+        picks = getattr(self._reader, "remainder", None) == "drop"  # its columns by itself
+        if not rows.loose or self.columns is None or picks:
+            return
+        unused = rows.key_set.difference(self.columns)
+        if self._unused is None:
+            self._unused = unused
+        elif new := unused - self._unused:
+            self._warn_once(
+                "new keys",
+                f"has a fixed list of features, so it ignores {sorted(new, key=str)[:5]} and any "
+                "other key that its first rows lacked. If keys come and go, as behind River's "
+                "OneHotEncoder or BagOfWords, make it a pipeline that starts with scikit-learn's "
+                "FeatureHasher, or wrap it in skhedge.Refit.",
+            )
+
+    def export(self) -> dict[str, Any]:
+        unused = None if self._unused is None else frozenset(self._unused)
+        seen = {"texts": list(self.texts), "optional": list(self.optional), "unused": unused}
+        return {"columns": self.columns, "framed": self.framed, "template": self.template, **seen}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self.columns, self.framed = compact(stored["columns"]), stored["framed"]
+        self._unused = stored.get("unused")
+        self.template, self.texts = stored.get("template"), set(stored.get("texts", ()))
+        self.optional = frozenset(stored.get("optional", ()))
+
+    def _schema_for(
+        self, columns: Sequence[Any], framed: bool, template: Any, texts: set[Any], rows: Rows
+    ) -> Schema:
+        """The one place that decides what stands in for a missing key: NaN for text or for a
+        model that takes it, and otherwise 0, as River reads an absent feature."""
+        texts = texts | texts_in(template) | encoded_texts(self._model)
+        if template is None and framed and self._library in BOOSTERS and is_fitted(self._reader):
+            dtypes = trained_dtypes(self._reader, list(columns), texts)
+            template = pd.DataFrame({name: pd.Series(dtype=each) for name, each in dtypes.items()})
+            texts |= dtypes.keys()
+        no_text = "" if self._library == "catboost" else np.nan  # it refuses NaN as a category
+        absent = _StandIns(self._model, columns, texts, no_text)
+        optional = self.optional
+        if self.columns is None and isinstance(rows, RecordRows) and len(rows) > 1:
+            optional = frozenset(key for key in rows.keys if any(key not in x for x in rows.data))
+        return Schema(columns, framed, absent, template, frozenset(texts), optional)
+
+    def _choose(self, rows: Rows, texts: set[Any]) -> tuple[Sequence[Any], bool]:
+        names = trained_names(self._first) or trained_names(self._reader)
+        if names and (not are_made_up(names) or rows.key_set.issuperset(names)):
+            return names, True
+        if self.template is not None:  # the rows come from a window that has held a frame
+            return list(dict.fromkeys([*self.template.columns, *rows.keys])), True
+        count = getattr(self._first, "n_features_in_", None)
+        if not isinstance(rows, RecordRows):
+            # A plain model that was trained without names would warn of them.
+            return compact(rows.keys), isinstance(rows, FrameRows) and not (count and self._plain)
+        if not count:
+            # Arrays are much quicker, but some models select by name, and text needs dtypes.
+            named = bool(rows.keys) and all(isinstance(key, str) for key in rows.keys)
+            return compact(rows.keys), named and (self._reads_names or bool(texts))
+        if not are_positions(rows.keys):
+            raise ValueError(
+                "it was trained on an array, or keeps no names, so it cannot tell which column a "
+                "name in x stands for. Train it on a frame, or key x by column number."
+            )
+        return range(count), False
+
+    def _as_the_user_spells(self, columns: Sequence[Any], rows: Rows) -> Sequence[Any]:
+        """A model may have rewritten the names, as LightGBM does those with spaces."""
+        if isinstance(rows, ArrayRows) and are_positions(rows.keys):
+            return columns
+        if not self._plain and self.template is None:
+            others = {_bare(key): key for key in rows.key_set.difference(columns)}
+            columns = [
+                column if column in rows.key_set else others.get(_bare(column), column)
+                for column in columns
+            ]
+            unknown_library = self._library not in (*BOOSTERS, "sklearn")
+            whole = not rows.loose and len(rows.keys) == len(columns)
+            if unknown_library and whole and not rows.key_set.issuperset(columns):
+                return rows.keys
+        if self.columns is None and rows.loose and rows.keys and rows.key_set.isdisjoint(columns):
+            self._warn_once(
+                "features",
+                f"was trained on the features {list(columns[:5])}, but x has none of them, only "
+                f"{rows.keys[:5]}. It takes them all as missing.",
+            )
+        return columns
+
+
+class _StandIns:
+    """It works them out when a dict row first needs them, since that takes time per column."""
+
+    def __init__(self, model: Any, columns: Sequence[Any], texts: set[Any], no_text: Any) -> None:
+        self._model, self._columns, self._texts, self._no_text = model, columns, texts, no_text
+        self._found: list[Any] = []
+
+    def __call__(self) -> list[Any]:
+        if not self._found:
+            number = functools.cache(lambda name: np.nan if takes_nan(self._model, name) else 0.0)
+            self._found = [
+                self._no_text
+                if name in self._texts
+                else number(name if isinstance(name, str) else 0)
+                for name in self._columns  # only a name can part one column's fate from another's
+            ]
+        return self._found
+
+
+def _texts_of(rows: Rows) -> set[Any]:
+    if not isinstance(rows, RecordRows) or not isinstance(rows.data[0], Mapping):
+        return set()
+    return {key for x in rows.data for key, value in x.items() if not is_number(value)}
+
+
+def _bare(name: Any) -> str:
+    return re.sub(r"\W", "_", str(name)).casefold()
+
+
+def takes_nan(model: Any, column: Any) -> bool:
+    return _fate(model, column) != _REFUSED
+
+
+def encoded_texts(model: Any) -> set[Any]:
+    """The columns in which the encoders that read the features first have met text."""
+    reader = reader_of(model)
+    if branches := _branches(reader, None):
+        return set().union(*(encoded_texts(each) for each in branches if not isinstance(each, str)))
+    named = zip(
+        getattr(reader, "feature_names_in_", ()), getattr(reader, "categories_", ()), strict=False
+    )
+    return {name for name, known in named if any(isinstance(each, str) for each in known)}
+
+
+def reader_of(model: Any) -> Any:
+    """The part that reads the features first, inside any wrappers that hand them on unchanged."""
+    first = steps_of(model)[0][1]
+    return first if (inner := _inside(first)) is None else reader_of(inner)
+
+
+def _inside(step: Any) -> Any:
+    if isinstance(step, FrozenEstimator):
+        return step.estimator
+    if isinstance(step, TransformedTargetRegressor):
+        return getattr(step, "regressor_", None)
+    return getattr(step, "best_estimator_", None)
+
+
+def _fate(model: Any, column: Any) -> int:
+    if isinstance(model, str):
+        return _PASSED if model == "passthrough" else _FILLED
+    for _, step in steps_of(model):
+        if (inner := _inside(step)) is not None:
+            fate = _fate(inner, column)
+        elif branches := _branches(step, column):
+            fate = min(_fate(each, column) for each in branches)
+        elif any(name.endswith("missing_values") for name in step.get_params()):
+            fate = _FILLED
+        else:  # others' transformers seldom set the tag, so the next step decides
+            untagged = library_of(step) != "sklearn" and not hasattr(step, "predict")
+            tags = get_tags(step)
+            fate = (
+                _PASSED if tags.input_tags.allow_nan or tags.no_validation or untagged else _REFUSED
+            )
+        if fate != _PASSED:
+            return fate
+        column = None  # past a step its name is not known
+    return _PASSED
+
+
+def _branches(step: Any, column: Any) -> list[Any]:
+    """The transformers side by side that may read the column. None stands for any."""
+    if isinstance(step, FeatureUnion):
+        return [each for _, each in step.transformer_list]
+    if not isinstance(step, ColumnTransformer):
+        return []
+    sure, possible = [], []
+    for _, each, chosen in getattr(step, "transformers_", step.transformers):
+        chosen = [chosen] if isinstance(chosen, str) else chosen
+        by_name = isinstance(chosen, list) and all(isinstance(name, str) for name in chosen)
+        if column is None or not by_name:
+            possible.append(each)
+        elif column in chosen:
+            sure.append(each)
+    return sure or possible or [step.remainder]

@@ -1,0 +1,245 @@
+"""What every adapter offers, and the forms in which forecasts and classes travel."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Container, Iterable, Mapping, Sequence
+from itertools import filterfalse
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from sklearn.utils import indexable
+
+from skhedge._inputs.callers import warn
+from skhedge._inputs.rows import RecordRows, Rows
+
+KEY = "key"  # among a row's keywords, the one that is for ensembles inside others
+
+
+class Probabilities(NamedTuple):
+    """A classifier's forecast to a batch: a column of `values` for each of its labels."""
+
+    labels: list[Any]
+    values: np.ndarray
+
+
+# To a batch: a number per row, or probabilities, or None from a member that cannot answer yet.
+Forecast: TypeAlias = np.ndarray | Probabilities | None
+
+
+class Batch(NamedTuple):
+    """Rows to learn from. All weights are positive; None stands for all ones."""
+
+    rows: Rows
+    y: np.ndarray
+    weights: np.ndarray | None
+    classes: Sequence[Any] = ()  # all that are known so far
+    declared: bool = False  # whether the user said that no other class will come
+    routed: Mapping[str, dict[str, Any]] = {}  # keywords for `fit`, by member
+
+    def part(self, positions: np.ndarray) -> "Batch":
+        routed = {
+            name: {key: _part(value, len(self.y), positions) for key, value in keywords.items()}
+            for name, keywords in self.routed.items()
+        }
+        return self._replace(
+            rows=self.rows.take(positions),
+            y=self.y[positions],
+            weights=None if self.weights is None else self.weights[positions],
+            routed=routed,
+        )
+
+    def routed_to(self, member: "Member") -> dict[str, Any]:
+        return self.routed.get(member.name, {})
+
+
+def _part(value: Any, rows: int, positions: np.ndarray) -> Any:
+    """Metadata with an entry per row is split as the rows are, and any other stays whole."""
+    if isinstance(value, list | tuple):
+        return [value[row] for row in positions] if len(value) == rows > 1 else value
+    if tuple(getattr(value, "shape", ()))[:1] != (rows,):
+        return value
+    return getattr(value, "iloc", indexable(value)[0])[positions]
+
+
+class Member(ABC):
+    checks_input_only = False  # for NaN, as opposed to what its own steps make of the input
+    pairwise = False  # whether column j of its features is a kernel with training row j
+
+    def __init__(self, name: str, model: Any, classifies: bool) -> None:
+        self.name, self.model, self.classifies = name, model, classifies
+        self.warned: set[str] = set()
+        self.errors = 0
+
+    @abstractmethod
+    def predict(self, rows: Rows) -> Forecast: ...
+
+    @abstractmethod
+    def learn(self, batch: Batch) -> None:
+        """Learn on, as far as the model can."""
+
+    @abstractmethod
+    def takes_weights(self, fitting: bool) -> bool: ...
+
+    @abstractmethod
+    def untrained(self) -> Self:
+        """A member with the same parameters that has learned nothing."""
+
+    def predict_one(self, x: Any, **params: Any) -> Any:
+        """A number, or a dict of probabilities, or None."""
+        forecast = self.predict(RecordRows([x]))
+        if isinstance(forecast, Probabilities):
+            return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
+        return None if forecast is None else forecast[0]
+
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        self.learn(
+            Batch(RecordRows([x]), np.array([y]), None if w == 1 else np.array([w]), classes)
+        )
+
+    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        """Those of River's keywords that its "learn" or "predict" method for one row takes."""
+        return {}
+
+    def fit(self, batch: Batch) -> None:
+        """Learn from scratch. Called once, on an untrained member."""
+        self.learn(batch)
+
+    def obstacle(self) -> str | None:
+        """Why streaming alone would never make this member answer, if that is so."""
+        return None
+
+    def check(self) -> None:  # noqa: B027
+        """Warn of what the model does alone and would not do in an ensemble."""
+
+    @property
+    def last_step(self) -> Any:
+        return self.model
+
+    @property
+    def inner(self) -> Any:
+        """The ensemble or combiner that it is or ends in, which may keep predictions of its own."""
+        return self.last_step if hasattr(type(self.last_step), "_dismiss") else None
+
+    def dismiss(self, records: list[Any], key: Any) -> None:
+        """These rows came with no weight. Behind a transformer only a key can find them."""
+        if self.inner is self.model or (self.inner is not None and key is not None):
+            self.inner._dismiss(records, key)
+
+    def take_over_from(self, draft: "Member") -> None:
+        """Keep what a copy of this member, which has only ever predicted, has said."""
+        self.warned = draft.warned
+        if self.inner is not None and draft.inner is not None:
+            self.inner._pending = draft.inner._pending
+            if hasattr(draft.inner, "_draft"):
+                self.inner._draft = draft.inner._draft
+
+    def export(self) -> dict[str, Any]:
+        """What the adapter knows beyond the model."""
+        return {}
+
+    def restore(self, stored: dict[str, Any]) -> None:  # noqa: B027
+        """Take back what `export` gave."""
+
+    def warn_once(self, topic: str, message: str) -> None:
+        if topic not in self.warned:
+            self.warned.add(topic)
+            warn(f"Member {self.name!r} {message}")
+
+    def warn_of_unknown_class(self, label: Any, known: Sequence[Any], then: str) -> None:
+        self.warn_once(
+            "class",
+            f"can only learn the classes {list(known)}, so it skips rows of others such as "
+            f"{label!r}. {then}",
+        )
+
+
+def tabulate(forecasts: Sequence[Any]) -> Probabilities:
+    """Gather dicts of probabilities, one per row. A row without any is all zeros."""
+    labels = list(dict.fromkeys(label for forecast in forecasts for label in forecast or ()))
+    values = [[(forecast or {}).get(label, 0.0) for label in labels] for forecast in forecasts]
+    return Probabilities(labels, np.array(values, dtype=float))
+
+
+def is_whole(forecast: Any, labels: Container[Any]) -> bool:
+    """Whether a forecast to a row or a batch has an answer for every row, among these classes."""
+    if isinstance(forecast, dict):
+        forecast = tabulate([forecast])
+    if not isinstance(forecast, Probabilities):
+        return forecast is not None and bool(np.isfinite(forecast).all())
+    values = forecast.values[:, [label in labels for label in forecast.labels]]
+    totals = values.sum(axis=1)
+    return bool((values >= 0).all() and (totals > 0).all() and np.isfinite(totals).all())
+
+
+def by_row(forecasts: Sequence[Forecast], rows: range) -> list[list[Any]]:
+    """For each of these rows, the forecasts as `predict_one` gives them."""
+    columns: list[list[Any]] = []
+    for forecast in forecasts:
+        if isinstance(forecast, Probabilities):
+            values = forecast.values[rows].tolist()
+            columns.append([dict(zip(forecast.labels, each, strict=True)) for each in values])
+        else:
+            columns.append([None] * len(rows) if forecast is None else forecast[rows].tolist())
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def by_member(rows: Sequence[Sequence[Any]], classifies: bool) -> list[Forecast]:
+    columns = zip(*rows, strict=True)
+    return [tabulate(column) if classifies else np.array(column, float) for column in columns]
+
+
+class Classes:
+    """Sorted where the labels allow it. It never changes: `including` gives a new one."""
+
+    def __init__(self, labels: Iterable[Any] = ()) -> None:
+        self.labels = list(labels)
+        with contextlib.suppress(TypeError):
+            self.labels = sorted(self.labels)
+        self.column = {label: column for column, label in enumerate(self.labels)}
+
+    def including(self, labels: Iterable[Any]) -> "Classes":
+        new = [
+            label.item() if isinstance(label, np.generic) else label
+            for label in dict.fromkeys(labels)
+            if label not in self.column and label is not None and label == label
+        ]
+        return Classes(self.labels + new) if new else self
+
+    def with_named(self, named: Iterable[Any]) -> tuple["Classes", "Classes"]:
+        """Add the labels that members name: those to keep, and those to use for now.
+
+        River's binary models name False and True whatever the user's labels are. So these two are
+        never kept, and count only while the user's labels may be such.
+        """
+        new = list(filterfalse(self.column.__contains__, named))
+        if not new:
+            return self, self
+        kept = self.including(label for label in new if not isinstance(label, bool))
+        if not kept.column.keys() <= {False, True}:
+            return kept, kept
+        kind = type(kept.labels[0]) if kept.labels else bool
+        return kept, kept.including(kind(label) for label in new if isinstance(label, bool))
+
+    def array(self) -> np.ndarray:
+        kinds = {type(label) for label in self.labels}
+        if kinds <= {bool, int, float} or kinds == {str}:
+            return np.array(self.labels)
+        return np.fromiter(self.labels, dtype=object)
+
+    def align(self, forecasts: Sequence[Probabilities | None], rows: int) -> np.ndarray:
+        """Probabilities as rows x classes x members. All zero where a member has none."""
+        probabilities = np.zeros((rows, max(len(self.labels), 1), len(forecasts)))
+        for member, forecast in enumerate(forecasts):
+            if forecast is not None:
+                for label, values in zip(forecast.labels, forecast.values.T, strict=True):
+                    if label in self.column:
+                        probabilities[:, self.column[label], member] = values
+        return probabilities
+
+    def align_one(self, forecasts: Sequence[dict[Any, float] | None]) -> list[float]:
+        """One row of the same, laid flat."""
+        dicts = [forecast or {} for forecast in forecasts]
+        flat = [forecast.get(label, 0.0) for label in self.labels for forecast in dicts]
+        return flat or [0.0] * len(dicts)

@@ -1,0 +1,99 @@
+"""Models that speak both libraries' languages, as skhedge's own do."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from skhedge._inputs.rows import FrameRows, Rows
+from skhedge._members.boosters import fresh_copy
+from skhedge._members.member import KEY, Batch, Forecast, Member, Probabilities
+from skhedge._members.sklearn import check_threshold
+from skhedge._members.steps import is_fitted
+
+
+class NestedMember(Member):
+    """Through the public methods."""
+
+    _trained = False
+
+    def predict_one(self, x: Any, **params: Any) -> Any:
+        if not self._is_trained():
+            return None
+        return self.model.predict_proba_one(x) if self.classifies else self.model.predict_one(x)
+
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        self.model.learn_one(x, y, w, **self.keywords("learn", params))
+
+    def predict(self, rows: Rows) -> Forecast:
+        if not self._is_trained():
+            return None
+        if self.classifies:
+            return Probabilities(
+                self.model.classes_.tolist(), self.model.predict_proba(_features(rows))
+            )
+        return self.model.predict(_features(rows))
+
+    def learn(self, batch: Batch) -> None:
+        classes = batch.classes if batch.declared else None
+        self.model.partial_fit(_features(batch.rows), batch.y, classes, batch.weights)
+
+    def fit(self, batch: Batch) -> None:
+        self.model.fit(batch.rows.data, batch.y, batch.weights, **batch.routed_to(self))
+
+    def takes_weights(self, fitting: bool) -> bool:
+        return True
+
+    def untrained(self) -> Self:
+        return type(self)(self.name, fresh_copy(self.model), self.classifies)
+
+    def _is_trained(self) -> bool:
+        # Remembered, because scikit-learn's check reads the tags of all the model's own members.
+        self._trained = self._trained or is_fitted(self.model)
+        return self._trained
+
+
+class OwnMember(NestedMember):
+    """One of skhedge's models, which can say that it has no answer where others make one up."""
+
+    def predict_one(self, x: Any, **params: Any) -> Any:
+        if self._is_trained() or self.model._takes(KEY):  # then it must remember the row
+            return self.model._answer_one(x, params.pop(KEY, None), params, "proba")
+        return None
+
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        before = self.model._failures
+        super().learn_one(x, y, w, classes, params)
+        self.errors += self.model._failures - before
+
+    def predict(self, rows: Rows) -> Forecast:
+        if not self._is_trained():
+            return None
+        values = self.model._answer(rows.data, rows.loose)
+        return (
+            Probabilities(self.model.classes_.tolist(), values) if self.classifies else values[:, 0]
+        )
+
+    def learn(self, batch: Batch) -> None:
+        before = self.model._failures
+        if batch.rows.loose and isinstance(batch.rows, FrameRows):
+            self.model.learn_many(batch.rows.data, batch.y, batch.weights)
+        else:
+            super().learn(batch)
+        self.errors += self.model._failures - before
+
+    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in params.items() if self.model._takes(name)}
+
+    def takes_weights(self, fitting: bool) -> bool:
+        return bool(self.model._takes("w"))
+
+    def check(self) -> None:
+        if self.inner is None:  # a Refit; an ensemble warns by itself
+            check_threshold(self)
+
+
+def _features(rows: Rows) -> Any:
+    return rows.records if rows.loose and isinstance(rows, FrameRows) else rows.data

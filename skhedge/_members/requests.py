@@ -1,0 +1,79 @@
+"""How sample weights and routed metadata reach a scikit-learn member's `fit`."""
+
+import inspect
+from typing import Any
+
+from sklearn import get_config
+from sklearn.exceptions import UnsetMetadataPassedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
+
+from skhedge._members.steps import parts_of, steps_of
+
+_WEIGHTS = "sample_weight"
+
+
+def routing_is_on() -> bool:
+    return bool(get_config()["enable_metadata_routing"])
+
+
+def routing_of(model: Any) -> Any:
+    try:
+        return get_routing_for_object(model)
+    except NotImplementedError:  # as AdaBoost says that it requests nothing
+        return get_routing_for_object(None)
+
+
+def has_weights(method: Any) -> bool:
+    parameters = inspect.signature(method).parameters
+    return _WEIGHTS in parameters or any(
+        parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
+    )
+
+
+def requests_weights(model: Any) -> bool:
+    return routing_is_on() and bool(routing_of(model).consumes("fit", [_WEIGHTS]))
+
+
+def fit_keywords(model: Any, weights: Any, routed: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """The keywords for its `fit`, and whether that call needs metadata routing.
+
+    Weights go where the model requests them. Its last step gets them unless it has declined.
+    """
+    if weights is None:
+        return routed, bool(routed)
+    steps = steps_of(model)
+    undecided = _is_undecided(model)
+    if requests_weights(model) and (not undecided or routed):
+        return {_WEIGHTS: weights} | routed, True
+    if routed and len(steps) > 1:  # a pipeline routes all its metadata or none
+        return {_WEIGHTS: weights} | routed if undecided else routed, True
+    keywords = {
+        prefix + _WEIGHTS: weights
+        for prefix, step in steps
+        if requests_weights(step) or (step is steps[-1][1] and _gets_weights_unasked(step))
+    }
+    return keywords | routed, bool(routed) and not keywords
+
+
+def _gets_weights_unasked(step: Any) -> bool:
+    if isinstance(step, FrozenEstimator) or not has_weights(step.fit):
+        return False
+    if not routing_is_on():
+        return True
+    own = getattr(routing_of(step), "fit", None)  # a router has no requests of its own
+    return own is None or own.requests.get(_WEIGHTS) is None
+
+
+def _is_undecided(model: Any) -> bool:
+    """Whether some part of it could take weights and has not said if it wants them."""
+    if not routing_is_on():
+        return True
+    for part in parts_of(model):
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner="skhedge").add(part=routing_of(part), method_mapping=mapping)
+        try:
+            router.route_params(caller="fit", params={_WEIGHTS: 1})
+        except UnsetMetadataPassedError:
+            return True
+    return False

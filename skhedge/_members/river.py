@@ -1,0 +1,187 @@
+"""River's models and pipelines: which keywords they really take, and how to copy them."""
+
+import copy
+import inspect
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from river import active, compat, compose, ensemble
+from river import base as river_base
+
+from skhedge._foreign import learns_many_classes, wrapped_model
+from skhedge._inputs.rows import Rows, own_copy
+from skhedge._members.member import KEY, Batch, Forecast, Member, tabulate
+
+# They wrap a model, but do not hand it their keywords.
+_DROP_KEYWORDS = (ensemble.SRPClassifier, ensemble.SRPRegressor, active.EntropySampler)
+_HOOKS = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__", "__deepcopy__")
+
+
+class RiverMember(Member):
+    """Batches go in row by row, since River's mini-batch methods learn differently."""
+
+    def __init__(self, name: str, model: Any, classifies: bool) -> None:
+        super().__init__(name, model, classifies)
+        self._takes: dict[tuple[str, str], bool] = {}
+        self._last = last_river_step(model)
+        # River's converter offers probabilities whether or not the model inside has them.
+        converted = isinstance(self._last, compat.SKL2RiverClassifier)
+        self._votes = converted and not hasattr(self._last.estimator, "predict_proba")
+        if hasattr(self._last, "_sits_out"):  # a Refit, which answers alone even before it can
+            self.predict_one = partial(self._once_it_can, self.predict_one)  # type: ignore[method-assign]
+        elif not classifies:  # saves a call per row
+            self.predict_one = model.predict_one  # type: ignore[method-assign]
+
+    @property
+    def last_step(self) -> Any:
+        return self._last
+
+    def predict_one(self, x: Any, **params: Any) -> Any:
+        return self.model.predict_one(x, **params)
+
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        if w == 1 and not params:
+            self.model.learn_one(x, y)
+        else:
+            self.model.learn_one(
+                x, y, **self.keywords("learn", params), **{"w": w} if w != 1 else {}
+            )
+
+    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
+        for name in params:
+            if (full, name) not in self._takes:
+                remembers = bool(getattr(self._last, "max_pending", 0))
+                self._takes[full, name] = (
+                    remembers if name == KEY else takes(self.model, full, name)
+                )
+        return {name: value for name, value in params.items() if self._takes[full, name]}
+
+    def predict(self, rows: Rows) -> Forecast:
+        forecasts = [self.predict_one(own_copy(x)) for x in rows.records]
+        return tabulate(forecasts) if self.classifies else np.array(forecasts, dtype=float)
+
+    def learn(self, batch: Batch) -> None:
+        weights = np.ones(len(batch.y)) if batch.weights is None else batch.weights
+        for x, y, w in zip(batch.rows.records, batch.y.tolist(), weights.tolist(), strict=True):
+            self.learn_one(own_copy(x), y, w, batch.classes, {})
+
+    def takes_weights(self, fitting: bool) -> bool:
+        return self._takes_w
+
+    def untrained(self) -> Self:
+        return type(self)(self.name, self.model.clone(), self.classifies)
+
+    def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
+        return None if self._last._sits_out else predict(x, **params)
+
+    @cached_property
+    def _takes_w(self) -> bool:
+        return reaches_a_learner(self.model, "learn_one", "w")
+
+
+class RiverClassifierMember(RiverMember):
+    def predict_one(self, x: Any, **params: Any) -> Any:
+        if self._votes:
+            return {self.model.predict_one(x, **params): 1.0}
+        try:
+            ask = self.model.predict_proba_one
+            answer = ask(x, **params) if params else ask(x)
+        except NotImplementedError:
+            return {self.model.predict_one(x, **params): 1.0}
+        return answer[0] if type(answer) is tuple else answer  # an active learner asks for a label
+
+    def learn_one(
+        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
+    ) -> None:
+        if y not in (False, True) and self._is_binary(x):
+            self.warn_of_unknown_class(
+                y,
+                (False, True),
+                "It sits out unless False or True is among the labels. Use those two, or wrap it "
+                "in river.multiclass.OneVsRestClassifier.",
+            )
+        elif w == 1 and not params:  # saves a call per row
+            self.model.learn_one(x, y)
+        else:
+            super().learn_one(x, y, w, classes, params)
+
+    def _is_binary(self, x: Any) -> bool:
+        """Such a model would take any other label for one of its two, without complaint."""
+        if learns_many_classes(self.model):
+            return False
+        labels = self.predict_one(x) or ()
+        return len(labels) == 2 and all(isinstance(label, bool) for label in labels)
+
+
+def last_river_step(model: Any) -> Any:
+    while isinstance(model, compose.Pipeline):
+        model = model[-1]
+    return model
+
+
+def takes(model: Any, method: str, keyword: str) -> bool:
+    """Whether the keyword has an effect, or is the model's own business as in a pipeline."""
+    if isinstance(model, compose.Pipeline):
+        # A pipeline picks each step's keywords, but hands all to a wrapper, which may then fail.
+        last = last_river_step(model)
+        return (
+            not _signature(last, method)[1]
+            or takes(last, method, keyword)
+            or any(keyword in _signature(step, method)[0] for step in model.steps.values())
+        )
+    return reaches_a_learner(model, method, keyword)
+
+
+def reaches_a_learner(model: Any, method: str, keyword: str) -> bool:
+    model = last_river_step(model)
+    named, open_ended = _signature(model, method)
+    if keyword in named:
+        return True
+    if not open_ended or isinstance(model, _DROP_KEYWORDS):
+        return False
+    inner = wrapped_model(model)
+    if inner is None:  # River's own models without an inner one, its forests, drop them too
+        return not getattr(model, method).__module__.startswith("river.")
+    return (takes if keyword != "w" else reaches_a_learner)(inner, method, keyword)
+
+
+def _signature(model: Any, method: str) -> tuple[set[str], bool]:
+    """The names of a method's parameters, and whether it accepts any other."""
+    if not hasattr(model, method):
+        return set(), False
+    parameters = inspect.signature(getattr(model, method)).parameters
+    return set(parameters), any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+
+def quick_copy(value: Any, memo: dict[int, Any]) -> Any:
+    """A deep copy that runs as fast as the original. `memo` is that of `copy.deepcopy`.
+
+    That fills each object's `__dict__` directly, after which CPython looks its attributes up more
+    slowly: a fifth of the time of a linear model. So those of River's are set one by one.
+    """
+    if id(value) not in memo and _is_plain(value):
+        twin = memo[id(value)] = object.__new__(type(value))
+        for name, attribute in vars(value).items():
+            for step in (
+                attribute.values() if name == "steps" and isinstance(attribute, dict) else ()
+            ):
+                quick_copy(step, memo)
+            object.__setattr__(twin, name, quick_copy(attribute, memo))
+    return copy.deepcopy(value, memo)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether all its state is in `__dict__`, and it has no way of its own to be copied."""
+    kind = type(value)
+    return (
+        isinstance(value, river_base.Base)
+        and all(
+            getattr(kind, hook, None) is getattr(river_base.Base, hook, None) for hook in _HOOKS
+        )
+        and not any(vars(ancestor).get("__slots__") for ancestor in kind.__mro__)
+    )

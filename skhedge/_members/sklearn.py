@@ -1,0 +1,170 @@
+"""scikit-learn's models and pipelines."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from sklearn import config_context
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+from sklearn.utils import get_tags
+
+from skhedge._inputs.rows import RecordRows, Rows
+from skhedge._members.boosters import fresh_copy
+from skhedge._members.layout import Layout
+from skhedge._members.member import Batch, Forecast, Member
+from skhedge._members.requests import fit_keywords, has_weights, requests_weights
+from skhedge._members.steps import (
+    first_learning_step,
+    is_fitted,
+    is_incremental,
+    parts_of,
+    resamples,
+    steps_of,
+)
+
+
+class SklearnMember(Member):
+    def __init__(self, name: str, model: Any, classifies: bool) -> None:
+        super().__init__(name, model, classifies)
+        # As for a Pipeline, the last step decides: a transformer may show no sign of its fitting.
+        self._trained = is_fitted(self._steps()[-1])
+        self.layout = Layout(model, self.warn_once)
+        self.checks_input_only = len(parts_of(model)) == 1
+        self.pairwise = get_tags(model).input_tags.pairwise and not isinstance(
+            self._steps()[0], FrozenEstimator
+        )
+
+    @property
+    def last_step(self) -> Any:
+        return self._steps()[-1]
+
+    def check(self) -> None:
+        check_threshold(self)
+
+    def predict(self, rows: Rows) -> Forecast:
+        if self._trained:
+            try:
+                return self._predict(self.layout.features(rows))
+            except NotFittedError:
+                return None
+        try:  # some models forecast without a sign of having been fitted
+            return self._predict(self.layout.features(rows, keep=False))
+        except Exception:
+            return None
+
+    def decide(self, rows: Rows) -> np.ndarray:
+        """The trained model's own `predict`."""
+        return np.asarray(self.model.predict(self.layout.features(rows))).reshape(len(rows))
+
+    def learn(self, batch: Batch) -> None:
+        if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
+            self._learn(self.layout.features(batch.rows), batch)
+            self.layout.check_new_keys(batch.rows)
+
+    def fit(self, batch: Batch) -> None:
+        self._fit(self.layout.features(batch.rows), batch.y, batch.weights, batch.routed_to(self))
+        self._trained = True
+
+    def takes_weights(self, fitting: bool) -> bool:
+        last = self._steps()[-1]
+        if isinstance(last, FrozenEstimator) or not (fitting or is_incremental(last)):
+            return True  # it learns nothing, so it ignores nothing
+        if fitting:
+            return has_weights(last.fit) or requests_weights(self.model)
+        resampled = len(steps_of(self.model, samplers=True)) > len(self._steps())
+        return has_weights(last.partial_fit) and not resampled  # new rows would have no weight
+
+    def untrained(self) -> Self:
+        return type(self)(self.name, fresh_copy(self.model), self.classifies)
+
+    def obstacle(self) -> str | None:
+        unfitted = [step for step in self._steps()[: self._first_learning] if not is_fitted(step)]
+        if self._trained or not unfitted:
+            return None
+        return (
+            f"Member {self.name!r} is not fitted, and its {type(unfitted[-1]).__name__} has no "
+            "partial_fit to learn from a stream. Call the ensemble's fit on some rows first, or "
+            "pass the member already fitted."
+        )
+
+    def export(self) -> dict[str, Any]:
+        return {"trained": self._trained, **self.layout.export()}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self._trained = stored["trained"]
+        self.layout.restore(stored)
+
+    def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: dict[str, Any]) -> None:
+        keywords, routes = fit_keywords(self.model, weights, routed)
+        with config_context(enable_metadata_routing=routes):
+            self.model.fit(X, y, **keywords)
+
+    def _predict(self, X: Any) -> Forecast:
+        return np.asarray(self.model.predict(X), dtype=float).reshape(_length(X))
+
+    def _learn(self, X: Any, batch: Batch) -> None:
+        self._partial_fit(self.model, X, batch.y, batch.weights)
+        self._trained = True
+
+    def _partial_fit(self, model: Any, X: Any, y: Any, weights: Any, **extra: Any) -> None:
+        *earlier, last = (step for _, step in steps_of(model, samplers=True))
+        position = 0
+        for step in earlier:
+            if resamples(step):
+                X, y = self._resampled(step, X, y)
+                continue
+            if position >= self._first_learning and is_incremental(step):
+                step.partial_fit(X, y)
+            X, position = step.transform(X), position + 1
+        if weights is not None:
+            extra["sample_weight"] = weights
+        last.partial_fit(X, y, **extra)
+
+    def _resampled(self, sampler: Any, X: Any, y: Any) -> tuple[Any, Any]:
+        try:
+            return sampler.fit_resample(X, y)[:2]
+        except ValueError as error:  # a short batch may hold one class, or too few neighbours
+            self.warn_once(
+                "resampling",
+                f"learns a batch as it is when its {type(sampler).__name__} cannot resample it: "
+                f"{error}\nPass larger batches, or weigh the classes with class_weight.",
+            )
+            return X, y
+
+    def _steps(self) -> list[Any]:
+        return [step for _, step in steps_of(self.model)]
+
+    @cached_property
+    def _first_learning(self) -> int:
+        return first_learning_step(self._steps())
+
+
+def _length(X: Any) -> int:
+    return len(X) if isinstance(X, list) else int(X.shape[0])
+
+
+def _is_blank(rows: Rows) -> bool:
+    return isinstance(rows, RecordRows) and all(
+        isinstance(record, Mapping) and not record for record in rows.records
+    )
+
+
+def check_threshold(member: Member) -> None:
+    models = [member.model]
+    while models:
+        for part in parts_of(models.pop()):
+            if isinstance(part, FrozenEstimator):
+                models += [part.estimator]
+            elif isinstance(part, TunedThresholdClassifierCV) or (
+                isinstance(part, FixedThresholdClassifier) and part.threshold not in ("auto", 0.5)
+            ):
+                member.warn_once(
+                    "threshold",
+                    "has a decision threshold of its own, which has no effect here: the ensemble "
+                    "mixes probabilities and predicts the likeliest class. Tune around the "
+                    "ensemble instead, as in TunedThresholdClassifierCV(FlipFlopEnsemble([...])). "
+                    "The manual's recipes show how.",
+                )

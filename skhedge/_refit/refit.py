@@ -1,0 +1,225 @@
+"""`Refit`."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from river import base as river_base
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import Ridge
+from sklearn.naive_bayes import GaussianNB
+from sklearn.utils import Tags, get_tags
+
+from skhedge._estimator.dual import (
+    Wrapper,
+    for_classifiers,
+)
+from skhedge._inputs.checks import (
+    check_one,
+    check_some_weight,
+    checked_targets,
+    checked_weights,
+    count,
+)
+from skhedge._inputs.rows import RecordRows, Rows, as_rows
+from skhedge._members.kinds import adapt, task_of, unrecognised_hint
+from skhedge._refit.refitted import NAME, Refitted
+from skhedge._refit.window import Window
+from skhedge._storage.format import public
+
+
+@public("skhedge")
+class Refit(Wrapper):
+    """Make a batch model incremental, by refitting a clone of it on the latest rows.
+
+    It is a regressor or a classifier, to scikit-learn and to River, according to `estimator`. In
+    an ensemble it sits out until its first fit. A refit that fails is warned of, and leaves the
+    last good model in place.
+
+    Args:
+        estimator: A regressor, classifier or pipeline of scikit-learn's kind.
+        every: Refit once this many rows have been learned since the last attempt.
+        window: Stacking on at most this many of the latest rows.
+
+    Examples:
+        >>> from sklearn.linear_model import LinearRegression
+        >>> from skhedge import Refit
+        >>> model = Refit(LinearRegression(), every=5, window=10)
+        >>> for t in range(40):
+        ...     model.learn_one({"t": t}, t if t < 20 else -t)
+        >>> round(model.predict_one({"t": 50}))
+        -50
+    """
+
+    def __init__(self, estimator: Any, *, every: int = 500, window: int = 10_000) -> None:
+        self.estimator = estimator
+        self.every = every
+        self.window = window
+
+    @property
+    def estimator(self) -> Any:
+        return self.__dict__["estimator"]
+
+    @estimator.setter
+    def estimator(self, estimator: Any) -> None:
+        self.__dict__["estimator"] = estimator
+        self._start_over(task_of(estimator))
+
+    @property
+    def estimator_(self) -> Any:
+        """The latest clone that was fitted."""
+        return self._member().model
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Start afresh, and fit on the last `window` rows at once."""
+        learned, rows = self._new_state(), as_rows(X)
+        check_some_weight(checked_weights(sample_weight, len(rows)))
+        self._add(learned, rows, y, sample_weight)
+        learned.fit(self.estimator)
+        self._begin(learned, rows)
+        return self
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
+        """Add one row to the window, and refit if it is time. `w` is its sample weight."""
+        x = self._checked_row(x)
+        check_one(y, w, self._classifies)
+        learned, rows = self._learned or self._new_state(), RecordRows([x])
+        if w > 0:
+            self._check_weighted(w != 1)
+            learned.add(rows, [y], [w], self._classifies)
+            self._go_on(learned, rows)
+
+    def predict_one(self, x: dict[Any, Any]) -> Any:
+        """The prediction for one row. Before the first fit it is 0.0, or the commonest class."""
+        x = self._checked_row(x)
+        if not self._sits_out:
+            return self._member().decide(RecordRows([x])).tolist()[0]
+        if not self._classifies:
+            return 0.0
+        shares = self.predict_proba_one(x)
+        return max(shares, key=shares.__getitem__, default=None)
+
+    @for_classifiers
+    def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        """The probability of each class. Before the first fit it is the class's share so far."""
+        if shares := self._answer_one(x, None, {}, "proba"):
+            return dict.fromkeys(self._learned.classes.labels, 0.0) | {
+                label: share / sum(shares.values()) for label, share in shares.items()
+            }
+        counts = self._learned.counts if self._learned else {}
+        return {label: rows / sum(counts.values()) for label, rows in counts.items()}
+
+    @property
+    def _sits_out(self) -> bool:
+        return self._learned is None or self._learned.member is None
+
+    @property
+    def _failures(self) -> int:  # type: ignore[override]
+        return 0 if self._learned is None else int(self._learned.failures)
+
+    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
+        x = self._checked_row(x)
+        if self._sits_out:
+            return {} if self._classifies else math.nan
+        return self._member().predict_one(x)
+
+    def _answer(self, X: Any, loose: bool) -> np.ndarray:
+        member, rows = self._member(), self._rows(X, loose)
+        forecast = member.predict(rows)
+        aligned = (
+            self._learned.classes.align([forecast], len(rows)) if self._classifies else forecast
+        )
+        return np.asarray(aligned).reshape(len(rows), -1)
+
+    _probabilities = _answer
+
+    def _has_probabilities(self) -> bool:
+        return self._classifies and hasattr(self.estimator, "predict_proba")
+
+    def _predict(self, X: Any, loose: bool) -> Any:
+        if loose and self._sits_out:
+            return self._one_by_one(self.predict_one, X)
+        return self._member().decide(self._rows(X, loose))
+
+    def _member(self) -> Any:
+        if self._sits_out:
+            raise NotFittedError(
+                f"This Refit has no model yet. Call fit, or let it learn every={self.every} rows."
+            )
+        return self._learned.member
+
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
+        learned = self._learned or self._new_state()
+        if self._add(learned, rows, y, sample_weight):
+            if classes is not None and self._classifies:
+                learned.classes = learned.classes.including(classes)
+            self._go_on(learned, rows)
+
+    def _add(self, learned: Refitted, rows: Rows, y: Any, sample_weight: Any) -> bool:
+        """Whether any row had weight."""
+        targets = checked_targets(y, len(rows), self._classifies)
+        weights = checked_weights(sample_weight, len(rows))
+        used = np.flatnonzero(weights)
+        self._check_weighted(bool((weights[used] != 1).any()))
+        if len(used):
+            kept = rows if len(used) == len(rows) else rows.take(used)
+            learned.add(kept, targets[used].tolist(), weights[used].tolist(), self._classifies)
+        return bool(len(used))
+
+    def _go_on(self, learned: Refitted, rows: Rows) -> None:
+        if self._learned is None:
+            self._begin(learned, rows)
+        if learned.unfitted_rows >= count("every", self.every):
+            learned.window.length = count("window", self.window)
+            learned.refit(self.estimator)
+
+    def _new_state(self) -> Refitted:
+        if task_of(self.estimator) is None or isinstance(self.estimator, river_base.Estimator):
+            raise ValueError(
+                "estimator must be a regressor, classifier or pipeline of scikit-learn's kind "
+                f"that does not learn online by itself; got {self.estimator!r}."
+                + unrecognised_hint(self.estimator)
+                * (task_of(self.estimator) is None)
+            )
+        if get_tags(self.estimator).input_tags.pairwise:
+            raise ValueError("estimator takes a precomputed kernel, which a window cannot follow.")
+        count("every", self.every)
+        return Refitted(Window(count("window", self.window)))
+
+    def _check_weighted(self, weighted: bool) -> None:
+        if weighted and not self._takes("w"):
+            raise ValueError(
+                f"estimator {type(self.estimator).__name__} cannot learn with sample weights "
+                "(sample_weight or w) other than 0 and 1."
+            )
+
+    def _takes(self, keyword: str) -> bool:
+        return keyword == "w" and adapt(NAME, self.estimator).takes_weights(fitting=True)
+
+    def _restored(self, stored: dict[str, Any]) -> Refitted:
+        return Refitted.restored(stored)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return not self._sits_out
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if task_of(self.estimator) and not isinstance(self.estimator, river_base.Estimator):
+            inner = get_tags(self.estimator)
+            tags.input_tags, tags.target_tags.positive_only = (
+                inner.input_tags,
+                inner.target_tags.positive_only,
+            )
+            tags.regressor_tags, tags.classifier_tags = inner.regressor_tags, inner.classifier_tags
+            if tags.classifier_tags:
+                tags.classifier_tags.multi_label = False
+        return tags
+
+    @classmethod
+    def _example_arguments(cls) -> dict[str, Any]:
+        return {
+            "estimator": GaussianNB() if cls._classifies else Ridge(),
+            "every": 20,
+            "window": 50,
+        }

@@ -1,0 +1,89 @@
+"""What a `Refit` has learned: its window, its latest good model and the classes."""
+
+from collections import Counter
+from typing import Any, Self, cast
+
+import numpy as np
+
+from skhedge._inputs.callers import warn
+from skhedge._inputs.rows import RecordRows, Rows, compact
+from skhedge._members.kinds import adapt
+from skhedge._members.member import Batch, Classes, Member
+from skhedge._members.sklearn import SklearnMember
+from skhedge._refit.window import Window
+
+NAME = "estimator"
+
+
+class Refitted:
+    def __init__(self, window: Window) -> None:
+        self.window = window
+        self.member: Member | None = None
+        self.classes = Classes()
+        self.counts: Counter[Any] = Counter()  # of the classes, until there is a model
+        self.array_keys: list[Any] | None = None
+        self.unfitted_rows = self.failures = 0
+        self._failing = False
+
+    def add(self, rows: Rows, y: list[Any], weights: list[float], classifies: bool) -> None:
+        self.window.add(rows, y, weights)
+        self.unfitted_rows += len(y)
+        if classifies:
+            self.classes = self.classes.including(y)
+            if self.member is None:
+                self.counts.update(y)
+
+    def fit(self, estimator: Any) -> None:
+        member = cast(SklearnMember, adapt(NAME, estimator).untrained())
+        rows, y, weights = self.window.read()
+        if isinstance(rows, RecordRows):
+            member.layout.template = self.window.template
+        targets = np.array(y)
+        if member.classifies:
+            classes = Classes().including(y)
+            targets = classes.array()[[classes.column[label] for label in y]]
+        scales = None if all(weight == 1 for weight in weights) else np.array(weights)
+        # The rows are copied, since a model may change its input or hold on to it.
+        member.fit(Batch(rows.take(np.arange(len(rows))), targets, scales, self.classes.labels))
+        self.member, self.unfitted_rows, self._failing = member, 0, False
+        self.counts.clear()
+
+    def refit(self, estimator: Any) -> None:
+        """A failure keeps the model. The first of a run of failures is warned of."""
+        try:
+            self.fit(estimator)
+        except Exception as error:
+            self.unfitted_rows, self.failures = 0, self.failures + 1
+            first, self._failing = not self._failing, True
+            if first:
+                then = (
+                    "It has no model yet" if self.member is None else "It keeps its last good model"
+                )
+                warn(
+                    f"Refit failed to fit {type(estimator).__name__} on the latest "
+                    f"{self.window.size} rows: {type(error).__name__}: {error}\n"
+                    f"{then}, and tries again."
+                )
+
+    def export(self) -> dict[str, Any]:
+        member = self.member and {"model": self.member.model, **self.member.export()}
+        return {
+            "window": self.window.export(),
+            "member": member,
+            "classes": self.classes.labels,
+            "counts": dict(self.counts),
+            "array_keys": self.array_keys,
+            "unfitted_rows": self.unfitted_rows,
+            "failures": self.failures,
+        }
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        self = cls(Window.restored(stored["window"]))
+        if stored["member"] is not None:
+            self.member = adapt(NAME, stored["member"]["model"])
+            self.member.restore(stored["member"])
+        self.classes, self.counts = Classes(stored["classes"]), Counter(stored["counts"])
+        self.array_keys, self.failures = compact(stored["array_keys"]), stored["failures"]
+        self.unfitted_rows = stored["unfitted_rows"]
+        return self

@@ -1,0 +1,152 @@
+"""The latest rows of a stream, in the form in which they came."""
+
+import copy
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, compact
+from skhedge._inputs.schema import template_of, with_dtypes
+
+_PLAIN = {float, int, str, bool}
+
+
+class _Chunk(NamedTuple):
+    rows: Rows
+    y: list[Any]
+    weights: list[float]
+
+
+class Window:
+    """It holds copies, and fewer than twice `length` rows."""
+
+    def __init__(self, length: int) -> None:
+        self.length, self.size = length, 0
+        self._chunks: deque[_Chunk] = deque()
+        self.template: Any = None  # of the latest frame
+
+    def add(self, rows: Rows, y: list[Any], weights: list[float]) -> None:
+        chunk = _copied(_last(_Chunk(rows, y, weights), self.length))
+        if isinstance(rows, FrameRows):
+            self.template = template_of(rows.data)
+        if (
+            self._chunks
+            and isinstance(rows, RecordRows)
+            and isinstance(self._chunks[-1].rows, RecordRows)
+        ):
+            self._chunks[-1].rows.data.extend(chunk.rows.data)
+            self._chunks[-1].y.extend(chunk.y)
+            self._chunks[-1].weights.extend(chunk.weights)
+        else:
+            self._chunks.append(chunk)
+        self.size += len(chunk.y)
+        if self.size >= 2 * self.length:
+            self._trim()
+
+    def read(self) -> tuple[Rows, list[Any], list[float]]:
+        """The last `length` rows as one batch."""
+        self._trim()
+        y = [target for chunk in self._chunks for target in chunk.y]
+        weights = [weight for chunk in self._chunks for weight in chunk.weights]
+        parts = [chunk.rows for chunk in self._chunks]
+        if (whole := _stacked(parts, self.template)) is not None:
+            self._chunks = deque([_Chunk(whole, y, weights)])
+            return whole, y, weights
+        return RecordRows([record for rows in parts for record in _records(rows)]), y, weights
+
+    def export(self) -> dict[str, Any]:
+        self._trim()
+        chunks = [
+            {
+                "X": rows.data,
+                "keys": rows.keys if isinstance(rows, ArrayRows) else None,
+                "y": y,
+                "weights": weights,
+            }
+            for rows, y, weights in self._chunks
+        ]
+        return {"length": self.length, "template": self.template, "chunks": chunks}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        self = cls(stored["length"])
+        for chunk in stored["chunks"]:
+            X, keys = chunk["X"], compact(chunk["keys"])
+            rows = (
+                ArrayRows(X, keys)
+                if keys
+                else RecordRows(X)
+                if isinstance(X, list)
+                else FrameRows(X)
+            )
+            self.add(rows, chunk["y"], chunk["weights"])
+        self.template = stored["template"]
+        return self
+
+    def _trim(self) -> None:
+        while self.size > self.length:
+            oldest = self._chunks.popleft()
+            self.size -= len(oldest.y)
+            if self.size < self.length:
+                self._chunks.appendleft(_last(oldest, self.length - self.size))
+                self.size = self.length
+
+
+def _last(chunk: _Chunk, count: int) -> _Chunk:
+    if len(chunk.y) <= count:
+        return chunk
+    rows = chunk.rows.take(np.arange(len(chunk.y) - count, len(chunk.y)))
+    return _Chunk(rows, chunk.y[-count:], chunk.weights[-count:])
+
+
+def _copied(chunk: _Chunk) -> _Chunk:
+    rows: Rows = chunk.rows
+    if isinstance(rows, FrameRows):
+        rows = FrameRows(rows.frame.clone().to_native())
+    elif isinstance(rows, ArrayRows):
+        rows = ArrayRows(rows.data.copy(), rows.keys)
+    else:
+        rows = RecordRows([_copy_of(record) for record in rows.data])
+    return _Chunk(rows, list(chunk.y), list(chunk.weights))
+
+
+def _copy_of(record: Any) -> Any:
+    if not isinstance(record, Mapping):
+        return record
+    return {
+        key: value if type(value) in _PLAIN else copy.deepcopy(value)
+        for key, value in record.items()
+    }
+
+
+def _records(rows: Rows) -> list[Any]:
+    """Without leaving them cached on rows that stay in the window."""
+    return copy.copy(rows).records
+
+
+def _stacked(parts: list[Rows], template: Any) -> Rows | None:
+    """None unless all are tables of one kind, with the same columns."""
+    first = parts[0]
+    if isinstance(first, RecordRows) or any(
+        type(rows.data) is not type(first.data) or rows.keys != first.keys for rows in parts
+    ):
+        return None
+    tables = [rows.data for rows in parts]
+    if len(parts) == 1:
+        return first
+    if isinstance(first, ArrayRows):
+        whole = (
+            sparse.vstack(tables, "csr") if sparse.issparse(first.data) else np.concatenate(tables)
+        )
+        return ArrayRows(whole, first.keys)
+    if isinstance(first.data, pd.DataFrame):  # concat forgets categories that differ
+        return FrameRows(with_dtypes(pd.concat(tables), template))
+    frames = [nw.from_native(table, eager_only=True) for table in tables]
+    if any(frame.schema != frames[0].schema for frame in frames):
+        return None
+    return FrameRows(nw.concat(frames).to_native())

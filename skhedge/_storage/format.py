@@ -1,0 +1,45 @@
+"""What keeps pickles opening: public class names, a format version, and the way up to it."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from skhedge._storage import format1, format2, format3
+from skhedge._storage.plain import revived
+
+FORMAT = 4
+_Class = TypeVar("_Class", bound=type)
+
+
+def public(module: str) -> Callable[[_Class], _Class]:
+    """Have pickles name a class by its public module, so that private modules are free to move."""
+
+    def rename(cls: _Class) -> _Class:
+        cls.__module__ = module
+        return cls
+
+    return rename
+
+
+def check_format(stored: dict[str, Any]) -> None:
+    if stored["format"] > FORMAT:
+        raise ValueError(
+            f"This file is in skhedge's format {stored['format']}, newer than format {FORMAT}, "
+            "which the installed version reads. Upgrade skhedge to open it."
+        )
+
+
+def current_learner(stored: dict[str, Any]) -> dict[str, Any]:
+    check_format(stored)
+    return format1.learner(stored) if stored["format"] == 1 else stored
+
+
+def current_model(stored: dict[str, Any]) -> dict[str, Any]:
+    """Brings what an older release stored up to date, one format at a time."""
+    check_format(stored)
+    if stored["format"] >= 3:
+        stored = {
+            key: each if key == "attributes" else revived(each) for key, each in stored.items()
+        }
+    for older in (format1, format2, format3)[stored["format"] - 1 :]:
+        stored = older.model(stored)
+    return stored

@@ -1,0 +1,61 @@
+"""All the diagnostics of one frame, and how it was read, for `verbose=True`."""
+
+from typing import Any
+
+from skhedge._tables.diagnostics.bounds import check_bounds
+from skhedge._tables.diagnostics.keys import check_cutoffs, check_keys, check_layout, check_names
+from skhedge._tables.diagnostics.models import check_forecasts, check_left_out
+from skhedge._tables.reading.names import Models
+from skhedge._tables.reading.reading import Forecasts, Reading, unused
+from skhedge._tables.reading.wide import Wide
+from skhedge._typing import Floats
+
+_MOST_NAMES = 8
+
+
+def check_order(reading: Reading, horizon: int, forecasts: Forecasts) -> None:
+    """What matters only where rows are played in order."""
+    check_keys(reading.keys, horizon)
+    check_names({name: ids.distinct for name, ids in reading.keys.ids.items()}, "series")
+    if reading.roles.model_col is not None and reading.roles.cutoff_col is not None:
+        check_cutoffs(reading, forecasts)
+
+
+def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None:
+    layout = reading.layout
+    if isinstance(layout, Wide):
+        check_layout(reading.targets)
+    else:
+        check_names({reading.roles.model_col: layout.names}, "models")
+    if reading.chosen is not None:  # the user has said what the forecasts are
+        return
+    if isinstance(layout, Wide):
+        check_left_out(layout, layout.outcomes)
+    central: dict[Any, Floats] = forecasts.points
+    if reading.levels is not None:
+        central = forecasts.quantiles[min(reading.levels, key=lambda level: abs(level - 0.5))]
+    members = {name: central[name] for name in models.points if name != reading.roles.name}
+    check_forecasts(reading.targets, members, reading.outcomes)
+    check_bounds(layout.candidates(), members, reading.outcomes)
+
+
+def describe(reading: Reading, horizon: int) -> str:
+    roles, keys, models = reading.roles, reading.keys, reading.models
+    series = (
+        f"{keys.series.max() + 1} series by {_listed(roles.id_col)}" if keys.ids else "1 series"
+    )
+    time = "row order" if keys.times is None else repr(keys.time_name)
+    lag = f"horizon {horizon}" if roles.cutoff_col is None else f"cutoff {roles.cutoff_col!r}"
+    levels = len(reading.levels or models.quantiles)
+    left_out = unused(reading)
+    return (
+        f"Read {len(reading.layout.given)} rows as {series}, with time {time}, {lag} and outcome "
+        f"{roles.target_col!r}.\nModels ({len(models.names)}): {_listed(models.names)}."
+        + f" Quantile levels: {levels}." * bool(levels)
+        + f" Left out: {_listed(left_out)}." * bool(left_out)
+    )
+
+
+def _listed(names: list[Any]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return ", ".join(map(repr, names[:_MOST_NAMES])) + more

@@ -1,0 +1,95 @@
+"""What a column's name and values suggest that it is, although no argument names it."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skhedge._inputs.numbers import are_whole
+from skhedge._tables.reading.keys import as_index
+from skhedge._tables.reading.table import Table
+from skhedge._tables.reading.times import possible_ticks, read_times
+from skhedge._typing import Floats
+
+_THING = (
+    "store|shop|sku|item|product|article|series|location|site|station|region|country|state|city|"
+    "branch|customer|client|account|sensor|device|meter|ticker|symbol|zone|plant|warehouse|dept"
+)
+_ID = re.compile(rf"(.* )?(id|uid|key|code|no|nr|num|number|zip)|id .*|({_THING})( name|id)?")
+_TIME = re.compile(
+    r"(.* )?(date|time|timestamp|datetime|period|year|quarter|month|week|day|hour|minute)"
+    r"( of .*| index| num| number)?|t|dt|yr|yyyymm(dd)?"
+)
+_CALENDAR = re.compile(
+    r"weekday|dow|doy|(day|week)of\w+|(is )?(weekend|holiday)|season|horizon|h|lead|step|fold|"
+    r"window|origin|cutoff"
+)
+_OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome")
+_PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
+
+
+def _words(name: Any) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced)).casefold()
+
+
+def suggests_time(name: Any) -> bool:
+    return bool(_TIME.fullmatch(_words(name)))
+
+
+def suggests_id(name: Any) -> bool:
+    return bool(_ID.fullmatch(_words(name))) and not suggests_time(name)
+
+
+def suggests_calendar(name: Any) -> bool:
+    return suggests_time(name) or bool(_CALENDAR.fullmatch(_words(name)))
+
+
+def suggests_outcome(name: Any, target: Any) -> bool:
+    """Such as the `y.1`, `y_x` or `y_right` that a repeated header or a join leaves."""
+    copied = rf"{re.escape(_words(target))}( (\d+|x|y|left|right|true|duplicated \d+))?"
+    return bool(re.fullmatch(copied, _words(name)) or _OUTCOME.fullmatch(_words(name)))
+
+
+class Dates(NamedTuple):
+    name: Any
+    readings: list[np.ndarray]  # more than one if day and month could be swapped
+    numeric: bool  # they may be a mere count, such as the month of the year
+
+
+def date_columns(sample: Table) -> Iterator[Dates]:
+    named = {name: as_index(sample.column(name)) for name in sample.others_and_levels()}
+    if sample.index is not None and sample.index.nlevels == 1 and sample.index.dtype.kind == "O":
+        named.setdefault(sample.index.name or "index", sample.index)
+    for name, values in named.items():
+        if values.hasnans or values.dtype.kind in "bcm":
+            continue
+        if values.dtype.kind in "iuf":
+            numbers = values.to_numpy(float)
+            if are_whole(numbers) and (suggests_time(name) or integer_dates(numbers)):
+                yield Dates(name, [numbers], numeric=True)
+        elif readings := possible_ticks(values):
+            yield Dates(name, readings, numeric=False)
+
+
+def plain_dates(table: Table) -> Iterator[tuple[Any, np.ndarray]]:
+    """The columns that are dates beyond message, in full."""
+    for name in table.others():
+        column = table.column(name)
+        if not column.dtype.is_numeric() and _PLAIN_DATE.match(str(column[0])):
+            with contextlib.suppress(ValueError):  # then they are no such dates
+                if not (values := as_index(column)).hasnans:
+                    yield name, read_times(values, name).ticks
+
+
+def integer_dates(values: Floats) -> bool:
+    """Such as 20250105."""
+    values = values[np.isfinite(values)]
+    month, day = values // 100 % 100, values % 100
+    fits = (
+        (values > 19e6) & (values < 21e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    )
+    return len(pd.unique(values)) > 2 and bool(fits.all())

@@ -1,0 +1,262 @@
+"""Keys that were overlooked because of their names, and ids or cutoffs that are nearly equal."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skhedge._inputs.callers import warn
+from skhedge._tables.diagnostics.hints import (
+    Dates,
+    date_columns,
+    plain_dates,
+    suggests_calendar,
+    suggests_id,
+)
+from skhedge._tables.reading.cutoffs import read_cutoffs
+from skhedge._tables.reading.groups import long_layout_hint
+from skhedge._tables.reading.keys import Keys, as_index, coded, joint_codes
+from skhedge._tables.reading.names import label
+from skhedge._tables.reading.reading import Forecasts, Reading
+from skhedge._tables.reading.roles import plain
+from skhedge._tables.reading.table import Table, sampled_rows
+from skhedge._tables.reading.wide import FOLD
+from skhedge._typing import Integers
+
+
+def check_keys(keys: Keys, horizon: int) -> None:
+    table = keys.table
+    if keys.times is None and table.asked.time_col is not None:
+        _refuse_disorder(keys)
+    if keys.times is None or table.roles.cutoff_col is None or not keys.ids:
+        for message in (
+            overlooked_time(keys) or overlooked_id(keys),
+            _overlooked_fold(keys, horizon) or _overlooked_cutoff(keys, horizon),
+        ):
+            if message:
+                warn(message)
+
+
+def check_layout(table: Table) -> None:
+    # With more columns of fractions than a level and a value, it is wide after all.
+    fractions = sum(table.column(name).dtype.is_float() for name in table.others())
+    if fractions <= 2 and (hint := long_layout_hint(table)):
+        warn(f"df is read as a wide table, with a column per model.{hint}")
+
+
+def check_names(columns: dict[Any, Iterable[Any]], things: str) -> None:
+    """`columns` has the distinct values of each."""
+    for column, distinct in columns.items():
+        if getattr(distinct, "dtype", np.dtype(object)).kind not in "OU":
+            continue
+        seen: dict[str, Any] = {}
+        for name in pd.Index(distinct, tupleize_cols=False).tolist():
+            first = seen.setdefault("".join(str(name).split()).casefold(), name)
+            if first is not name:
+                warn(
+                    f"Column {column!r} has {first!r} and {name!r}, which are taken for different "
+                    f"{things}. If they are one, spell them alike, as with str.strip().str.lower()."
+                )
+                break
+
+
+def overlooked_time(keys: Keys) -> str:
+    if keys.times is not None or keys.table.asked.time_col is None:
+        return ""
+    sample, series = _sample_by_series(keys)
+    if not keys.ids and keys.table.asked.id_col is not None and _overlooked_level(sample, None):
+        return ""  # that message names the time as well
+    columns = list(date_columns(sample))
+    has_finer = any(len(pd.unique(dates.readings[0])) == len(sample) for dates in columns)
+    for dates in columns:
+        steps = [np.diff(ticks)[np.diff(series) == 0] for ticks in dates.readings]
+        if all((each < 0).any() for each in steps):
+            # A count such as the month of the year falls now and then in a table that is in order.
+            if not dates.numeric or (steps[0] < 0).sum() > (steps[0] > 0).sum():
+                return _disorder(keys, dates.name)
+        elif not (dates.numeric or has_finer) and steps[0].any() and not steps[0].all():
+            return (
+                f"The dates in {dates.name!r} repeat, but the rows are taken for one series in "
+                f"row order. If there are several, pass {_id_hint(sample, dates)} and "
+                f"time_col={dates.name!r}. If not, pass time_col=None."
+            )
+    return ""
+
+
+def overlooked_id(keys: Keys) -> str:
+    table = keys.table
+    if keys.ids or table.asked.id_col is None:
+        return ""
+    sample = table.take(sampled_rows(len(table)))
+    if message := _overlooked_level(sample, keys.time_name):
+        return message
+    named = [name for name in _labels(sample) if suggests_id(name)]
+    if keys.times is None:
+        named += [name for dates in date_columns(sample) for name in _completing(sample, dates)]
+    if not named:
+        return ""
+    return (
+        f"df has no column {table.asked.id_col!r}, so it is taken for one series. If {named[0]!r} "
+        f"tells series apart, pass id_col={named[0]!r}. If not, pass id_col=None."
+    )
+
+
+def _overlooked_level(sample: Table, time_name: Any) -> str:
+    """A panel as sktime and pandas' groupby leave it, with its keys in the index."""
+    index = sample.index
+    if index is None or index.nlevels == 1:
+        return ""
+    for place, name in enumerate(index.names):
+        values = index.get_level_values(place)
+        is_time = values.dtype.kind in "Mm" or name in sample.named or suggests_calendar(name)
+        if (
+            not is_time
+            and place < index.nlevels - (time_name is None)
+            and 1 < values.nunique() <= len(values) / 2
+        ):
+            if name is None:
+                cure = "name the levels with rename_axis and pass them as id_col and time_col"
+            else:
+                cure = f"pass id_col={name!r}" + f" and time_col={index.names[-1]!r}" * (
+                    time_name is None
+                )
+            return (
+                f"df has no column {sample.asked.id_col!r}, so it is taken for one series. If the "
+                f"index level {place if name is None else name!r} tells series apart, {cure}. If "
+                "not, pass id_col=None."
+            )
+    return ""
+
+
+def _overlooked_fold(keys: Keys, horizon: int) -> str:
+    table = keys.table
+    folds = [name for name in table.others_and_levels() if plain(label(name)) == FOLD]
+    if not folds or table.roles.cutoff_col is not None or table.asked.cutoff_col is None:
+        return ""
+    windows = joint_codes([keys.series, coded(table.column(folds[0])).codes + 1], len(table))
+    if (longest := np.bincount(windows).max()) <= horizon:
+        return ""
+    return (
+        f"Column {folds[0]!r} numbers windows of up to {longest} rows, but df has no cutoff, so "
+        "rows use outcomes of their own window and the result looks better than it is. Add a "
+        f"column {table.asked.cutoff_col!r} with the last time before each window, or pass "
+        f"horizon={longest}. If each row was forecast one step ahead, pass cutoff_col=None."
+    )
+
+
+def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
+    table = keys.table
+    if keys.times is None or table.roles.cutoff_col is not None or table.asked.cutoff_col is None:
+        return ""
+    labels = [name for name in table.others() if not table.column(name).dtype.is_numeric()]
+    if horizon > 1 or not labels or not keys.times.kind.startswith("dates"):
+        return ""
+    rows = sampled_rows(len(table))
+    rows = rows[np.lexsort((keys.times.ticks[rows], keys.series[rows]))]
+    times, same = keys.times.ticks[rows], np.diff(keys.series[rows]) == 0
+    for name, (made, *_), numeric in date_columns(table.take(rows)):
+        moves = not numeric and (made < times).all() and np.diff(made)[same].any()
+        if moves and (made[1:] < times[:-1])[same].any():
+            return (
+                f"If {name!r} says when each forecast was made, pass cutoff_col={name!r}, or the "
+                "rows use outcomes that were not yet known. If not, pass cutoff_col=None."
+            )
+    return ""
+
+
+def _refuse_disorder(keys: Keys) -> None:
+    """Taking row order for time would look at the future if a column of dates says otherwise."""
+    for name, ticks in plain_dates(keys.table):
+        order = np.argsort(keys.series, kind="stable")
+        if ((np.diff(keys.series[order]) == 0) & (np.diff(ticks[order]) < 0)).any():
+            raise ValueError(_disorder(keys, name))
+
+
+def _disorder(keys: Keys, name: Any) -> str:
+    table = keys.table
+    several = "" if keys.ids else " If there are several series, pass id_col too."
+    return (
+        f"df has no time column {table.asked.time_col!r}, and its rows are not in the order of "
+        f"{name!r}. Pass time_col={name!r}, or time_col=None for row order.{several}"
+        + long_layout_hint(table)
+    )
+
+
+def _sample_by_series(keys: Keys) -> tuple[Table, Integers]:
+    rows = sampled_rows(len(keys.table))
+    rows = rows[np.argsort(keys.series[rows], kind="stable")]
+    return keys.table.take(rows), keys.series[rows]
+
+
+def _labels(sample: Table) -> list[Any]:
+    """The columns that could part the rows into series."""
+    names = [
+        name for name in sample.others_and_levels() if not sample.column(name).dtype.is_float()
+    ]
+    names = [name for name in names if not sample.column(name).dtype.is_nested()]
+    return [
+        name for name in names if 1 < len(set(map(str, sample.column(name)))) <= len(sample) / 2
+    ]
+
+
+def _completing(sample: Table, dates: Dates) -> list[Any]:
+    """The text columns that tell apart the rows of one date, each of which has several."""
+    ticks = dates.readings[0]
+    if not 1 < len(pd.unique(ticks)) <= 0.9 * len(ticks):
+        return []
+    texts = [name for name in _labels(sample) if not sample.column(name).dtype.is_numeric()]
+    pairs = {
+        name: zip(ticks, as_index(sample.column(name)).map(str), strict=True) for name in texts
+    }
+    return [name for name in texts if len(set(pairs[name])) == len(ticks)]
+
+
+def _id_hint(sample: Table, dates: Dates) -> str:
+    names = _completing(sample, dates)
+    return f"id_col={names[0]!r}" if names else "id_col"
+
+
+def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
+    name, keys = reading.roles.cutoff_col, reading.keys
+    times, made = read_cutoffs(keys, reading.outcomes)
+    places, cutoffs = pd.factorize(made, sort=True)
+    models = reading.models.names
+    met = np.zeros((len(models), len(cutoffs)), bool)
+    for columns in (forecasts.points, *forecasts.quantiles.values()):
+        for k, model in enumerate(models):
+            if model in columns:
+                met[k, places[np.isfinite(columns[model])]] = True
+    own_gaps = np.concatenate([np.diff(cutoffs[each]) for each in met])
+    usual, gaps = np.median(own_gaps) if len(own_gaps) else (times - made).min(), np.diff(cutoffs)
+    apart = (
+        ~(met[:, 1:] & met[:, :-1]).any(axis=0) & met[:, 1:].any(axis=0) & met[:, :-1].any(axis=0)
+    )
+    near = np.flatnonzero(apart & (gaps < usual / 2))
+    for first in near[:10]:
+        rows = [np.flatnonzero(places == place) for place in (first, first + 1)]
+        targets = [set(zip(keys.series[each], times[each], strict=True)) for each in rows]
+        if targets[0] & targets[1]:
+            shown = as_index(reading.targets.column(name))[[rows[0][0], rows[1][0]]]
+            warn(
+                f"{models[met[:, first].argmax()]!r} has the cutoff {shown[0]} and "
+                f"{models[met[:, first + 1].argmax()]!r} has {shown[1]} for the same target. Only "
+                "equal cutoffs are combined, so they never meet. Give each round its latest, as in "
+                f"pandas with:\n{_aligning(reading, gaps[near].max())}"
+            )
+            return
+
+
+def _aligning(reading: Reading, gap: float) -> str:
+    assert reading.keys.times is not None
+    name, kind = reading.roles.cutoff_col, reading.keys.times.kind
+    column, most = f"df[{name!r}]", f"{gap:g}"
+    if kind.startswith("dates"):
+        column = f"pd.to_datetime({column})"
+        most = f"pd.Timedelta('{pd.Timedelta(int(gap), 'ns' if 'nano' in kind else 'us')}')"
+    elif kind != "numbers":
+        column, most = f"{column}.astype('int64')", f"{gap:.0f}"
+    return (
+        f"df = df.sort_values({name!r}, ignore_index=True); "
+        f"df[{name!r}] = df[{name!r}].groupby(({column}.diff() > {most}).cumsum()).transform('max')"
+    )

@@ -1,0 +1,201 @@
+"""Columns taken for models that are plainly none, and columns left out that may be models."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skhedge._inputs.callers import warn
+from skhedge._inputs.numbers import are_whole, holds_numbers
+from skhedge._tables.diagnostics.hints import (
+    integer_dates,
+    suggests_calendar,
+    suggests_id,
+    suggests_outcome,
+)
+from skhedge._tables.reading.keys import as_index
+from skhedge._tables.reading.table import Table, sampled_rows
+from skhedge._tables.reading.wide import Wide
+from skhedge._typing import Floats
+
+_ROW_NUMBER_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d|row_nr|__index_level_\d__")
+_CALENDAR_FIELDS = ("year", "quarter", "month", "day", "day_of_week", "day_of_year", "hour")
+_ENOUGH = 8  # rows, below which the numbers alone prove nothing
+# A column is nowhere near if it is this many times too large or too small in most rows. The wider
+# factor holds if no other model does clearly better, as for forecasts of an extreme quantile.
+_FACTOR, _FACTOR_FOR_ALL, _MOST_ROWS, _CLEARLY_BETTER = 4.0, 50.0, 0.8, 2.0
+_CURE = "Drop it, or list the forecasts in models=[...]."
+_MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
+_ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
+
+
+def check_forecasts(table: Table, columns: dict[Any, Floats], outcomes: Floats) -> None:
+    rows, wide = sampled_rows(len(table)), table.roles.model_col is None
+    sample = {name: values[rows] for name, values in columns.items()}
+    errors = {name: _usual_error(values, outcomes[rows]) for name, values in sample.items()}
+    copies = [
+        name
+        for name in columns
+        if errors[name] < np.inf and _is_copy(table, name, columns[name], outcomes, rows)
+    ]
+    best = min((error for name, error in errors.items() if name not in copies), default=np.inf)
+    for name, values in sample.items():
+        if wide and (
+            _ROW_NUMBER_NAME.fullmatch(str(name)) or _counts_rows(table, name, values, outcomes)
+        ):
+            raise ValueError(f"Column {name!r} looks like a row number, not a forecast. {_CURE}")
+    for name, values in sample.items():
+        outdone = errors[name] > _CLEARLY_BETTER * best
+        # A model may well be called "week", but then it does about as well as the others.
+        label = _label(table, name, values, rows) if wide and (outdone or best == np.inf) else ""
+        if name in copies:
+            label = "is a copy of the outcome, which makes the result perfect and false"
+        elif not label and _is_far(values, outcomes[rows], _FACTOR if outdone else _FACTOR_FOR_ALL):
+            label = "is nowhere near the outcome"
+        if label:
+            warn(f"{name!r} is taken for a model, but it {label}. {_CURE}")
+
+
+def _usual_error(values: Floats, outcomes: Floats) -> float:
+    misses = np.abs(values - outcomes)
+    misses = misses[np.isfinite(misses)]
+    # Not the median, which is zero for many a forecast of an outcome that is mostly zero.
+    return float(np.sort(misses)[: len(misses) * 19 // 20 + 1].mean()) if len(misses) else np.inf
+
+
+def _is_copy(table: Table, name: Any, values: Floats, outcomes: Floats, rows: np.ndarray) -> bool:
+    def equal(values: Floats, outcomes: Floats) -> bool:
+        return not (np.abs(values - outcomes) > 1e-6 * np.abs(outcomes)).any()  # as in float32
+
+    if not (equal(values[rows], outcomes[rows]) and equal(values, outcomes)):
+        return False
+    shared = outcomes[np.isfinite(values + outcomes)]
+    varied = len(shared) >= _ENOUGH and len(pd.unique(shared)) > 1
+    return varied or suggests_outcome(name, table.roles.target_col)
+
+
+def _label(table: Table, name: Any, values: Floats, rows: np.ndarray) -> str:
+    if not np.isfinite(values).any() or not are_whole(values):
+        return ""
+    if suggests_id(name):
+        return "looks like an id (if it tells series apart, pass it as id_col)"
+    if integer_dates(values):
+        return "looks like a date (if it orders the rows, pass it as time_col)"
+    if suggests_calendar(name) or _follows_calendar(table, values, rows):
+        return "looks like a calendar field (if it orders the rows, pass it as time_col)"
+    return ""
+
+
+def _follows_calendar(table: Table, values: Floats, rows: np.ndarray) -> bool:
+    if table.roles.time_col is None or len(rows) < _ENOUGH or np.ptp(values) == 0:
+        return False
+    times = as_index(table.column(table.roles.time_col)[rows])
+    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        return False
+    fields = (np.asarray(getattr(times, field)) for field in _CALENDAR_FIELDS)
+    return any(np.ptp(values - field) == 0 and abs(values[0] - field[0]) <= 1 for field in fields)
+
+
+def _is_far(values: Floats, outcomes: Floats, factor: float) -> bool:
+    both = np.isfinite(values) & np.isfinite(outcomes)
+    values, outcomes = values[both], outcomes[both]
+    if len(values) < _ENOUGH or not outcomes.any():
+        return False
+    if outcomes.min() > 0 or outcomes.max() < 0:
+        size, own = np.abs(outcomes), values * np.sign(outcomes)
+        far = (own / factor > np.maximum(size, size.mean())) | (own < size / factor)
+    else:  # beside zero, nothing is too small
+        far = np.abs(values) / factor > np.abs(outcomes).max()
+    return bool(far.mean() >= _MOST_ROWS)
+
+
+def _counts_rows(table: Table, name: Any, sample: Floats, outcomes: Floats) -> bool:
+    rows = len(table)
+    if rows < 10 or name not in table.columns or len(pd.unique(sample)) < len(sample):
+        return False
+    column = table.column(name)
+    if not column.dtype.is_integer() or column.null_count():
+        return False
+    values = table.numbers(name)
+    if values.min() > 1 or np.ptp(values) != rows - 1 or column.n_unique() < rows:
+        return False
+    # A forecast of an outcome that itself counts up would look the same.
+    return not (np.abs(values - outcomes) < rows / 10).mean() > 0.5
+
+
+def check_left_out(layout: Wide, outcomes: Floats) -> None:
+    table = layout.rows
+    _check_commas(layout)
+    rows = sampled_rows(len(table))
+    for name in layout.unclaimed():
+        column = table.column(name)
+        if column.dtype.is_numeric() or column.dtype.is_temporal() or column.dtype.is_boolean():
+            continue
+        filled = ~column[rows].is_null().to_numpy()
+        cells = (
+            [str(cell).strip() for cell in column[rows[filled]].to_list()] if filled.any() else []
+        )
+        if cells and _may_be_forecasts(cells, outcomes[rows[filled]]) and not holds_numbers(column):
+            warn(
+                f"Column {name!r} is left out, because it has text such as {_example(cells)!r}. If "
+                "it is a model, convert it (read_csv has na_values=, decimal= and thousands=). If "
+                "not, drop it, or list the forecasts in models=[...]."
+            )
+
+
+def _check_commas(layout: Wide) -> None:
+    table = layout.rows
+    if stray := [name for name in layout.names if layout.is_stray(name)]:
+        warn(
+            f"Column {stray[0]!r} is empty and is left out. A trailing comma at the end of each "
+            "line makes such a column; drop it with df.dropna(axis=1, how='all')."
+        )
+    index, last = table.index, table.column(table.columns[-1])
+    unnamed = index is not None and index.name is None and isinstance(index[0], str)
+    if unnamed and last.null_count() == len(table):
+        warn(
+            f"Column {last.name!r} is empty, and the index has text. If the file's rows end in a "
+            "trailing comma that its header lacks, all columns have shifted: pass index_col=False "
+            "to read_csv."
+        )
+
+
+def _may_be_forecasts(cells: list[str], outcomes: Floats) -> bool:
+    kinds = {cell: _MISSING.fullmatch(cell) is None for cell in set(cells)}
+    if not any(kinds.values()):
+        return any(kinds)  # all are marks for a missing value, such as "-"
+    found = {cell: _ONE_NUMBER.fullmatch(cell) for cell, real in kinds.items() if real}
+    numbers = {cell: parts for cell, parts in found.items() if parts}
+    if not numbers:
+        return False
+    if all(parts["number"] == cell for cell, parts in numbers.items()):  # among words or marks
+        return True
+    if len(numbers) > 2 and all(_has_fraction(parts["number"]) for parts in numbers.values()):
+        return len(numbers) > len(cells) / 20
+    # Labels such as "Week 12" have numbers too, but those do not follow the outcome.
+    read = {cell: _number(parts["number"]) for cell, parts in numbers.items()}
+    return _follows(np.array([read.get(cell, np.nan) for cell in cells]), outcomes)
+
+
+def _has_fraction(number: str) -> bool:
+    return bool(re.search(r"[.,]\d", number)) and not re.fullmatch(r"\d+(\.\d{1,2}){2,}.*", number)
+
+
+def _number(text: str) -> float:
+    """Its whole part. A separator before three digits is taken for one of thousands."""
+    return float(re.sub(r"[.,](\d\d?|\d{4,})\D*$|[^-\d]", "", text))
+
+
+def _follows(values: Floats, outcomes: Floats) -> bool:
+    both = np.isfinite(values + outcomes)
+    if not both.any():
+        return False
+    values, outcomes = values[both], outcomes[both]
+    miss = np.abs(values - outcomes).mean()
+    spread = np.abs(outcomes - outcomes.mean()).mean()
+    return bool(miss <= spread or miss <= np.abs(outcomes).mean() / 4)
+
+
+def _example(cells: list[Any]) -> Any:
+    return next((cell for cell in cells if not re.fullmatch(r"-?[\d.]+", cell)), cells[0])

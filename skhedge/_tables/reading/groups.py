@@ -1,0 +1,149 @@
+"""Gathers the rows of one target, and refuses rows that repeat keys or disagree in outcome."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skhedge._tables.reading.keys import coded, coded_key, first_rows, joint_codes, time_key
+from skhedge._tables.reading.names import clean_level
+from skhedge._tables.reading.roles import plain
+from skhedge._tables.reading.table import Table
+from skhedge._typing import Floats, Integers
+
+_MODEL_NAME = re.compile(r"(model|method|team|forecaster|member|algorithm)(id|name|abbr)?|variable")
+
+
+class Groups(NamedTuple):
+    codes: Integers  # of each row's group
+    first: Integers  # each group's first row
+    outcomes: Floats  # of each group
+
+
+def by_target(table: Table, outcomes: Floats, levels: Integers | None = None) -> Groups:
+    """By series, time and cutoff, and by level too if given."""
+    parts = _series_and_time(table)
+    if table.roles.cutoff_col is not None:
+        parts.append(coded(table.column(table.roles.cutoff_col)).codes + 1)  # it may be missing
+    if levels is not None:  # a lone part must be numbered in order of appearance too
+        parts.append(levels if parts else pd.factorize(levels)[0])
+    codes = joint_codes(parts, len(table))
+    first = first_rows(codes)
+    return Groups(codes, first, shared_outcomes(table, outcomes, codes, len(first)))
+
+
+def across_cutoffs(table: Table, outcomes: Floats) -> Floats:
+    """An outcome that one row of its series and time has fills the gaps of the others."""
+    known = ~np.isnan(outcomes)
+    if known.all() or time_key(table) is None:
+        return outcomes
+    codes = joint_codes(_series_and_time(table), len(table))
+    shared = np.full(codes.max() + 1, np.nan)
+    np.fmax.at(shared, codes[known], outcomes[known])  # if they differ, whatever the rows' order
+    return np.where(known, outcomes, shared[codes])
+
+
+def _series_and_time(table: Table) -> list[Integers]:
+    parts = [coded_key(table, name).codes for name in table.roles.id_col]
+    if table.roles.time_col is not None:
+        parts.append(coded_key(table, table.roles.time_col).codes)
+    elif time := time_key(table):
+        parts.append(time[1].factorize()[0])
+    return parts
+
+
+def read_levels(table: Table) -> tuple[Integers, list[float]]:
+    """Each row's place among the levels, and those in ascending order. They may come as text."""
+    name = table.roles.quantile_col
+    codes, distinct = coded(table.column(name))
+    cells = distinct.astype(str) if distinct.dtype == np.float32 else distinct.astype(object)
+    numbers = np.array([clean_level(float(each)) for each in pd.to_numeric(cells, errors="coerce")])
+    only_quantiles = "Keep only the rows of quantiles, as with df[df['output_type'] == 'quantile']."
+    if np.isnan(numbers).any() or (codes < 0).any():
+        found = repr(cells[np.isnan(numbers)][0]) if np.isnan(numbers).any() else "an empty cell"
+        raise ValueError(
+            f"Column {name!r} (quantile_col) has {found}, which is no number. {only_quantiles}"
+        )
+    if len(outside := numbers[(numbers <= 0) | (numbers >= 1)]):
+        raise ValueError(
+            f"Column {name!r} (quantile_col) has the level {outside[0]:g}, but levels lie strictly "
+            f"between 0 and 1. Divide percentages by 100. {only_quantiles}"
+        )
+    levels, places = np.unique(numbers, return_inverse=True)
+    return places[codes], levels.tolist()
+
+
+def duplicate_rows(table: Table, first: int, second: int) -> ValueError:
+    pair, roles = table.take(np.array([first, second])), table.roles
+    differing = [
+        name for name in pair.others_and_levels() if len(set(map(str, pair.column(name)))) > 1
+    ]
+    labels = [name for name in differing if not pair.column(name).dtype.is_float()]
+    cures = ["If there are several series, pass id_col, which may be a list."]
+    if levels := [name for name in differing if name not in pair.columns]:
+        cures = [f"If the index level {levels[0]!r} tells series apart, pass id_col={levels[0]!r}."]
+    elif pair.index is not None and pair.index.nlevels > 1 and None in pair.index.names:
+        cures.append("A level of the index can be one, once it has a name from rename_axis.")
+    if time_key(pair) is None:
+        cures.append("If a column holds the time, pass time_col.")
+    if roles.cutoff_col is None:
+        cures.append("If they were made at different times, pass cutoff_col.")
+    if roles.model_col is None:
+        cures.append("If each model has rows of its own, pass model_col and value_col.")
+    if roles.quantile_col is None:
+        cures.append("If they are quantiles, pass quantile_col.")
+    differ = f" They differ in {(labels or differing)[:6]}." if differing else ""
+    return ValueError(
+        f"df has duplicate rows for {_keys_of(table, first)}.{differ} {' '.join(cures)} "
+        "Otherwise drop the repeats."
+    )
+
+
+def check_distinct(table: Table, cells: Integers, count: int) -> None:
+    """Each row must fill another of `count` cells."""
+    filled = np.zeros(count, bool)
+    filled[cells] = True
+    if np.count_nonzero(filled) < len(cells):
+        order = np.argsort(cells, kind="stable")
+        place = int((np.diff(cells[order]) == 0).argmax())
+        raise duplicate_rows(table, order[place], order[place + 1])
+
+
+def shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int) -> Floats:
+    """One per group of rows. It is enough that one of them has it."""
+    known = ~np.isnan(outcomes)
+    shared = np.full(count, np.nan)
+    shared[groups[known]] = outcomes[known]
+    rows = np.flatnonzero((shared[groups] != outcomes) & known)
+    rows = rows[~np.isclose(shared[groups[rows]], outcomes[rows], rtol=1e-9, atol=0)]
+    if len(rows):
+        row = rows[0]
+        raise ValueError(
+            f"The outcomes in {table.roles.target_col!r} disagree between the rows of one target: "
+            f"{outcomes[row]:g} for {_keys_of(table, row)}, and {shared[groups[row]]:g} elsewhere. "
+            "Join one outcome to each target, or add the column that tells them apart to id_col."
+        )
+    return shared
+
+
+def long_layout_hint(table: Table) -> str:
+    """A sentence to add to a message, if the frame seems long and was not said to be."""
+    for name in table.others() if table.roles.model_col is None else ():
+        if _MODEL_NAME.fullmatch(plain(name)):
+            column = table.column(name)
+            if not column.dtype.is_numeric() and column.n_unique() > 1:
+                return (
+                    f" If it is a long table in which {name!r} names the model, pass "
+                    f"model_col={name!r} and value_col."
+                )
+    return ""
+
+
+def _keys_of(table: Table, row: int) -> str:
+    one, roles = table.take(np.array([row])), table.roles
+    names = [*roles.id_col, roles.cutoff_col, roles.model_col, roles.quantile_col]
+    shown: list[Any] = [(name, one.column(name).to_list()[0]) for name in names if name is not None]
+    if time := time_key(one):
+        shown.insert(len(roles.id_col), (time[0], time[1][0]))
+    return ", ".join(f"{name!r} = {value}" for name, value in shown) or "one target"

@@ -1,0 +1,173 @@
+"""The long layout: rows of its own for each model. It is read as the wide table that it spells."""
+
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+from skhedge._tables.reading.groups import by_target, check_distinct, read_levels
+from skhedge._tables.reading.keys import coded, coded_key
+from skhedge._tables.reading.names import is_result, reports_among
+from skhedge._tables.reading.table import Table
+from skhedge._tables.reading.wide import new_column
+from skhedge._typing import Floats
+
+
+class Long:
+    """It answers as `Wide` does. `elsewhere` has the models of all partitions of a Dask frame."""
+
+    def __init__(self, table: Table, elsewhere: list[Any] | None = None) -> None:
+        self.given = table
+        self._table = table = table.without_blank_rows()
+        roles = table.roles
+        levels = None if roles.quantile_col is None else read_levels(table)[0]
+        self._models, distinct = coded_key(table, roles.model_col)
+        self._groups = by_target(table, table.outcomes(), levels)
+        self.rows, self.outcomes = table.take(self._groups.first), self._groups.outcomes
+        self.names: list[Any] = list(dict.fromkeys([*distinct.tolist(), *(elsewhere or ())]))
+        self._places = {name: place for place, name in enumerate(self.names)}
+        self._values = np.full((len(self.names), len(self.rows)), np.nan)
+        cells = self._models * len(self.rows) + self._groups.codes
+        check_distinct(table, cells, self._values.size)
+        self._values.ravel()[cells] = table.numbers(roles.value_col)
+        # What `level` wrote are columns, and read as if they had rows.
+        self._bounds = [
+            name for name in table.others() if name != roles.name and is_result(name, roles.name)
+        ]
+        self.names += [name for name in self._bounds if name not in self._places]
+
+    def numbers(self, name: Any) -> Floats:
+        if name not in self._places:
+            return self.report(name)
+        values: Floats = self._values[self._places[name]]
+        return values
+
+    def report(self, name: Any) -> Floats:
+        values, found = self._table.numbers(name), np.full(len(self.rows), np.nan)
+        filled = ~np.isnan(values)
+        found[self._groups.codes[filled]] = values[filled]
+        return found
+
+    def candidates(self) -> list[Any]:
+        return [name for name in self.names if not self.given.is_any_result(name)]
+
+    def lacks(self, name: Any) -> ValueError:
+        return ValueError(
+            f"models lists {name!r}, which is not in the column {self.given.roles.model_col!r}. "
+            f"That has {self.names}."
+        )
+
+    def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
+        """The rows given, less those of an earlier run, and then a row per target and result."""
+        given, table = self.given, self._table
+        earlier = np.array([is_result(name, given.roles.name) for name in self.names], bool)
+        stale = reports_among(given.columns) + self._bounds if earlier.any() or reports else []
+        if earlier.any():
+            kept = np.ones(len(given), bool)
+            kept[slice(None) if table.positions is None else table.positions] = ~earlier[
+                self._models
+            ]
+            given = given.take(np.flatnonzero(kept))
+        carried = {name: self._agreed(name) for name in given.others() if name not in stale}
+        if (level := given.roles.quantile_col) in given.columns and given.column(
+            level
+        ).dtype == nw.Float64:
+            places, levels = read_levels(self.rows)  # one spelling of each, without any noise
+            reports = reports | {level: np.array(levels)[places]}
+        return appended(given, self.rows, self.outcomes, carried, results, reports)
+
+    def _agreed(self, name: Any) -> np.ndarray:
+        """For each target, whether all models have the same in this column."""
+        groups, agreed = self._groups, np.ones(len(self.rows), bool)
+        column = self._table.column(name)
+        try:
+            codes = coded(column).codes
+        except TypeError:  # cells such as lists cannot be hashed
+            codes = np.unique([repr(cell) for cell in column.to_list()], return_inverse=True)[1]
+        agreed[groups.codes[codes != codes[groups.first][groups.codes]]] = False
+        return agreed
+
+
+def appended(
+    given: Table,
+    targets: Table,
+    outcomes: Floats,
+    carried: dict[Any, np.ndarray],
+    results: dict[str, Floats],
+    reports: dict[str, Floats],
+) -> Any:
+    """`carried` says, for each other column that stays, in which targets it is filled in."""
+    roles = given.roles
+    kept = [name for name in given.columns if name in given.named or name in carried]
+    numbers = dict(reports)
+    if targets.column(roles.target_col).null_count():  # another model's row may have had it
+        numbers[roles.target_col] = outcomes
+    join = _in_narwhals if given.index is None else _in_pandas
+    return join(given, targets, kept, carried, numbers, results)
+
+
+def _in_pandas(
+    given: Table,
+    targets: Table,
+    kept: list[Any],
+    carried: dict[Any, np.ndarray],
+    numbers: dict[Any, Floats],
+    results: dict[str, Floats],
+) -> pd.DataFrame:
+    model, value = given.roles.model_col, given.roles.value_col
+    old, new = (table.frame.to_native()[kept].copy(deep=False) for table in (given, targets))
+    levels = [] if model in kept else list(old.index.names)
+    if levels:
+        old, new = old.reset_index(), new.reset_index()
+    for name, agreed in carried.items():
+        if not agreed.all():  # whole numbers stay whole
+            column = new[name].convert_dtypes() if new[name].dtype.kind in "iub" else new[name]
+            new[name] = column.where(agreed)
+    for name, values in numbers.items():
+        new[name] = values
+    if isinstance(old[model].dtype, pd.CategoricalDtype):
+        categories = old[model].cat.categories
+        old[model] = old[model].cat.add_categories([n for n in results if n not in categories])
+    textual = old[model].dtype.kind in "OU"
+    blocks = [old]
+    for name, values in results.items():
+        block = new.copy(deep=False)
+        block[model] = pd.array([name] * len(new), dtype=old[model].dtype if textual else object)
+        block[value] = values
+        blocks.append(block)
+    joined = pd.concat(blocks)
+    if levels:
+        return joined.set_index(list(joined.columns[: len(levels)])).rename_axis(levels)
+    if old.index.dtype.kind == "i" and old.index.name not in given.named:
+        start = int(old.index.to_numpy().max(initial=-1)) + 1
+        joined.index = old.index.append(pd.RangeIndex(start, start + len(joined) - len(old)))
+    return joined
+
+
+def _in_narwhals(
+    given: Table,
+    targets: Table,
+    kept: list[Any],
+    carried: dict[Any, np.ndarray],
+    numbers: dict[Any, Floats],
+    results: dict[str, Floats],
+) -> Any:
+    model, value, target = given.roles.model_col, given.roles.value_col, given.roles.target_col
+    old, new = given.frame.select(kept), targets.frame.select(kept)
+    backend, label = nw.get_native_namespace(old), old.schema[model]
+    for name, agreed in carried.items():
+        if not agreed.all():
+            mask = nw.new_series("agreed", agreed, backend=backend)
+            new = new.with_columns(nw.when(mask).then(nw.col(name)).alias(name))
+    new = new.with_columns(new_column(given, name, values) for name, values in numbers.items())
+    new = new.with_columns(nw.col(target).cast(old.schema[target]))
+    if isinstance(label, nw.Enum):
+        label = nw.Enum(dict.fromkeys([*label.categories, *results]))
+    elif label != nw.Categorical:
+        label = nw.String()
+    blocks = [old.with_columns(nw.col(value).cast(nw.Float64), nw.col(model).cast(nw.String))]
+    for name, values in results.items():
+        named = nw.lit(name, nw.String).alias(model)
+        blocks.append(new.with_columns(named, new_column(given, value, values)))
+    return nw.concat(blocks, how="diagonal").with_columns(nw.col(model).cast(label)).to_native()

@@ -1,0 +1,204 @@
+"""What the columns' names say: which models there are, and where their points and quantiles lie."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+WEIGHT_PREFIX, CORRECTION, MEDIAN = "weight:", "correction", "-median"
+LEVEL_DIGITS = 10  # levels that agree this far are one level
+
+QUANTILE, PARAMETER = "quantile", "parameter"
+IN_PAIRS = "in pairs"  # a quantile if the model has its mirror image too, as 0.9 is of 0.1
+BESIDE_POINT = "beside point"  # and then only if the model has a column; ridge_0.1 is a model
+UNREAD = "unread"  # part of an interval, without the model or the level
+_PARTS = {
+    "M": r"(?P<model>.+?)",
+    "_": r"[-_ .]",
+    "side": r"(?P<side>(?i:lo|hi|lower|upper))",
+    "percent": r"(?P<percent>\d+(\.\d+)?(e-\d+)?)",
+    "share": r"(?P<share>\d+(\.\d+)?(e-\d+)?)",
+    "fraction": r"(?P<share>0?\.\d+)",
+}
+# With a side, the number is an interval's coverage. The first line that fits counts.
+_SPELLINGS = [
+    (r"(?i:lo|hi){_}?[1-9]\d(\.\d+)?|q{_}?0\.\d+", UNREAD),  # R's forecast, skforecast, darts
+    ("{M}-(?P<side>lo|hi)-{percent}", QUANTILE),  # Nixtla
+    ("{M}-q-{percent}", QUANTILE),  # Nixtla's TimeGPT
+    ("{M}_ql{share}", QUANTILE),  # neuralforecast
+    ("{M}{_}(q|quantile){_}?{fraction}", QUANTILE),  # skforecast, darts
+    ("{M}{_}{fraction}{_}{side}", QUANTILE),  # sktime
+    ("{M}{_}{side}{_}{fraction}", QUANTILE),
+    (r"{M}{_}{side}{_}?(?P<percent>[1-9]\d(\.\d+)?)%?", QUANTILE),  # R's forecast
+    (r"{M}{_}(?P<percent>[1-9]\d(\.\d+)?)%?{_}{side}", QUANTILE),  # R's fable
+    (r"{M}{_}[pPq]{_}?(?P<percent>\d\d?(\.\d+)?)", IN_PAIRS),  # GluonTS
+    ("{M}[-_ ]{fraction}", BESIDE_POINT),  # sktime, GluonTS, AutoGluon
+    (r"{M}-(loc|scale|df|logits|total_count|log_mu|beta_[lr])", PARAMETER),  # neuralforecast
+    (r"{M}-(spline_knot|spline_height|quantile_knot)_\d+", PARAMETER),
+    (r"{M}-(lambda|weight|mu|std|total_count|probs)-\d+", PARAMETER),
+    (r"(.*{_})?(lower|upper){_}bound", UNREAD),  # skforecast
+    (r"(.*{_})?((mean_|obs_)?ci|pi){_}(lower|upper)", UNREAD),  # statsmodels
+    (r"(.*{_})?mean_se|(lower|upper) .+", UNREAD),
+    (r"(.*{_})?(yhat|trend|terms|daily|weekly|yearly|holidays)_(lower|upper)", UNREAD),  # Prophet
+]  # fmt: skip
+_PATTERNS = [(re.compile(each.format(**_PARTS)), kind) for each, kind in _SPELLINGS]
+
+RENAME_BOUNDS = (
+    "To combine bounds, rename them after their model and level, as in 'arima-lo-80' and "
+    "'arima-hi-80', or 'arima-q-10' for a quantile."
+)
+
+
+class Spelled(NamedTuple):
+    model: Any
+    suffix: str = ""  # that the result of this column gets
+    level: float | None = None
+    kind: str = ""
+
+
+def label(name: Any) -> Any:
+    """A name of several levels is its first if the others are blank."""
+    return name[0] if isinstance(name, tuple) and name and not any(map(str, name[1:])) else name
+
+
+@lru_cache(maxsize=4096, typed=True)
+def spelled(name: Any) -> Spelled:
+    """By the name alone."""
+    name = label(name)
+    has_levels = isinstance(name, tuple)
+    text = "_".join(filter(None, map(str, name))) if has_levels else name
+    if not isinstance(text, str):
+        return Spelled(name)
+    for pattern, kind in _PATTERNS:
+        if parts := pattern.fullmatch(text):
+            found = parts.groupdict()
+            if kind == UNREAD:
+                return Spelled(name, kind=kind)
+            suffix = text[parts.end("model") :]
+            if kind == PARAMETER:
+                return Spelled(parts["model"], suffix, kind=kind)
+            level = float(found.get("share") or 0) + float(found.get("percent") or 0) / 100
+            if side := found.get("side"):
+                level = (1 - level) / 2 if side.lower().startswith("lo") else (1 + level) / 2
+            level = clean_level(level)
+            if has_levels:
+                suffix, kind = f"-q-{100 * level:.8g}", IN_PAIRS if kind == BESIDE_POINT else kind
+            return Spelled(parts["model"], suffix, level, kind)
+    if has_levels or not text.endswith(MEDIAN):
+        return Spelled(name)
+    return Spelled(text.removesuffix(MEDIAN), MEDIAN)
+
+
+def spell_all(names: Sequence[Any]) -> dict[Any, Spelled]:
+    """With the spellings that depend on the other names settled."""
+    parts, levels = {name: spelled(name) for name in names}, defaultdict(set)
+    for each in parts.values():
+        if each.level is not None:
+            levels[each.model, each.kind].add(each.level)
+    labels = set(map(label, names))
+    for name, each in parts.items():
+        if each.kind in (IN_PAIRS, BESIDE_POINT):
+            own = levels[each.model, each.kind]
+            paired = all(0 < level < 1 for level in own) and any(
+                level < 0.5 and round(1 - level, LEVEL_DIGITS) in own for level in own
+            )
+            if not (paired and (each.kind == IN_PAIRS or each.model in labels)):
+                parts[name] = Spelled(name)
+    return parts
+
+
+def clean_level(level: float) -> float:
+    """Without the noise of single precision."""
+    short = round(level, 5)
+    return short if 0 < short < 1 and abs(level - short) < 1.5e-7 else round(level, LEVEL_DIGITS)
+
+
+def is_result(column: Any, name: Any) -> bool:
+    """Whether `combine` writes it under that name."""
+    parts = spelled(column)
+    return bool(label(column) == name or (parts.model == name and parts.level is not None))
+
+
+def weight_columns(columns: Sequence[Any]) -> dict[str, Any]:
+    """By the model's name as text."""
+    texts = {str(label(column)): column for column in columns}
+    return {
+        text.removeprefix(WEIGHT_PREFIX): column
+        for text, column in texts.items()
+        if text.startswith(WEIGHT_PREFIX)
+    }
+
+
+def reports_among(columns: Sequence[Any]) -> list[Any]:
+    """The columns that `weights=True` wrote."""
+    weights = list(weight_columns(columns).values())
+    return weights + [column for column in columns if weights and label(column) == CORRECTION]
+
+
+class Models(NamedTuple):
+    names: list[Any]
+    points: dict[Any, Any]  # the column, by model
+    quantiles: dict[float, dict[Any, Any]]  # the same for each level, in ascending order
+    suffixes: dict[str, float]  # the level of each spelling that came in
+
+    def has_any(self) -> bool:
+        return bool(self.points or self.quantiles)
+
+
+def found_models(columns: Sequence[Any], is_long: bool) -> list[Any]:
+    """A model goes by the name of its point column, if it has one."""
+    parts = spell_all(columns)
+    relatives = Counter(each.model for each in parts.values() if each.suffix)
+    stems = {each.model for each in parts.values() if not each.suffix}
+    names: dict[Any, Any] = {}
+    for column, each in parts.items():
+        # Such as "auto-scale"; or in a long table, whose names are teams', "ensemble-median".
+        merely_alike = relatives[each.model] == 1 and (is_long or each.model not in stems)
+        if each.level is not None or each.kind == UNREAD:
+            continue
+        if not each.suffix or (each.suffix == MEDIAN and each.model not in stems):
+            names[each.model] = column
+        elif merely_alike:
+            names[column] = column
+    for each in parts.values():
+        if each.level is not None:
+            names.setdefault(each.model, each.model)
+    return list(names.values())
+
+
+def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
+    """A name that is a column is taken for a point forecast, however it is spelled."""
+    by_model: dict[Any, dict[Any, Spelled]] = defaultdict(dict)
+    for column, parts in spell_all(columns).items():
+        if parts.level is None or column not in names:
+            by_model[parts.model][column] = parts
+    present = {label(column): column for column in columns} | {column: column for column in columns}
+    points, suffixes, medians = {}, {}, {}
+    quantiles: dict[float, dict[Any, Any]] = defaultdict(dict)
+    for name in names:
+        stem = spelled(name).model if spelled(name).suffix == MEDIAN else label(name)
+        median = f"{stem}{MEDIAN}"
+        if name in present or median in present:
+            points[name] = present[name if name in present else median]
+        if stem != label(name) and stem in names:
+            continue
+        if median in present:
+            medians[name] = present[median]
+        for column, parts in by_model[stem].items():
+            if parts.level is not None:
+                _check_level(column, parts.level)
+                quantiles[parts.level][name] = column
+                suffixes[parts.suffix] = parts.level
+    if 0.5 in quantiles:
+        quantiles[0.5] = medians | quantiles[0.5]
+    in_order = dict(sorted(suffixes.items(), key=lambda item: item[1]))
+    return Models(names, points, dict(sorted(quantiles.items())), in_order)
+
+
+def _check_level(column: str, level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(
+            f"Column {column!r} names the quantile {level:g}, which is not strictly between 0 and "
+            "1. Rename or drop it: an interval level of 100 or more has no such bound."
+        )

@@ -1,0 +1,172 @@
+"""From a frame in any layout to forecasts by target."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skhedge._tables.reading.groups import across_cutoffs, by_target, check_distinct, read_levels
+from skhedge._tables.reading.keys import Keys
+from skhedge._tables.reading.long import Long
+from skhedge._tables.reading.mistakes import explaining_totals
+from skhedge._tables.reading.names import (
+    RENAME_BOUNDS,
+    UNREAD,
+    Models,
+    columns_of,
+    found_models,
+    is_result,
+    reports_among,
+    spelled,
+    weight_columns,
+)
+from skhedge._tables.reading.roles import Roles
+from skhedge._tables.reading.table import Table
+from skhedge._tables.reading.wide import Wide
+from skhedge._typing import Floats
+
+_NOTE = "skhedge_left_out"
+
+
+class Forecasts(NamedTuple):
+    """Each array has a number per target, which is one series at one time from one cutoff."""
+
+    points: dict[Any, Floats]  # by model
+    quantiles: dict[float, dict[Any, Floats]]  # by ascending level, then by model
+
+
+class Reading:
+    """`targets` and `outcomes` have a row per target."""
+
+    def __init__(
+        self,
+        df: Any,
+        roles: Roles,
+        chosen: Sequence[Any] | None = None,
+        *,
+        needs_outcome: bool = True,
+        elsewhere: list[Any] | None = None,
+    ) -> None:
+        self.chosen = None if chosen is None else [chosen] if isinstance(chosen, str) else [*chosen]
+        table = Table(df, roles, self.chosen or (), needs_outcome)
+        self.roles = table.roles
+        with explaining_totals(table.frame):
+            self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
+        self.targets = rows = self.layout.rows
+        self.levels: list[float] | None = None  # of the quantile column
+        if roles.quantile_col is not None:
+            places, self.levels = read_levels(rows)
+            self._groups = by_target(rows, self.layout.outcomes)
+            self.targets = rows.take(self._groups.first)
+            self._cells = places * len(self.targets) + self._groups.codes
+            check_distinct(rows, self._cells, len(self.levels) * len(self.targets))
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        given = self.layout.outcomes if self.levels is None else self._groups.outcomes
+        return given if self.roles.cutoff_col is None else across_cutoffs(self.targets, given)
+
+    @cached_property
+    def keys(self) -> Keys:
+        if not len(self.targets):
+            raise ValueError("df is empty: it has no rows.")
+        with explaining_totals(self.targets.frame):
+            return Keys(self.targets)
+
+    @cached_property
+    def models(self) -> Models:
+        """Those chosen, or else all that can be forecasts."""
+        if self.chosen is None:
+            candidates = self.layout.candidates()
+            models = columns_of(found_models(candidates, isinstance(self.layout, Long)), candidates)
+        else:
+            models = self.find(self.chosen)
+            given = {*models.points, *(name for each in models.quantiles.values() for name in each)}
+            for name, times in Counter(self.chosen).items():
+                if name not in given:
+                    raise self.layout.lacks(name)
+                if times > 1:
+                    raise ValueError(f"models lists {name!r} twice.")
+        if not models.names:
+            empty, columns = "" if len(self.targets) else "is empty and ", self.layout.given.columns
+            raise ValueError(
+                f"df {empty}has no model columns to combine among {columns}."
+                + f" {RENAME_BOUNDS}" * any(spelled(name).kind == UNREAD for name in columns)
+            )
+        if models.suffixes and self.levels is not None:
+            name = next(iter(next(iter(models.quantiles.values())).values()))
+            raise ValueError(
+                f"{name!r} has a level in its name, and quantile_col gives another. Drop one."
+            )
+        return models
+
+    def find(self, names: list[Any]) -> Models:
+        return columns_of(names, self.layout.names)
+
+    def forecasts(self, models: Models) -> Forecasts:
+        numbers = self.layout.numbers
+        points = {model: numbers(column) for model, column in models.points.items()}
+        if self.levels is None:
+            quantiles = {
+                level: {model: numbers(column) for model, column in columns.items()}
+                for level, columns in models.quantiles.items()
+            }
+            return Forecasts(points, quantiles)
+        grids = {model: self.by_level(values) for model, values in points.items()}
+        quantiles = {
+            level: {model: grid[place] for model, grid in grids.items()}
+            for place, level in enumerate(self.levels)
+        }
+        return Forecasts({}, quantiles)
+
+    def by_level(self, values: Floats) -> Floats:
+        """From a number per row of the layout to levels x targets."""
+        grid = np.full((len(self.levels or ()), len(self.targets)), np.nan)
+        grid.ravel()[self._cells] = values
+        return grid
+
+    def by_row(self, grid: Floats) -> Floats:
+        return grid.ravel()[self._cells]
+
+
+def unused(reading: Reading) -> list[Any]:
+    """The names in the frame that are no key, no model's and no earlier result."""
+    models, names = reading.models, reading.layout.names
+    used = {*models.points.values(), *reports_among(names)}
+    used.update(column for columns in models.quantiles.values() for column in columns.values())
+    return [name for name in names if name not in used and not is_result(name, reading.roles.name)]
+
+
+def note_left_out(result: Any, reading: Reading) -> Any:
+    """Lets `compare` and the plots know which columns `combine` was told to leave out.
+
+    pandas carries a note along. In other frames, or after a file, the weight columns tell.
+    """
+    if isinstance(result, pd.DataFrame):
+        left_out = [] if reading.chosen is None else list(map(str, unused(reading)))
+        result.attrs = {key: value for key, value in result.attrs.items() if key != _NOTE}
+        if left_out or reports_among(list(result.columns)):
+            result.attrs[_NOTE] = left_out
+    return result
+
+
+def combined_models(reading: Reading) -> Models:
+    """`reading.models`, less those that an earlier `combine` left out."""
+    table = reading.layout.given
+    if reading.chosen is not None or not reading.find([reading.roles.name]).has_any():
+        return reading.models
+    note = None if table.index is None else table.frame.to_native().attrs.get(_NOTE)
+    if note is not None:
+        names = found_models(
+            [name for name in reading.layout.candidates() if str(name) not in note],
+            reading.roles.model_col is not None,
+        )
+    elif weighed := weight_columns(table.columns):
+        points = reading.models.points
+        names = [n for n in reading.models.names if str(n) in weighed or n not in points]
+    else:
+        return reading.models
+    return reading.find(names) if names else reading.models

@@ -1,0 +1,59 @@
+"""The column arguments, and the columns that they mean."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from skhedge._tables.reading.names import label
+
+_BYTE_ORDER_MARK = "\xef\xbb\xbf"  # as it reads under the wrong encoding
+
+
+class Roles(NamedTuple):
+    """The id, time and cutoff may be absent under their default names."""
+
+    id_col: Any = "unique_id"
+    time_col: Any = "ds"
+    target_col: Any = "y"
+    cutoff_col: Any = "cutoff"
+    model_col: Any = None
+    value_col: Any = "value"
+    quantile_col: Any = None
+    name: Any = "combined"
+
+    def wanted(self) -> dict[str, list[Any]]:
+        """The columns that each argument asks for."""
+        given = self._asdict()
+        del given["name"]
+        if self.model_col is None:
+            if self.value_col != USUAL.value_col:
+                raise ValueError("value_col is for a long table, so it needs model_col too.")
+            given["value_col"] = None
+        for argument, value in given.items():
+            if isinstance(value, list | set | dict) and (argument, type(value)) != ("id_col", list):
+                raise ValueError(f"{argument} must name one column; got {value!r}.")
+        return {
+            argument: value if isinstance(value, list) else [] if value is None else [value]
+            for argument, value in given.items()
+        }
+
+
+USUAL = Roles()
+OPTIONAL = ("id_col", "time_col", "cutoff_col")
+
+
+def plain(name: Any) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", str(name).removeprefix(_BYTE_ORDER_MARK)).casefold()
+
+
+def spelled_like(name: Any, columns: Sequence[Any], argument: str) -> Any:
+    """The column whose name differs only by case or spaces, or None."""
+    alike = [
+        each
+        for each in columns
+        if isinstance(label(each), str) and plain(label(each)) == plain(name) != ""
+    ]
+    if len(alike) > 1:
+        raise ValueError(f"df has the columns {alike}. Say which is meant with {argument}.")
+    return alike[0] if alike else None
