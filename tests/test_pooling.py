@@ -212,8 +212,7 @@ def test_the_panel_calibrates_intervals_within_a_window(pooling, rng):
 @pytest.mark.parametrize("pooling", POOLED)
 @pytest.mark.parametrize("layout", ["wide", "horizon", "long", "quantiles"])
 def test_every_library_and_partitioning_gives_the_same(pooling, layout, rng, monkeypatch):
-    for module in (_pool, _dask):
-        monkeypatch.setattr(module, "MOST_SERIES", 8)
+    monkeypatch.setattr(_pool, "MOST_SERIES", 8)
     table = backtest(rng, 30)
     table, options = {
         "wide": (table, {"level": [80], "correct": True}),
@@ -242,8 +241,7 @@ def test_every_library_and_partitioning_gives_the_same(pooling, layout, rng, mon
 
 
 def test_dask_stays_lazy_and_gathers_only_the_sample(rng, monkeypatch):
-    for module in (_pool, _dask):
-        monkeypatch.setattr(module, "MOST_SERIES", 8)
+    monkeypatch.setattr(_pool, "MOST_SERIES", 8)
     sizes, read = [], _dask.Reading
     monkeypatch.setattr(
         _dask, "Reading", lambda df, *a, **k: sizes.append(len(df)) or read(df, *a, **k)

@@ -30,7 +30,6 @@ def new_arrays(
         forecasts,
         np.zeros((waiting, state.issued_length)),
         np.empty((rows, entries)),
-        np.full(rows, np.nan) if weights else _NO_CELLS,
         np.zeros((rows, members)) if weights or log else _NO_ROWS,
         np.empty((rows, members)) if log else _NO_ROWS,
         np.empty(rows, REGRET_RECORD) if log else _NO_REGRETS,

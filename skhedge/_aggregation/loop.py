@@ -14,7 +14,7 @@ from skhedge.losses._kernels import CUSTOM
 STEP = np.dtype(
     [
         ("row", np.int64),
-        ("window", np.int32),  # whose shared the row takes
+        ("source", np.int32),  # its row among the shared statistics
         ("restarts", bool),  # a new series begins
         ("issues", bool),
         ("outcome", float),  # a number, or a class's column; NaN unless the step settles the row
@@ -71,13 +71,12 @@ class Arrays(NamedTuple):
     forecasts: Floats  # rows x entries x members; a member with NaN or infinity sits out
     issued: Floats  # the issued fields of row t wait for its outcome at t modulo the length
     combined: Floats  # rows x entries; NaN where all sit out
-    corrections: Floats  # the part of each that is no combination
     weights: Floats  # rows x members
     losses: Floats  # rows x members; NaN for those who sit out
     regrets: np.ndarray  # of REGRET_RECORD, after each row
     given_losses: Floats  # rows x members, of a loss written in Python if it needs no more
     blank: Floats  # the buffer of a state that has seen nothing, for restarts
-    shared: Floats  # a row per window, of what other rows have learned
+    shared: Floats  # what a first pass has learned for each row, as the cells of a `RowStatistics`
 
 
 @EntryPoint
@@ -87,7 +86,6 @@ def play(
     forecasts: Floats,
     issued: Floats,
     combined: Floats,
-    corrections: Floats,
     weights: Floats,
     losses: Floats,
     regrets: np.ndarray,
@@ -109,8 +107,9 @@ def play(
             if len(regrets):
                 regrets[t]["hedging"] = state.is_hedging()
 
-            if len(shared):
-                state.take_shared(shared[step["window"]])
+            start, source = state.shared_start, step["source"]
+            for cell in range(shared.shape[1]):
+                state.buffer[start + cell] = shared[source, cell]
             anyone = load_row(row, forecasts, t, state.members.shares, outcome)
             row.sample_weight = step["sample_weight"]
 
@@ -128,8 +127,6 @@ def play(
                     corrected = state.correction.apply(state.combined[0])
                     shift = corrected - state.combined[0]
                     state.realised.issue(state.combined, shift, state.expert.common.rounds)
-                    if len(corrections):
-                        corrections[t] = shift
                     for c in range(state.entries):
                         combined[t, c] = state.combined[c] if c else corrected
                     for k in range(members if len(weights) else 0):

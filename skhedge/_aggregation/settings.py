@@ -53,11 +53,14 @@ class Settings:
             "correct": correct,
         }
 
-    def new_state(self, prior: Floats) -> Mode:
+    def changed(self, **arguments: Any) -> "Settings":
+        return Settings(**self.arguments | arguments)
+
+    def new_state(self, prior: Floats, entries: int = 1) -> Mode:
         """The state before anybody has joined."""
         kind = _MODES[self.mode].for_rule(self.rule._state_type())
         kind = kind.holding(correction=Correction) if self.correct else kind
-        state = (kind if self.classifies else kind.with_one_entry())(len(prior))
+        state = (kind if self.classifies else kind.with_one_entry())(len(prior), entries)
         state.correction.configure(self.decay)
         state.configure(self._rule_options, self.decay)
         self.configure_row(state.row)

@@ -85,6 +85,13 @@ class State:
         """Where each issued array lies among those numbers, by its dotted name."""
         return issued_places(cast(Any, type(self)), entries or self.entries)
 
+    def span(self) -> slice:
+        """Where in the buffer its arrays lie, if it declares nothing else and none is issued."""
+        first, *_, last = self._layout.places[self._first_array :][
+            : self.declaration.arrays
+        ].tolist()
+        return slice(first[0], sum(last))
+
     def within(self, kind: type[_State]) -> Iterator[_State]:
         """This state and all those nested in it, if they are of that kind."""
         if isinstance(self, kind):

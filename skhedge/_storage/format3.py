@@ -1,6 +1,10 @@
-"""From format 3 to format 4, whose fields have other names."""
+"""From format 3 to format 4, whose fields have other names and whose blend has other scales."""
 
 from typing import Any
+
+import numpy as np
+
+from skhedge._kernels.numerics import TINY
 
 # By the end of a field's dotted name, with its parents already renamed.
 _NAMES = {
@@ -29,7 +33,7 @@ def model(stored: dict[str, Any]) -> dict[str, Any]:
     for part in ("learned", "draft"):
         if stored.get(part) and "aggregator" in stored[part]:
             old = stored[part]["aggregator"]
-            new = old | {"state": _renamed(old["state"]), "probations": old["trials"]}
+            new = old | {"state": _state(old["state"]), "probations": old["trials"]}
             stored = stored | {part: stored[part] | {"aggregator": new}}
     if "pending" in stored:
         waiting = [_prediction(each) for each in stored["pending"]["predictions"]]
@@ -47,6 +51,20 @@ def _renamed(fields: dict[str, Any], parent: str = "") -> dict[str, Any]:
         name: _renamed(value, name) if isinstance(value, dict) else value
         for name, value in named.items()
     }
+
+
+def _state(old: dict[str, Any]) -> dict[str, Any]:
+    state = _renamed(old)
+    if "statistics" in state:
+        stacking = state["stacking"]
+        stacking.get("shares", {}).pop("reach", None)
+        stacking["error_scale"] = dict(stacking.get("residual", {}).get("distance", {}))
+        if "own" in (skill := state["statistics"].get("skill", {})):  # errors become losses
+            skill["own"] = skill["own"] ** 2 / np.maximum(skill["typical"], TINY)
+        for part in (stacking, *state["statistics"].values()):
+            if scale := part.get("error_scale"):  # of normal errors, a mean size is 0.8 of the root
+                scale |= {"value": scale["value"] / 0.8, "rounds": scale["count"]}
+    return state
 
 
 def _prediction(stored: dict[str, Any]) -> dict[str, Any]:

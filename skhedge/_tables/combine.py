@@ -1,6 +1,7 @@
 """`combine`: a frame of forecasts in, the same frame with their combination out."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, TypeVar
 
 import narwhals as nw
@@ -9,9 +10,7 @@ import numpy as np
 from skhedge._aggregation.settings import Settings
 from skhedge._inputs.checks import choice, count
 from skhedge._tables.dask import combine_lazily
-from skhedge._tables.intervals import checked_levels
 from skhedge._tables.job import Job
-from skhedge._tables.panel import PooledParameters
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
 from skhedge.rules import Rule
@@ -107,20 +106,35 @@ def combine(
     settings = Settings(rule, loss, mode, half_life, False, correct)
     if choice("pooling", pooling, ("none", "partial", "complete")) != "none" and mode != "blend":
         raise ValueError(f"pooling={pooling!r} needs mode='blend'; got mode={mode!r}.")
-    job = Job(
-        int(horizon),
-        settings.arguments,
-        prior,
-        bool(weights),
-        verbose,
-        pooling,
-        checked_levels(level),
-    )
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all; got {n_jobs!r}.")
-    result: _Frame
-    if nw.dependencies.is_dask_dataframe(df):
-        result = combine_lazily(df, roles, models, job, n_jobs or 1)
-    else:
-        result = job.run(Reading(df, roles, models), n_jobs or -1, PooledParameters())
+    lazy = nw.dependencies.is_dask_dataframe(df)
+    threads, bounds = n_jobs or (1 if lazy else -1), _checked_levels(level)
+    job = Job(int(horizon), settings, prior, bool(weights), verbose, threads, pooling, bounds)
+    result: _Frame = (
+        combine_lazily(df, roles, models, job) if lazy else job.run(Reading(df, roles, models))
+    )
     return result
+
+
+def _checked_levels(level: Any) -> dict[str, float]:
+    """The suffix and the quantile of each bound, in ascending order."""
+    if level is None:
+        return {}
+    given = list(level) if np.iterable(level) and not isinstance(level, str) else [level]
+    if not given or not all(
+        isinstance(each, Real) and not isinstance(each, bool) and 0 < float(each) < 100
+        for each in given
+    ):
+        raise ValueError(
+            f"level must list percentages strictly between 0 and 100, such as [80, 95]; "
+            f"got {level!r}."
+        )
+    percents = sorted({float(f"{float(each):.7g}") for each in given})
+    if percents[0] < 1:
+        raise ValueError(
+            f"level is in percent, so {percents[0]:g} would be a band that covers next to nothing. "
+            f"Did you mean {100 * percents[0]:g}?"
+        )
+    lower = {f"-lo-{each:.10g}": (100 - each) / 200 for each in reversed(percents)}
+    return lower | {f"-hi-{each:.10g}": (100 + each) / 200 for each in percents}

@@ -1,5 +1,6 @@
 """Combining a Dask frame: bring each series into one partition, then combine each partition."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from skhedge._foreign import blank_of
 from skhedge._tables.job import Job
-from skhedge._tables.panel import MOST_SERIES, PooledParameters, series_hashes
+from skhedge._tables.panel import Census, Pooled, choose_sample
 from skhedge._tables.reading.keys import Series
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
@@ -19,9 +20,7 @@ _POSITION = "__skhedge_position__"  # a shuffle loses the row order, which may b
 _ROWS_PER_PARTITION = 2**40
 
 
-def combine_lazily(
-    df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job, n_jobs: int
-) -> Any:
+def combine_lazily(df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job) -> Any:
     found, names = Table(blank_of(df), roles).roles, None
     if found.model_col is not None:
         if isinstance(blank_of(df)[found.model_col].dtype, pd.CategoricalDtype):
@@ -40,8 +39,8 @@ def combine_lazily(
         gathered = numbered.shuffle(on=found.id_col)
     else:  # new rows lie beyond the old index, where a later `repartition` would lose them
         gathered = numbered.repartition(npartitions=1).clear_divisions()
-    work = _Partition(job, roles, chosen, names, n_jobs, meta)
-    pooled = None if job.pooling == "none" else _learned_lazily(numbered, work)
+    work = _Partition(job, roles, chosen, names, meta)
+    pooled = None if job.pooling == "none" else _learned_lazily(gathered, work)
     return gathered.map_partitions(work, pooled, meta=meta)
 
 
@@ -56,52 +55,51 @@ class _Partition:
     roles: Roles
     chosen: Sequence[Any] | None
     names: list[Any] | None  # of a long table's models, in all partitions
-    n_jobs: int
     meta: pd.DataFrame
 
-    def __call__(self, part: pd.DataFrame, pooled: PooledParameters | None) -> pd.DataFrame:
+    def __call__(self, part: pd.DataFrame, pooled: Pooled | None) -> pd.DataFrame:
         if part.empty:
             return self.meta
-        part = part.sort_values(_POSITION).drop(columns=_POSITION)
-        reading = Reading(part, self.roles, self.chosen, elsewhere=self.names)
-        if not len(reading.targets):  # blank rows only
-            return part.reindex(columns=self.meta.columns)
-        result = self.job.run(reading, self.n_jobs, pooled or PooledParameters())
+        reading = self._read(part, pooled)
+        # It may have blank rows only.
+        result = self.job.run(reading, pooled) if len(reading.targets) else part
         return result.reindex(columns=self.meta.columns)
 
+    def census(self, part: pd.DataFrame) -> Census | None:
+        reading = None if part.empty else self._read(part, None)
+        return self.job.census(reading) if reading and len(reading.targets) else None
 
-def _learned_lazily(numbered: Any, work: _Partition) -> Any:
+    def sampled(self, part: pd.DataFrame, chosen: np.ndarray | None) -> pd.DataFrame | None:
+        if chosen is None:
+            return None
+        part = part.sort_values(_POSITION)
+        table = Table(part.drop(columns=_POSITION), self.roles).without_blank_rows()
+        rows = part if table.positions is None else part.iloc[table.positions]
+        return rows[chosen[Series(table).series]]
+
+    def learn(self, samples: list[pd.DataFrame | None], pooled: Pooled) -> Pooled:
+        pooled = copy.deepcopy(pooled)  # a task must not change what it is given
+        self.job.run(self._read(pd.concat(samples), pooled), pooled, learns=True)
+        return pooled
+
+    def _read(self, part: pd.DataFrame, pooled: Pooled | None) -> Reading:
+        part = part.sort_values(_POSITION).drop(columns=_POSITION)
+        names = self.names or (pooled.models if pooled else None)
+        return Reading(part, self.roles, self.chosen, elsewhere=names)
+
+
+def _learned_lazily(gathered: Any, work: _Partition) -> Any:
     """Only the series that the panel learns from are brought together."""
     from dask import delayed
 
-    parts, roles = numbered.to_delayed(), work.roles
-    least = [delayed(_least_hashes)(part, roles) for part in parts]
-    last = delayed(_last_hash)(least)
-    return delayed(_learn)([delayed(_sampled)(part, roles, last) for part in parts], work)
+    parts = gathered.to_delayed()
+    choice = delayed(_choose)([delayed(work.census)(part) for part in parts])
+    samples = [delayed(work.sampled)(part, choice[1][k]) for k, part in enumerate(parts)]
+    return delayed(work.learn)(samples, choice[0])
 
 
-def _hashes(part: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows that are not blank, and the hash of each one's series."""
-    table = Table(part.drop(columns=_POSITION), roles).without_blank_rows()
-    series = Series(table)
-    rows = part if table.positions is None else part.iloc[table.positions]
-    return rows, series_hashes(series)[series.series] if len(rows) else np.empty(0, np.uint64)
-
-
-def _least_hashes(part: pd.DataFrame, roles: Roles) -> np.ndarray:
-    return np.unique(_hashes(part, roles)[1])[:MOST_SERIES]
-
-
-def _last_hash(least: list[np.ndarray]) -> Any:
-    return np.unique(np.concatenate(least))[:MOST_SERIES].max(initial=0)
-
-
-def _sampled(part: pd.DataFrame, roles: Roles, last: Any) -> pd.DataFrame:
-    rows, hashes = _hashes(part, roles)
-    return rows[hashes <= last]
-
-
-def _learn(parts: list[pd.DataFrame], work: _Partition) -> PooledParameters:
-    pooled = PooledParameters()
-    work(pd.concat(parts), pooled)
-    return pooled
+def _choose(censuses: list[Census | None]) -> tuple[Pooled, list[np.ndarray | None]]:
+    if not any(censuses):
+        raise ValueError("df is empty: it has no rows.")
+    pooled, chosen = choose_sample([each for each in censuses if each])
+    return pooled, [chosen.pop(0) if each else None for each in censuses]

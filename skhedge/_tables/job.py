@@ -1,4 +1,4 @@
-"""Combining one frame in memory."""
+"""Combining one frame in memory: read, check, schedule, learn what is shared, play, write."""
 
 import sys
 from dataclasses import dataclass
@@ -11,9 +11,8 @@ from tqdm import tqdm
 from skhedge._aggregation.settings import Settings, is_by_name, prior_by_name
 from skhedge._inputs.callers import warn
 from skhedge._tables.diagnostics.frame import check_models, check_order, describe
-from skhedge._tables.intervals import intervals
-from skhedge._tables.panel import Panel, PooledParameters
-from skhedge._tables.quantiles import combine_quantiles, passes_needed
+from skhedge._tables.kinds import Points, Quantiles
+from skhedge._tables.panel import Census, Pooled, choose_sample, start_learning, take_census
 from skhedge._tables.reading.keys import time_key
 from skhedge._tables.reading.names import (
     CORRECTION,
@@ -22,7 +21,7 @@ from skhedge._tables.reading.names import (
     reports_among,
 )
 from skhedge._tables.reading.reading import Forecasts, Reading, note_left_out
-from skhedge._tables.runner import Combined, Runner
+from skhedge._tables.runner import Runner
 from skhedge._tables.schedule import ByCutoff, Schedule
 from skhedge._typing import Floats
 
@@ -32,10 +31,11 @@ class Job:
     """The checked arguments of `combine`."""
 
     horizon: int
-    arguments: dict[str, Any]
+    settings: Settings
     prior: Any
     weights: bool
     verbose: bool
+    n_jobs: int
     pooling: str
     bounds: dict[str, float]  # that `level` asks for, by suffix
 
@@ -55,7 +55,7 @@ class Job:
         if not self.weights:
             return results, []
         reports = [f"{WEIGHT_PREFIX}{model}" for model in models.points or models.names]
-        if not self.arguments["correct"]:
+        if not self.settings.correct:
             return results, reports
         if CORRECTION in table.columns and CORRECTION not in reports_among(table.columns):
             raise ValueError(
@@ -70,26 +70,34 @@ class Job:
                 f"but df has no {reading.targets.asked.time_col!r}. Name it with time_col."
             )
 
-    def run(self, reading: Reading, n_jobs: int, pooled: PooledParameters) -> Any:
+    def census(self, reading: Reading) -> Census:
+        forecasts = self._forecasts(reading)
+        return take_census(self._schedule(reading), forecasts, reading.layout.candidates())
+
+    def run(self, reading: Reading, pooled: Pooled | None = None, learns: bool = False) -> Any:
+        """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read."""
         self.check_calendar(reading)
-        settings, timing = Settings(**self.arguments), self._timing(reading)
-        names, report_names = self.new_names(reading)
-        settings.loss.check_outcomes(reading.outcomes, f"Column {reading.roles.target_col!r}")
-        forecasts = reading.forecasts(reading.models)
+        schedule, (names, report_names) = self._schedule(reading), self.new_names(reading)
+        outcomes, forecasts = reading.outcomes, self._forecasts(reading)
+        self.settings.loss.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
         check_order(reading, self.horizon, forecasts)
         check_models(reading, reading.models, forecasts)
-        if self.bounds:
-            forecasts = forecasts._replace(quantiles={})
         if self.verbose:
             print(describe(reading, self.horizon), file=sys.stderr)
-        passes = bool(forecasts.points) * (1 + (settings.correct and self.pooling == "complete"))
-        passes += bool(self.bounds) + passes_needed(settings, len(forecasts.quantiles))
-        total = passes * len(reading.targets)
-        with tqdm(desc="Combining", total=total, unit="row", disable=not self.verbose) as bar:
-            pool = None if self.pooling == "none" else Panel(reading.keys, timing, pooled)
-            threads = joblib.effective_n_jobs(n_jobs)
-            runner = Runner(timing, reading.outcomes, threads, bar.update, self.pooling, pool)
-            results, reports = self._columns(reading, runner, settings, forecasts)
+
+        chosen, sample = np.ones(len(schedule.starts) - 1, bool), None
+        if self.pooling != "none" and pooled is None:
+            (pooled, (chosen,)), learns = (
+                choose_sample([take_census(schedule, forecasts, [])]),
+                True,
+            )
+        if pooled and learns:
+            alike = self.pooling == "complete"
+            sample = start_learning(pooled, schedule, np.flatnonzero(chosen), outcomes, alike)
+        with tqdm(desc="Combining", total=0, unit="row", disable=not self.verbose) as bar:
+            threads = joblib.effective_n_jobs(self.n_jobs)
+            runner = Runner(schedule, outcomes, threads, bar.update, pooled, sample)
+            results, reports = self._play(reading, forecasts, runner, bar)
         columns = dict(zip(names + report_names, results + reports, strict=True))
         return note_left_out(self.written(reading, columns, names), reading)
 
@@ -99,38 +107,53 @@ class Job:
         others = {name: values for name, values in columns.items() if name not in own}
         return reading.layout.written({name: columns[name] for name in own}, others)
 
-    def _columns(
-        self, reading: Reading, runner: Runner, settings: Settings, forecasts: Forecasts
-    ) -> tuple[list[Floats], list[Floats]]:
-        prior, results, reports = self._prior(reading), [], []
-        if forecasts.points:
-            points = runner.points(settings, forecasts.points, prior, self.weights)
-            results, reports = [points.values], _reports(points)
-        if self.bounds:
-            results += list(
-                intervals(runner, results[0], np.array([*self.bounds.values()]), settings.decay)
-            )
-        if not forecasts.quantiles:
-            return results, reports
-        point, weights = next(iter(results), None), self.weights and not results
-        edges = combine_quantiles(runner, settings, forecasts, prior, point, weights)
-        if reading.levels is not None:
-            return [reading.by_row(edges.values)], list(map(reading.by_row, _reports(edges)))
-        by_level = dict(zip(forecasts.quantiles, edges.values, strict=True))
-        results += [by_level[level] for level in reading.models.suffixes.values()]
-        given = np.maximum((~np.isnan(edges.values)).sum(axis=0), 1)
-        return results, reports or [np.nansum(each, axis=0) / given for each in _reports(edges)]
+    def _forecasts(self, reading: Reading) -> Forecasts:
+        forecasts = reading.forecasts(reading.models)
+        return forecasts._replace(quantiles={}) if self.bounds else forecasts
 
-    def _timing(self, reading: Reading) -> Schedule:
+    def _play(
+        self, reading: Reading, forecasts: Forecasts, runner: Runner, bar: tqdm
+    ) -> tuple[list[Floats], list[Floats]]:
+        """The results and the reports, in the order of `new_names`."""
+        models, options = reading.models, (self.settings, self._prior(reading), self.pooling)
+        points = Points([forecasts.points], *options) if forecasts.points else None
+        quantiles = Quantiles(forecasts, *options) if forecasts.quantiles else None
+        passes = sum(kind.passes for kind in (points, quantiles) if kind) + bool(self.bounds)
+        bar.reset(passes * len(reading.targets))
+
+        results, reports = list[Floats](), list[Floats]()
+        if points:
+            result = runner.combine(points, self.weights)
+            results += [result.values[0]]
+            reports += [each[0] for each in points.reports(result, list(models.points))]
+            if self.bounds:
+                results += list(runner.bands(points, results[0], np.array([*self.bounds.values()])))
+        if not quantiles:
+            return results, reports
+
+        result = runner.combine(quantiles, self.weights and not points)
+        if self.settings.correct and runner.pooled:
+            runner.calibrate(quantiles, result.values)
+        quantiles.put_in_order(result, next(iter(results), None))
+        by_level = quantiles.reports(result, models.names)
+        if reading.levels is not None:
+            return [reading.by_row(result.values)], list(map(reading.by_row, by_level))
+        results += [
+            result.values[quantiles.levels.index(each)] for each in models.suffixes.values()
+        ]
+        given = np.maximum((~np.isnan(result.values)).sum(axis=0), 1)
+        return results, reports + [np.nansum(each, axis=0) / given for each in by_level]
+
+    def _schedule(self, reading: Reading) -> Schedule:
         if reading.roles.cutoff_col is not None:
             return ByCutoff(reading.keys, reading.outcomes)
-        timing = Schedule(reading.keys, self.horizon)
-        if self.horizon >= max(longest := np.diff(timing.starts).max(), 2):
+        schedule = Schedule(reading.keys, self.horizon)
+        if self.horizon >= max(longest := np.diff(schedule.starts).max(), 2):
             warn(
                 f"horizon is {self.horizon}, but the longest series has {longest} rows, so nothing "
                 "is learned. Give the number of rows from a forecast's making to its outcome."
             )
-        return timing
+        return schedule
 
     def _prior(self, reading: Reading) -> dict[Any, float]:
         names, prior = reading.models.names, self.prior
@@ -142,8 +165,3 @@ class Job:
                 "prior must be a dict by name, since a long table's models have no order."
             )
         return dict(zip(names, prior_by_name(prior, names), strict=True))
-
-
-def _reports(combined: Combined) -> list[Floats]:
-    corrections = [] if combined.corrections is None else [combined.corrections]
-    return [*combined.weights.values(), *corrections]

@@ -1,62 +1,103 @@
-"""What the series of a panel learn together. It is learned first, so they can then run apart."""
+"""Which series a panel learns from, and on which dates. Neither depends on what comes later."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation.panel.sample import Sample
-from skhedge._tables.reading.keys import Keys, Series
-from skhedge._tables.schedule import Chunk, Schedule
-from skhedge._typing import Integers
+from skhedge._aggregation.panel.intervals import ScoreTables
+from skhedge._aggregation.panel.pooling import PooledWeights
+from skhedge._aggregation.panel.residuals import Sample
+from skhedge._aggregation.panel.timeline import starts_of
+from skhedge._kernels.numerics import CLEARLY
+from skhedge._tables.reading.reading import Forecasts
+from skhedge._tables.schedule import Schedule
+from skhedge._typing import Floats, Integers
 
-MOST_SERIES = 1000  # that the panel learns from
-_Lesson = TypeVar("_Lesson")
+MOST_SERIES = 1000  # the n-th series to start enters the sample at the rate of this over n
+_MOST_WINDOWS = 100  # whose outcomes may wait for a refit
 
 
 @dataclass
-class PooledParameters:
-    """Small tables with a row per date of the calendar, and one before. Dask hands them round."""
+class Pooled:
+    """What the series learn together: small tables with a row per refit. Dask hands them round."""
 
-    calendar: np.ndarray | None = None
-    kind_of_times: str = ""
-    tables: dict[Hashable, Any] = field(default_factory=dict)
-
-
-def series_hashes(keys: Series) -> np.ndarray:
-    """One per series, the same in any frame library, partition and process."""
-    return pd.util.hash_array(np.array(keys.series_names() or [""], dtype=object), categorize=False)
+    calendar: np.ndarray  # the dates on which any series was forecast
+    models: list[Any]  # of all partitions
+    refits: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in the calendar
+    weights: dict[type, PooledWeights] = field(default_factory=dict)  # by kind of forecast
+    bands: ScoreTables | None = None
+    widenings: dict[float, Floats] = field(default_factory=dict)  # by the lower level
 
 
-class Panel:
-    """Empty `pooled` are filled from this table. Any others are only read."""
+class Census(NamedTuple):
+    """What a table, or a partition of one, tells of itself before anything is learned."""
 
-    def __init__(self, keys: Keys, schedule: Schedule, pooled: PooledParameters) -> None:
-        assert keys.times is not None
-        self._schedule, self._lessons, self._learns = schedule, pooled, pooled.calendar is None
-        if pooled.calendar is None:
-            chunk = schedule.chunk(np.argsort(series_hashes(keys), kind="stable")[:MOST_SERIES])
-            pooled.calendar, pooled.kind_of_times = schedule.calendar(chunk), keys.times.kind
-            arrives = pooled.calendar.searchsorted(schedule.times(chunk)) + 1
-            knows = schedule.dates_known(chunk, pooled.calendar)
-            self._sample = Sample(chunk.timeline, arrives, knows, len(pooled.calendar) + 1), chunk
-        elif keys.times.kind != pooled.kind_of_times:
-            raise ValueError(
-                f"Column {keys.time_name!r} holds {keys.times.kind} in one partition and "
-                f"{pooled.kind_of_times} in another, so pooling has no one calendar."
-            )
-        self._calendar, self.dates = pooled.calendar, len(pooled.calendar) + 1
+    dates: np.ndarray
+    kind_of_times: str
+    models: list[Any]
+    first_dates: np.ndarray  # of each series
+    hashes: np.ndarray  # of each series' first forecasts, since its name must not matter
 
-    def parameter(
-        self, name: Hashable, learn: Callable[[Sample, Chunk], _Lesson]
-    ) -> _Lesson | None:
-        """None if it was learned elsewhere, from series that had nothing to say on it."""
-        if self._learns:
-            self._lessons.tables[name] = learn(*self._sample)
-        return self._lessons.tables.get(name)
 
-    def dates_known(self, chunk: Chunk) -> Integers:
-        """For each row, which row of a parameter it may use."""
-        return self._schedule.dates_known(chunk, self._calendar)
+def take_census(schedule: Schedule, forecasts: Forecasts, models: list[Any]) -> Census:
+    assert schedule.keys.times is not None
+    rows, hashes = schedule.first_rows(), np.zeros(len(schedule.starts) - 1, np.uint64)
+    for columns in forecasts.all_columns():
+        first = np.array([values[rows] for values in columns.values()])
+        cells = pd.util.hash_array(first.ravel()).reshape(first.shape)
+        hashes += cells.sum(axis=0, where=np.isfinite(first))
+    dates = np.sort(pd.unique(schedule.dates))
+    return Census(dates, schedule.keys.times.kind, models, schedule.dates[rows], hashes)
+
+
+def choose_sample(censuses: list[Census]) -> tuple[Pooled, list[np.ndarray]]:
+    """Empty tables, and for each census which of its series enter the sample."""
+    if len(kinds := {each.kind_of_times for each in censuses}) > 1:
+        raise ValueError(
+            f"The time column holds {' and '.join(sorted(kinds))} in different partitions, so "
+            "pooling has no one calendar."
+        )
+    dates, _, models, first_dates, hashes = zip(*censuses, strict=True)
+    first, hashed = np.concatenate(first_dates), np.concatenate(hashes)
+    order = np.lexsort((hashed, first))
+    starts = starts_of(first[order])  # of the series that start together
+    sizes = np.diff(starts)
+    quotas = (sizes * np.minimum(MOST_SERIES / starts[1:], 1)).cumsum() * CLEARLY
+    taken = np.diff(quotas.astype(np.int64), prepend=0).clip(max=sizes)
+    last = hashed[order][starts[:-1] + np.maximum(taken, 1) - 1]  # equal hashes go together
+    chosen = np.empty(len(order), bool)
+    chosen[order] = (hashed[order] <= last.repeat(sizes)) & (taken > 0).repeat(sizes)
+    names = list(dict.fromkeys(name for each in models for name in each))
+    pooled = Pooled(np.unique(np.concatenate(dates)), names)
+    return pooled, np.split(chosen, np.cumsum([len(each) for each in hashes])[:-1])
+
+
+def start_learning(
+    pooled: Pooled, schedule: Schedule, series: Integers, outcomes: Floats, alike: bool
+) -> Sample:
+    """Fill `pooled.refits`, and give these series as the sample. `alike` is as for `Schedule`."""
+    rows, timeline = schedule.rows_of(series)
+    own, count = outcomes[rows], len(pooled.calendar)
+    arrives, known = pooled.calendar.searchsorted(schedule.times[rows]), ~np.isnan(outcomes[rows])
+    lengths = np.diff(timeline.windows)
+    windows = np.bincount(arrives, known / lengths.repeat(lengths), count + 1)[:count].cumsum()
+    heard = np.minimum.reduceat(np.where(known, arrives, count), timeline.starts[:-1])
+    pooled.refits = _refits(windows, np.bincount(heard, minlength=count).cumsum())
+    usable = pooled.refits.searchsorted(
+        schedule.dates_known(rows, timeline, pooled.calendar, alike)
+    )
+    arrives = pooled.refits.searchsorted(arrives) + 1
+    return Sample(rows, timeline, own, usable, arrives, len(pooled.refits) + 1)
+
+
+def _refits(windows: Floats, series: Integers) -> Integers:
+    """The dates at which enough is new, given how many windows and series have had their outcomes
+    by each. So series that each have their own dates take few more refits than others."""
+    refits, wanted = [], 1e-9
+    while (date := windows.searchsorted(wanted)) < len(windows):
+        refits.append(date)
+        new = min(_MOST_WINDOWS, series[date] / 3, windows[date] / 2)
+        wanted = windows[date] + 0.999999 * new  # or the order of the series would decide a tie
+    return np.array(refits, np.int64)

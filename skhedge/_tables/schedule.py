@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,6 @@ from skhedge._tables.reading.keys import Keys
 from skhedge._typing import Floats, Integers
 
 
-class Chunk(NamedTuple):
-    """Whole series."""
-
-    rows: Integers | slice  # their positions in the frame
-    timeline: Timeline
-
-
 class Schedule:
     """Without cutoffs: a row may use the outcomes at least `horizon` rows before it."""
 
@@ -30,7 +22,7 @@ class Schedule:
             order = np.argsort(series, kind="stable")
         elif not _is_sorted(series, times.ticks):
             order = _unique_order(keys, _paired(series, _ranks(times.ticks)))
-        self._keys, self._horizon = keys, horizon
+        self.keys, self._horizon = keys, horizon
         self._order = order  # None if the rows are in order
         self.starts = starts_of(series if order is None else series[order])
 
@@ -39,7 +31,8 @@ class Schedule:
         marks = self.starts.searchsorted(np.arange(0, self.starts[-1], rows))
         return (range(*ends) for ends in pairwise(np.unique([*marks, len(self.starts) - 1])))
 
-    def chunk(self, series: range | Integers) -> Chunk:
+    def rows_of(self, series: range | Integers) -> tuple[Integers | slice, Timeline]:
+        """Their positions in the frame, and their timeline."""
         places: Integers | slice
         if isinstance(series, range):
             starts = self.starts[series.start : series.stop + 1]
@@ -48,26 +41,35 @@ class Schedule:
             starts = np.append(0, np.diff(self.starts)[series].cumsum())
             places = np.arange(starts[-1]) + (self.starts[series] - starts[:-1])[groups_of(starts)]
         rows = places if self._order is None else self._order[places]
-        return Chunk(rows, self._timeline(rows, starts))
+        return rows, self._timeline(rows, starts)
 
-    def times(self, chunk: Chunk) -> np.ndarray:
-        assert self._keys.times is not None
-        return self._keys.times.ticks[chunk.rows]
+    def first_rows(self) -> Integers:
+        return self.starts[:-1] if self._order is None else self._order[self.starts[:-1]]
 
-    def calendar(self, chunk: Chunk) -> np.ndarray:
-        """The dates on which these series learn."""
-        return np.unique(self.times(chunk))
+    @property
+    def times(self) -> np.ndarray:
+        assert self.keys.times is not None
+        return self.keys.times.ticks
 
-    def dates_known(self, chunk: Chunk, calendar: np.ndarray) -> Integers:
-        """For each row, how many dates of the calendar lie `horizon` or more before it. That is
-        counted both on the calendar and in its series' own rows, which may have gaps."""
-        times, timeline = self.times(chunk), chunk.timeline
+    @property
+    def dates(self) -> np.ndarray:
+        """Each row's place on a panel's calendar."""
+        return self.times
+
+    def dates_known(
+        self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, alike: bool
+    ) -> Integers:
+        """For each row, how many dates of the calendar lie `horizon` or more before it.
+
+        That is also counted in its series' own rows, unless the rows of a date must be `alike`.
+        """
+        times = self.times[rows]
+        known: Integers = np.maximum(calendar.searchsorted(times) - (self._horizon - 1), 0)
+        if alike:
+            return known
         first, own = timeline.starts[timeline.series], np.arange(len(times)) - self._horizon
         by_rows = calendar.searchsorted(times[np.maximum(own, 0)], "right")
-        by_rows = np.where(own >= first, by_rows, calendar.searchsorted(times[first]))
-        by_dates = np.maximum(calendar.searchsorted(times) - (self._horizon - 1), 0)
-        known: Integers = np.minimum(by_rows, by_dates)
-        return known
+        return np.where(own >= first, by_rows, calendar.searchsorted(times[first])).clip(max=known)
 
     def _timeline(self, rows: Integers | slice, starts: Integers) -> Timeline:
         return Timeline(starts, self._horizon)
@@ -82,18 +84,20 @@ class ByCutoff(Schedule):
         windows, order = _paired(keys.series, self._made), None
         if not _is_sorted(windows, self._due):
             order = _unique_order(keys, _paired(_ranks(windows), self._due))
-        self._keys, self._order = keys, order
+        self.keys, self._order = keys, order
         self.starts = starts_of(keys.series if order is None else keys.series[order])
 
-    def calendar(self, chunk: Chunk) -> np.ndarray:
-        return np.unique(np.append(self._cutoffs[chunk.rows], self.times(chunk).max()))
+    @property
+    def dates(self) -> np.ndarray:
+        return self._cutoffs
 
-    def dates_known(self, chunk: Chunk, calendar: np.ndarray) -> Integers:
-        return calendar.searchsorted(self._cutoffs[chunk.rows], "right")
+    def dates_known(
+        self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, alike: bool
+    ) -> Integers:
+        return calendar.searchsorted(self._cutoffs[rows], "right")
 
     def _timeline(self, rows: Integers | slice, starts: Integers) -> Timeline:
-        assert self._keys.times is not None
-        leads = self._keys.times.ticks[rows] - self._cutoffs[rows]
+        leads = self.times[rows] - self._cutoffs[rows]
         return Backtest(starts, self._due[rows], self._made[rows], leads)
 
 

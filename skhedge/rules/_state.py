@@ -42,6 +42,10 @@ class Widths(State):
     widest: float  # the paper's sigma
     trimmed: float  # summed width that scaling took off
 
+    def expect(self, width: float) -> None:
+        """Believe a round of this width, though there has been none. No bound falls by it."""
+        self.widest = greater(self.widest, lesser(width, HEAVY))
+
     def clip_width(self, spread: float, scale: float) -> tuple[float, float]:
         """Take in a round. Give its width and the factor on its losses, after scaling down."""
         width, allowed = lesser(spread * scale, HEAVY), self.stretch * self.widest

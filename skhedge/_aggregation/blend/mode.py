@@ -1,21 +1,21 @@
-"""The "blend" mode.
+"""The "blend" mode. docs/method.md has its formulas.
 
-1. Far forecasts are limited.
-2. A few candidates each weigh the limited forecasts, and the stacking weighs the candidates.
+1. Far forecasts are winsorised.
+2. A few candidates each weigh the winsorised forecasts, and stacking weighs the candidates.
 3. The safeguard weighs the result against the "expert" forecast. The guarantee rests on it alone.
 """
 
+import math
 from typing import Annotated, Any
 
-from skhedge._aggregation.blend.candidates import PooledWeights, TrimmedMean
 from skhedge._aggregation.blend.passive_aggressive import PassiveAggressive
 from skhedge._aggregation.blend.safeguard import STRETCH, Safeguard
 from skhedge._aggregation.blend.stacking import (
     DRIFTING,
     EXPERT,
     FRESH,
-    PANEL,
     POLY,
+    POOLED,
     RIDGE,
     SKEW_DOWN,
     SKEW_UP,
@@ -27,6 +27,7 @@ from skhedge._aggregation.blend.statistics import SeriesStatistics
 from skhedge._aggregation.blend.winsorising import OutlierMask
 from skhedge._aggregation.round.modes import LOSS_PRECISION, Mode
 from skhedge._aggregation.round.row import Combination, Point
+from skhedge._aggregation.round.scale import MEMORY
 from skhedge._kernels.fields import Issued, Option, PerMember, Scratch, Size
 from skhedge._kernels.numerics import bounded, difference, greater, greater_if, lesser, snapped
 from skhedge._typing import Floats
@@ -35,6 +36,7 @@ from skhedge.rules._mlpoly import MLPolyState
 from skhedge.rules._state import RuleState, normalise
 
 _MOST_RIDGE = 30.0
+_EXACT, _EXACT_ROUNDS = 0.03, 3  # of the next best member's loss, over at least so many
 
 
 class Blend(Mode):
@@ -48,12 +50,10 @@ class Blend(Mode):
     slack: float
     unseen_gains: PerMember  # over the "expert" forecast, in the rounds that each member sat out
     candidates: Option[int]  # how many are in use
-    is_shared: Option[bool]  # the statistics is learned elsewhere, for all steps of a series
-    stacked: Issued[Point]  # the stacking's forecast
+    is_shared: Option[bool]  # the statistics are learned elsewhere, for all steps of a series
+    stacked: Issued[Point]
     by_expert: Issued[Combination]
     by_poly: Scratch[Point]
-    trimmed: Scratch[TrimmedMean]
-    panel: Scratch[PooledWeights]
     expert_share: Scratch[float]
     spare: Scratch[PerMember]
 
@@ -69,6 +69,7 @@ class Blend(Mode):
         self.statistics.configure(decay)
         self.drifting.keeps, self.realised.counts, self.candidates = 0.9, True, SKEW_UP + 1
         self.stacking.shares.decay, self.stacking.shares.ridge = min(decay, STACKING_MEMORY), RIDGE
+        self.stacking.error_scale.decay = MEMORY
         self.stacking.start_at({TRIMMED: 1.0})
 
     def use_ensemble_recipe(self) -> None:
@@ -90,57 +91,44 @@ class Blend(Mode):
         self.poly.common.set_prior(shares)
 
     def expect_shared(self, pooled: bool) -> None:
-        self.is_shared = True
+        self.is_shared, self.shared_start = True, self.statistics.of_row.span().start
         if pooled:
-            self.candidates = PANEL + 1
-            self.stacking.start_at({TRIMMED: 0.5, PANEL: 0.5})
-
-    def take_shared(self, shared: Floats) -> None:
-        """The window's length, then the statistics, then what the panel has learned."""
-        # The trimmed mean has learned from all steps, so it deserves more trust than a single one.
-        self.stacking.shares.ridge = lesser(RIDGE * shared[0], _MOST_RIDGE)
-        end = self.statistics.exchange(shared, 1, False)
-        if self.candidates > PANEL:
-            self.panel.take(shared, end)
+            self.candidates = POOLED + 1
+            self.stacking.start_at({TRIMMED: 0.5, POOLED: 0.5})
 
     def prepare(self) -> None:
-        row = self.row
+        row, of_row = self.row, self.statistics.of_row
         trusted = self.outliers.trust(row.present)
-        self.statistics.prepare(row, trusted)
+        if self.is_shared:  # the trimmed mean has learned from all steps, and earns more trust
+            self.stacking.shares.ridge = lesser(RIDGE * of_row.window[0], _MOST_RIDGE)
+        else:
+            self.statistics.prepare(row, trusted)
         self.expert.choose_weights(row.present)
-        row.mix(self.statistics.forecasts, self.poly.choose_weights(trusted), self.by_poly.forecast)
+        row.mix(of_row.forecasts, self.poly.choose_weights(trusted), self.by_poly.forecast)
         self.drifting.weigh(row)
         self.fresh.weigh(row)
         self.expert_share = self.safeguard.expert_share()
 
     def propose(self) -> Floats:
-        row, stacking, trimmed, statistics = self.row, self.stacking, self.trimmed, self.statistics
-        forecasts, expert, weights = (
-            statistics.forecasts,
-            self.expert.round.weights,
-            stacking.weights,
-        )
+        row, stacking, of_row = self.row, self.stacking, self.statistics.of_row
+        forecasts, expert, weights = of_row.forecasts, self.expert.round.weights, stacking.weights
         stacking.add(EXPERT, forecasts, expert)
         stacking.add(POLY, forecasts, self.poly.round.weights)
         stacking.add(DRIFTING, forecasts, self.drifting.weights)
         stacking.add(FRESH, forecasts, self.fresh.weights)
         if self.candidates <= SKEW_DOWN:
-            stacking.add(TRIMMED, forecasts, statistics.skills)
+            stacking.add(TRIMMED, forecasts, of_row.skills)
         else:
-            borrows = (
-                self.candidates > PANEL and not statistics.winsoriser.has_latest
-            )  # it has no past
-            trimmed.rank(
-                statistics, row.present, self.panel.skills if borrows else statistics.skills
-            )
-            stacking.add(TRIMMED, forecasts, trimmed.trimmed_mean)
-            for skew in range(SKEW_DOWN, SKEW_UP + 1):
-                trimmed.skew(statistics, row.present, skew == SKEW_UP, self.spare)
-                stacking.add(skew, forecasts, self.spare)
-            if self.candidates > PANEL:
-                self.panel.weigh(trimmed.ranked(statistics), row.present, self.spare)
-                stacking.add(PANEL, forecasts, self.spare)
+            if not self.is_shared:
+                self.statistics.rank(row)
+            stacking.add(TRIMMED, forecasts, of_row.trimmed)
+            stacking.add(SKEW_DOWN, forecasts, of_row.skewed_down)
+            stacking.add(SKEW_UP, forecasts, of_row.skewed_up)
+            if self.candidates > POOLED:
+                stacking.add(POOLED, forecasts, of_row.pooled)
 
+        for k in range(self.size if self.has_exact_leader() else 0):
+            weights[k] = expert[k]
         row.mix(forecasts, weights, self.stacked.forecast)
         for c in range(self.entries):
             self.by_expert.forecast[c] = stacking.proposals[c][EXPERT]
@@ -148,13 +136,26 @@ class Blend(Mode):
         share = self.expert_share
         for k in range(self.size):
             weights[k] = (1 - share) * weights[k] + share * expert[k]
-        if statistics.winsoriser.acted:
-            statistics.winsoriser.unfold(weights)
+        of_row.unfold(weights)
         normalise(weights, row.present, self.size)  # rounding would show in a lone forecast
         return weights
 
+    def has_exact_leader(self) -> bool:
+        """Whether one member has been all but exact at this step. Between sales, that is luck."""
+        common, best, second = self.expert.common, math.inf, math.inf
+        for k in range(self.size):
+            total = common.shifts + common.totals[k] if self.row.present[k] > 0 else math.inf
+            best, second = lesser(best, total), lesser(second, greater(best, total))
+        return (
+            common.rounds >= _EXACT_ROUNDS
+            and best < _EXACT * second
+            and self.statistics.of_row.spike[0] == 0
+        )
+
     def learn(self) -> None:
-        row, statistics, spare = self.row, self.statistics, self.spare
+        row, of_row, spare = self.row, self.statistics.of_row, self.spare
+        if of_row.spike[0] > 0:
+            self.expect_spike(of_row.spike[0], of_row.spike[1])
         row.charge(self.stacked)
         row.charge(self.by_expert)
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
@@ -163,19 +164,26 @@ class Blend(Mode):
 
         if self.candidates > FRESH:
             for k in range(self.size):
-                spare[k] = (self.poly.round.weights[k] + statistics.skills[k]) / 2
-            self.drifting.learn(row, statistics.forecasts, spare)
-            self.fresh.learn(row, statistics.forecasts, spare)
+                spare[k] = (self.poly.round.weights[k] + of_row.skills[k]) / 2
+            self.drifting.learn(row, of_row.forecasts, spare)
+            self.fresh.learn(row, of_row.forecasts, spare)
         row.judge(self.by_poly)
-        self.by_poly.linearise(statistics.forecasts, spare)
+        self.by_poly.linearise(of_row.forecasts, spare)
         self.poly.take_losses(self.outliers.trusted, spare, row.sample_weight)
         self.stacking.learn(row, self.stacked, self.candidates)
         if not row.classifies:
-            self.outliers.learn(
-                row, self.stacked.forecast[0], self.stacking.residual.distance.value
-            )
+            self.outliers.learn(row, self.stacked.forecast[0], self.stacking.error_scale.value)
         if not self.is_shared:
-            statistics.learn(row)
+            self.statistics.learn(row)
+
+    def expect_spike(self, intermittence: float, demand: float) -> None:
+        """A sale is no typing error, even if this step ahead has seen none."""
+        size = intermittence * (demand if demand > 0 else abs(self.row.target[0]))
+        self.stacking.error_scale.expect(size)
+        width = self.row.sample_weight * bounded(size * size)
+        self.expert.common.expect(width)
+        self.poly.common.expect(width)
+        self.safeguard.rule.common.expect(width)
 
     def note_what_widens_the_bound(self) -> None:
         row, share, expert = self.row, self.expert_share, self.by_expert.loss
@@ -184,10 +192,10 @@ class Blend(Mode):
         for k in range(self.size):
             mixture += self.expert.round.weights[k] * row.losses[k]
             self.unseen_gains[k] += 0.0 if row.present[k] > 0 else gain
-        # A mixed forecast loses no more than the mixed losses, unless the limit held back a
+        # A mixed forecast loses no more than the mixed losses, unless winsorising held back a
         # member who was right, the loss is not convex, or it was served with older weights.
         unproven = self.realised.stale or row.loss_kind == CUSTOM
-        if unproven or self.statistics.winsoriser.acted:
+        if unproven or self.statistics.of_row.moved(row.present) > 0:
             self.slack += bounded(row.sample_weight * greater(difference(expert, mixture), 0.0))
         if unproven:
             self.slack += bounded(

@@ -2,19 +2,22 @@
 
 import math
 
-from skhedge._aggregation.blend.candidates import PooledWeights
+import numpy as np
+
 from skhedge._aggregation.blend.skill import Skill
 from skhedge._aggregation.blend.trimming import Ranking
-from skhedge._aggregation.blend.winsorising import Winsoriser
+from skhedge._aggregation.blend.winsorising import Winsorised, Winsoriser
 from skhedge._aggregation.round.scale import MEMORY
+from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerEntry, PerMember, Scratch
-from skhedge._kernels.numerics import HEAVY, greater, lesser, snapped
+from skhedge._kernels.numerics import HEAVY, lesser, snapped
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
-from skhedge.losses._kernels import PINBALL, loss_of, slope_of
+from skhedge.losses._kernels import PINBALL, loss_of
 
 _MEMORY = 0.99  # per outcome and step ahead, so longer than that of a single step
-_RATE = 0.002  # of the skew; slow, since the outcomes of one series come late and err together
+_MOST_SHARE = 1.5  # times a member's prior share, so that trimming still protects against it
+_FEW = 3  # members, of whom the trimmed mean is all but the median, whatever their skill
 
 
 class QuantileBlend(State):
@@ -22,45 +25,58 @@ class QuantileBlend(State):
 
     levels: Option[PerEntry]
     prior: Option[PerMember]
-    winsoriser: (
-        Winsoriser  # one for all levels; it learns once per outcome, from the centres of them all
-    )
+    winsoriser: Winsoriser  # it learns once per outcome, from the centres of all levels
     skill: Skill
-    skew: PerEntry  # from -1, which is the lowest forecast, to 1, the highest
-    pooled: Option[bool]
-    panel: Scratch[PooledWeights]
     ranking: Scratch[Ranking]
     forecasts: Scratch[PerMember]  # at one level, with a zero for each who gave none
     present: Scratch[PerMember]
-    limited: Scratch[PerMember]
+    winsorised: Scratch[Winsorised]
     skills: Scratch[PerMember]
     weights: Scratch[PerMember]
     losses: Scratch[PerMember]  # summed over the levels that each gave
     centre_losses: Scratch[PerMember]  # on the same levels
 
-    def configure(self, levels: Floats, prior: Floats, decay: float, pooled: bool) -> None:
-        self.pooled = pooled
+    def configure(self, levels: Floats, prior: Floats, decay: float) -> None:
         self.levels, self.prior = levels, prior
         self.skill.decay, self.skill.steeper = min(decay, _MEMORY), True
+        self.skill.error_scale.decay = self.winsoriser.error_scale.decay = MEMORY
 
-    def weigh(self, level: int) -> float:
+    def weigh(self, pooled_skills: Floats) -> float:
         """Fill `weights` for the forecasts at one level, and give their combination."""
-        weights, limited, ranking = self.weights, self.limited, self.ranking
-        self.winsoriser.apply(self.forecasts, self.present, limited)
-        ranking.fill(limited, self.present)
-        self.skill.weigh(self.panel.skills if self.pooled else self.present, self.skills)
-        ranking.trimmed_mean(self.skills, self.skew[level], weights)
-        if self.pooled:
-            self.panel.weigh(ranking, self.present, self.skills)
-            for k in range(self.size):
-                weights[k] = (weights[k] + self.skills[k]) / 2
-        self.winsoriser.unfold(weights)
+        self.winsoriser.apply(self.forecasts, self.present, self.winsorised)
+        self.ranking.fill(self.winsorised.forecasts[0], self.present)
+        self.skill.weigh(self.present, self.skills)
+        for k in range(self.size):
+            self.skills[k] *= pooled_skills[k]
+        if self.ranking.count > _FEW:
+            self.cap_skills()
+        self.ranking.trimmed_mean(self.skills, self.weights)
+        self.winsorised.unfold(self.weights)
         combined = 0.0
         for k in range(self.size):
-            combined += weights[k] * self.forecasts[k]
+            combined += self.weights[k] * self.forecasts[k]
         return combined
 
-    def score(self, level: int, centre: float, combined: float, outcome: float) -> float:
+    def cap_skills(self) -> None:
+        """Scale the skills to sum to 1 with none above its cap. Each pass caps more, or ends."""
+        mass, factor, capped = 0.0, 0.0, -1
+        for k in range(self.size):
+            mass += self.present[k]
+        per_prior = _MOST_SHARE / mass
+        for _ in range(self.size + 1):
+            room, free, count = 1.0, 0.0, 0
+            for k in range(self.size):
+                is_capped = factor * self.skills[k] > per_prior * self.present[k]
+                room -= per_prior * self.present[k] if is_capped else 0.0
+                free += 0.0 if is_capped else self.skills[k]
+                count += is_capped
+            if count == capped:
+                break
+            factor, capped = room / free, count
+        for k in range(self.size):
+            self.skills[k] = lesser(factor * self.skills[k], per_prior * self.present[k])
+
+    def score(self, level: int, centre: float, outcome: float) -> float:
         """Take in one level of a row, and give the loss of its centre."""
         quantile = self.levels[level]
         centre_loss = loss_of(PINBALL, quantile, snapped(centre, outcome), outcome)
@@ -68,20 +84,58 @@ class QuantileBlend(State):
             loss = loss_of(PINBALL, quantile, snapped(self.forecasts[k], outcome), outcome)
             self.losses[k] += loss if self.present[k] > 0 else 0.0
             self.centre_losses[k] += centre_loss if self.present[k] > 0 else 0.0
-        rate = _RATE / math.sqrt(quantile * (1 - quantile))
-        skew = self.skew[level] - rate * slope_of(PINBALL, quantile, combined, outcome)
-        self.skew[level] = greater(-1.0, lesser(skew, 1.0))
         return centre_loss
 
     def learn(self, centre_loss: float, miss: float, outcome: float) -> None:
         """Finish a row whose levels have been scored. `miss` is their centres' mean distance."""
-        self.skill.error_scale.add(centre_loss, MEMORY)
+        skill = self.skill
+        skill.error_scale.add(centre_loss)
+        skill.error_scale.close()
         for k in range(self.size):
             own, centre = self.losses[k], self.centre_losses[k]
             if own + centre > 0:
-                self.skill.add(k, own, centre, 1.0)
+                skill.new_own[k], skill.new_typical[k] = skill.in_units(k, own, centre)
                 # After a break, whoever alone was right may go as far again.
                 self.winsoriser.allowances[k] = lesser(miss, HEAVY) if 2 * own < centre else 0.0
             self.losses[k] = self.centre_losses[k] = 0.0
-        self.skill.close()
-        self.winsoriser.learn_miss(miss, self.winsoriser.latest, outcome, MEMORY)
+        skill.close()
+        self.winsoriser.learn_error(miss, self.winsoriser.latest, outcome, MEMORY)
+        self.winsoriser.error_scale.close()
+
+
+@EntryPoint
+def play_quantiles(
+    state: QuantileBlend,
+    steps: np.ndarray,
+    forecasts: Floats,
+    combined: Floats,
+    centres: Floats,
+    weights: Floats,
+    blank: Floats,
+    pooled_skills: Floats,
+) -> None:
+    for position in range(len(steps)):
+        step = steps[position]
+        t, outcome = step["row"], step["outcome"]
+        for cell in range(len(blank) if step["restarts"] else 0):
+            state.buffer[cell] = blank[cell]
+        centre_loss, miss, scored = 0.0, 0.0, 0
+        for level in range(state.entries):
+            anyone = False
+            for k in range(state.size):
+                here = abs(forecasts[t, level, k]) < math.inf
+                state.forecasts[k] = forecasts[t, level, k] if here else 0.0
+                state.present[k] = state.prior[k] if here else 0.0
+                anyone |= here
+            if step["issues"]:
+                skills = pooled_skills[step["source"]]
+                combined[t, level] = state.weigh(skills) if anyone else math.nan
+                centres[t, level] = state.winsoriser.centre
+                for k in range(state.size if anyone and len(weights) else 0):
+                    weights[t, level, k] = state.weights[k]
+            if anyone and not math.isnan(outcome):
+                centre_loss += state.score(level, centres[t, level], outcome)
+                miss += abs(centres[t, level] - outcome)
+                scored += 1
+        if scored:
+            state.learn(centre_loss, miss / scored, outcome)

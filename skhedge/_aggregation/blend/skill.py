@@ -1,41 +1,95 @@
 """How each member has done beside a typical one, on the rows that it forecast."""
 
-from skhedge._aggregation.round.scale import RunningMean
+import math
+
+from skhedge._aggregation.round.scale import MOST, ErrorScale
+from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import Option, PerMember, Scratch
+from skhedge._kernels.numerics import TINY, greater, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
-_HEAD_START = 5.0  # outcomes on which every member is taken to have been typical
+HEAD_START = 3.0  # outcomes on which every member is taken to have been typical
+STEP_HEAD_START = 10.0  # on which it is taken to have done at each step as at all
+_NEIGHBOUR = math.exp(-1 / 1.5)  # what an outcome counts for the next step ahead
+_LEAST = 0.01  # of a member's loss at all steps, that it is taken to have near one
+_SURPRISE = 3.0  # times a member's own usual error, at which one wild forecast is clipped
 
 
 class Skill(State):
-    """It takes in all the outcomes of one cutoff with `add`, and then `close`."""
+    """For the outcomes of one round: close `error_scale`, add to the new sums, and `close`."""
 
     decay: Option[float]
-    steeper: Option[bool]  # a loss over many levels is less noisy, and gets the fourth power
-    error_scale: RunningMean  # typical error, which is the unit of the sums
-    own: PerMember
+    steeper: Option[bool]  # it sums a loss over many levels, which is less noisy than one error
+    error_scale: ErrorScale  # of the typical error; it is the unit of the sums
+    own: PerMember  # summed losses
     typical: PerMember
     new_own: Scratch[PerMember]
     new_typical: Scratch[PerMember]
 
     def weigh(self, present: Floats, weights: Floats) -> None:
-        """Up to a factor: the prior over the cube of the error relative to the typical one."""
+        """Up to a factor: the prior over the cube of the relative error, or its fourth power."""
         steeper = self.steeper
         for k in range(self.size):
-            ratio = (self.typical[k] + _HEAD_START) / (self.own[k] + _HEAD_START)
-            weights[k] = present[k] * ratio * ratio * ratio * (ratio if steeper else 1.0)
+            ratio = (self.typical[k] + HEAD_START) / (self.own[k] + HEAD_START)
+            weights[k] = (
+                present[k] * ratio * (ratio * ratio * ratio if steeper else math.sqrt(ratio))
+            )
 
-    def add(self, member: int, own: float, typical: float, weight: float) -> None:
-        """Take in a member's error and the typical one, once `usual` has had all that came."""
-        self.new_own[member] += weight * self.error_scale.times(own)
-        self.new_typical[member] += weight * self.error_scale.times(typical)
+    def in_units(self, member: int, own: float, typical: float) -> tuple[float, float]:
+        """The two losses, of which the typical error and the excess over it are clipped apart."""
+        limit, unit = self.error_scale.limit, self.error_scale.value
+        if unit == 0:
+            return (MOST if own > 0 else 0.0), 0.0
+        clipped = lesser(typical, limit)
+        if not self.steeper:
+            record = (self.own[member] + HEAD_START) / (self.typical[member] + HEAD_START)
+            limit = lesser(
+                limit, greater(self.error_scale.peak, _SURPRISE * math.sqrt(record) * unit)
+            )
+        own, typical = greater(clipped + lesser(own - typical, limit), 0.0) / unit, clipped / unit
+        return (own, typical) if self.steeper else (own * own, typical * typical)
+
+    def fading(self) -> float:
+        """It also puts the past in the present unit, so that a spike outweighs the calm before."""
+        shift = lesser(self.error_scale.shift, 1 / self.decay)
+        return self.decay * (1.0 if self.steeper else shift * shift)
 
     def close(self) -> None:
         """The record of a member who gave no forecast does not fade."""
+        fading = self.fading()
         for k in range(self.size):
             own, typical = self.new_own[k], self.new_typical[k]
-            decay = self.decay if own + typical > 0 else 1.0
+            decay = fading if own + typical > 0 else 1.0
             self.own[k] = self.own[k] * decay + own
             self.typical[k] = self.typical[k] * decay + typical
             self.new_own[k] = self.new_typical[k] = 0.0
+
+
+@kernel
+def fill_step_factors(
+    own: Floats, typical: Floats, steps: int, head_start: float, spare: Floats, factors: Floats
+) -> None:
+    """The cube of each member's relative error at all steps, over that near each step.
+
+    The arrays are steps x members, of which the first so many steps count.
+    """
+    for k in range(own.shape[1]):
+        near_own, near_typical, all_own, all_typical = 0.0, 0.0, 0.0, 0.0
+        for step in range(steps):
+            factors[step, k], spare[step, k] = near_own, near_typical  # from the steps before
+            near_own = _NEIGHBOUR * (near_own + own[step, k])
+            near_typical = _NEIGHBOUR * (near_typical + typical[step, k])
+            all_own, all_typical = all_own + own[step, k], all_typical + typical[step, k]
+        overall, near_own, near_typical = (
+            all_own / all_typical if all_typical > TINY else 0.0,
+            0.0,
+            0.0,
+        )
+        for step in range(steps - 1, -1, -1):
+            near_own = _NEIGHBOUR * near_own + own[step, k]
+            near_typical = _NEIGHBOUR * near_typical + typical[step, k]
+            found, count = near_own + factors[step, k], near_typical + spare[step, k]
+            expected = overall * count
+            ratio = expected / greater(found, _LEAST * expected) if expected > TINY else 1.0
+            factors[step, k] = math.pow(ratio, 1.5 * count / (count + head_start))

@@ -6,18 +6,18 @@ import numpy as np
 
 from skhedge._aggregation.round.least_squares import LeastSquares, WorkingResidual
 from skhedge._aggregation.round.row import Point, Row
-from skhedge._aggregation.round.scale import MEMORY
+from skhedge._aggregation.round.scale import MEMORY, MOST, ErrorScale
 from skhedge._kernels.fields import Issued, PerEntryAndMember, PerMember, Scratch, Size
-from skhedge._kernels.numerics import bounded, difference, lesser
+from skhedge._kernels.numerics import bounded, difference, greater, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
 # The candidates. Those in use are always the first so many.
-EXPERT, POLY, TRIMMED, DRIFTING, FRESH, SKEW_DOWN, SKEW_UP, PANEL = range(CANDIDATES := 8)
+EXPERT, POLY, TRIMMED, DRIFTING, FRESH, SKEW_DOWN, SKEW_UP, POOLED = range(CANDIDATES := 8)
 STACKING_MEMORY, RIDGE = 0.98, 3.0
 
 # Most errors of a probability are tiny and a few near 1, so a running unit would clip those.
-_UNIT_OF_PROBABILITIES = 0.4
+_UNIT_OF_PROBABILITIES, _MOST_FOR_PROBABILITIES = 0.4, 4.0
 
 
 class StackingWeights(LeastSquares):
@@ -27,6 +27,7 @@ class StackingWeights(LeastSquares):
 class Stacking(State):
     shares: Annotated[StackingWeights, Size(CANDIDATES)]
     residual: WorkingResidual
+    error_scale: ErrorScale  # of the stacked forecast
     proposals: Issued[Annotated[PerEntryAndMember, Size(CANDIDATES)]]
     weights: Scratch[PerMember]
 
@@ -46,17 +47,23 @@ class Stacking(State):
                 total += weights[k] * forecasts[c][k]
             self.proposals[c][candidate] = total
 
-    def learn(self, row: Row, fitted: Point, candidates: int) -> None:
+    def learn(self, row: Row, stacked: Point, candidates: int) -> None:
         """The candidates are judged as issued, so none is credited with what it did not know."""
-        row.judge(fitted)
-        before = self.residual.distance.value
-        self.residual.learn(fitted, row.target)
+        row.judge(stacked)
+        self.residual.learn(stacked, row.target)
+        scale = self.error_scale
         for c in range(self.entries):
-            own, miss = fitted.forecast[c], self.residual.too_high[c]
+            own, residual = stacked.forecast[c], self.residual.too_high[c]
             for i in range(CANDIDATES):
                 offset = bounded(difference(self.proposals[c][i], own)) if i < candidates else 0.0
-                self.shares.errors[c][i] = offset + miss
-        unit = _UNIT_OF_PROBABILITIES if row.classifies else self.residual.distance.value
-        # The past is put in the new unit, so that stormy rounds count more than calm ones.
-        shift = lesser(before / unit, 1 / MEMORY) if before > 0 and not row.classifies else 1.0
-        self.shares.learn(unit, row.relative_weight, candidates, shift * shift)
+                self.shares.errors[c][i] = offset + residual
+        unit, limit, shift = _UNIT_OF_PROBABILITIES, _MOST_FOR_PROBABILITIES, 1.0
+        if not row.classifies:
+            scale.add(abs(self.residual.too_high[0]))
+            scale.close()
+            # The past is put in the new unit, so that stormy rounds count more than calm ones.
+            unit, limit, shift = scale.value, scale.limit, lesser(scale.shift, 1 / MEMORY)
+        # A wide round is shrunk as a whole, or a sliver of a far candidate would seem to help.
+        most = limit / unit if unit > 0 else MOST
+        per_unit = 1 / greater(unit, self.shares.widest() / most)
+        self.shares.learn(per_unit, row.relative_weight, candidates, shift * shift)

@@ -1,41 +1,120 @@
 """What the blend learns from the members alone. All steps ahead of a series can share it."""
 
 import math
+from typing import Annotated
 
 from skhedge._aggregation.blend.skill import Skill
-from skhedge._aggregation.blend.winsorising import Winsoriser
+from skhedge._aggregation.blend.trimming import Ranking
+from skhedge._aggregation.blend.winsorising import Winsorised, Winsoriser
 from skhedge._aggregation.round.row import Row
 from skhedge._aggregation.round.scale import MEMORY
-from skhedge._kernels.fields import PerEntryAndMember, PerMember, Scratch
-from skhedge._kernels.numerics import greater, greater_if, lesser_if
+from skhedge._kernels.fields import PerMember, Scratch, Size
+from skhedge._kernels.numerics import (
+    SAME,
+    difference,
+    greater,
+    greater_if,
+    lesser_if,
+)
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
+from skhedge.losses._kernels import SQUARED
 from skhedge.rules._state import normalise
 
-_NUMBERS = 6
+
+class RowStatistics(Winsorised):
+    """What the statistics make of one row. It has arrays only, so that it is copied as one span."""
+
+    skills: PerMember  # this and the next four are weights
+    trimmed: PerMember
+    skewed_down: PerMember
+    skewed_up: PerMember
+    pooled: PerMember
+    spike: Annotated[PerMember, Size(2)]  # the series' intermittence, and its size of demand
+    window: Annotated[PerMember, Size(1)]  # how many rows were issued with it
 
 
 class SeriesStatistics(State):
-    """For the outcomes of a cutoff: `measure` each, then `score` each, then `skill.close`."""
+    """For the outcomes of a round: `measure` each, `close_scales`, `score` each, `skill.close`."""
 
     winsoriser: Winsoriser
     skill: Skill
-    forecasts: Scratch[PerEntryAndMember]  # limited
-    skills: Scratch[PerMember]  # as weights
+    of_row: Scratch[RowStatistics]
+    ranking: Scratch[Ranking]  # of the winsorised forecasts, if they differ from those given
+    spare: Scratch[PerMember]
     errors: Scratch[PerMember]  # the roots of the losses
 
     def configure(self, decay: float) -> None:
         self.skill.decay = min(decay, MEMORY)
+        self.skill.error_scale.decay = self.winsoriser.error_scale.decay = MEMORY
 
-    def prepare(self, row: Row, trusted: Floats) -> None:
+    def prepare(self, row: Row, prior: Floats) -> None:
+        """Winsorise the row, and weigh by skill times `prior`."""
+        result = self.of_row
         if row.classifies:  # probabilities cannot be wild
-            for c in range(self.entries):
-                for k in range(self.size):
-                    self.forecasts[c][k] = row.forecasts[c][k]
+            for k in range(self.size):
+                result.kept[k] = 1.0
+                for c in range(self.entries):
+                    result.forecasts[c][k] = row.forecasts[c][k]
         else:
-            self.winsoriser.apply(row.forecasts[0], row.present, self.forecasts[0])
-        self.skill.weigh(trusted, self.skills)
-        normalise(self.skills, row.present, self.size)
+            self.winsoriser.apply(row.forecasts[0], row.present, result)
+            result.spike[0], result.spike[1] = (
+                self.winsoriser.intermittence(),
+                self.winsoriser.demand.value,
+            )
+        self.skill.weigh(prior, result.skills)
+        normalise(result.skills, row.present, self.size)
+
+    def rank(self, row: Row) -> None:
+        """Fill the candidates that go by a forecast's place in its row."""
+        result, middle = self.of_row, 0.0
+        if self.winsoriser.acted:
+            self.ranking.fill(result.forecasts[0], row.present)
+        self.trim(row, result.skills, result.trimmed)
+        for k in range(self.size):
+            middle += result.trimmed[k] * result.forecasts[0][k]
+        for upward in range(2):
+            self.skew(row, middle, upward > 0, result.skewed_up if upward else result.skewed_down)
+
+    def ranked(self) -> Ranking:
+        return self.ranking if self.winsoriser.acted else self.winsoriser.ranking
+
+    def trim(self, row: Row, skills: Floats, weights: Floats) -> None:
+        """The trimmed mean by these skills. As far as the series is intermittent, it gives way to
+        a mean of all by the skills' squares. Probabilities are not trimmed."""
+        share, mass = 1.0 if row.classifies else self.of_row.spike[0], 0.0
+        if not row.classifies:
+            self.ranked().trimmed_mean(skills, weights)
+        for k in range(self.size if share > 0 else 0):
+            self.spare[k] = skills[k] * skills[k] / row.present[k] if row.present[k] > 0 else 0.0
+            mass += self.spare[k]
+        for k in range(self.size if share > 0 else 0):
+            weights[k] = (1 - share) * weights[k] + share * self.spare[k] / mass
+
+    def skew(self, row: Row, middle: float, upward: bool, weights: Floats) -> None:
+        """The trimmed mean, moved toward the lowest or highest forecast, since members often err
+        to one side together. It moves one error scale at most, lest it harm when they fan out."""
+        ranking, result, scale = self.ranked(), self.of_row, self.winsoriser.error_scale.value
+        end, mass = ranking.values[ranking.count - 1 if upward and ranking.count else 0], 0.0
+        distance = abs(difference(end, middle))
+        moved = 0.0 if row.classifies else 1.0 if distance <= scale else scale / distance
+        moved *= 1 - result.spike[0] / 2  # a zero is near, and would often be right by luck
+        for k in range(self.size):
+            weights[k] = row.present[k] if result.forecasts[0][k] == end else 0.0
+            mass += weights[k]
+        per_mass = moved / mass if mass > 0 else 0.0
+        for k in range(self.size):
+            weights[k] = per_mass * weights[k] + (1 - moved) * result.trimmed[k]
+
+    def pool(self, row: Row, weights: Floats, skills: Floats) -> None:
+        """Fill the panel's candidate. What its `weights` leave goes to the trimmed mean."""
+        pooled, rest = self.of_row.pooled, 1.0
+        self.trim(row, skills, pooled)
+        for k in range(self.size):
+            rest -= weights[k] if row.present[k] > 0 else 0.0
+        for k in range(self.size):
+            own = weights[k] if row.present[k] > 0 else 0.0
+            pooled[k] = own + (rest * pooled[k] if rest > SAME else 0.0)
 
     def typical_error(self, row: Row, centre: float) -> float:
         """Fill `errors`, and give that of the members nearest to the centre on either side.
@@ -57,43 +136,32 @@ class SeriesStatistics(State):
         return total / mass if mass > 0 else 0.0
 
     def measure(self, row: Row, as_issued: Floats, typical: float, decay: float) -> None:
-        self.skill.error_scale.add(typical, decay)
+        if row.loss_kind == SQUARED and not row.classifies:
+            self.winsoriser.learn_demand(row.target[0], decay)
+            self.skill.error_scale.expect(self.winsoriser.spike())
+        self.skill.error_scale.add(typical)
         if not row.classifies:
             self.winsoriser.learn(row.forecasts[0], row.present, as_issued, row.target[0], decay)
 
-    def score(self, row: Row, typical: float) -> None:
-        scale = row.relative_weight
+    def close_scales(self) -> None:
+        self.skill.error_scale.close()
+        self.winsoriser.error_scale.close()
+
+    def score(self, row: Row, typical: float, discount: float, own: Floats, usual: Floats) -> None:
+        """Add the row's errors to the skills, times `discount`, and in full to the two arrays."""
+        skill = self.skill
         for k in range(self.size):
-            self.skill.add(k, self.errors[k], typical, scale if row.present[k] > 0 else 0.0)
+            weight = row.relative_weight if row.present[k] > 0 else 0.0
+            its, theirs = skill.in_units(k, self.errors[k], typical)
+            own[k] += weight * its
+            usual[k] += weight * theirs
+            skill.new_own[k] += discount * weight * its
+            skill.new_typical[k] += discount * weight * theirs
 
     def learn(self, row: Row) -> None:
-        """All three steps, for an outcome that came alone."""
+        """All four steps, for an outcome that came alone."""
         typical = self.typical_error(row, self.winsoriser.as_issued[0])
         self.measure(row, self.winsoriser.as_issued, typical, MEMORY)
-        self.score(row, typical)
+        self.close_scales()
+        self.score(row, typical, 0.0, self.skill.new_own, self.skill.new_typical)
         self.skill.close()
-
-    def exchange(self, cells: Floats, first: int, saving: bool) -> int:
-        """Save all that `prepare` needs, or load it. Give the cell after the last."""
-        winsoriser, skill, at, size = self.winsoriser, self.skill, first + _NUMBERS, self.size
-        if saving:
-            cells[first], cells[first + 1] = winsoriser.error_scale.value, winsoriser.change.value
-            cells[first + 2], cells[first + 3] = winsoriser.change.count, winsoriser.latest
-            cells[first + 4], cells[first + 5] = winsoriser.has_latest, winsoriser.level
-        else:
-            winsoriser.error_scale.value, winsoriser.change.value = cells[first], cells[first + 1]
-            winsoriser.change.count, winsoriser.latest = cells[first + 2], cells[first + 3]
-            winsoriser.has_latest, winsoriser.level = cells[first + 4] > 0, cells[first + 5]
-        for array in (winsoriser.deviations, winsoriser.allowances, skill.own, skill.typical):
-            for k in range(size):
-                if saving:
-                    cells[at + k] = array[k]
-                else:
-                    array[k] = cells[at + k]
-            at += size
-        return at
-
-
-def cells_for(members: int) -> int:
-    """How many `SeriesStatistics.exchange` takes."""
-    return _NUMBERS + 4 * members

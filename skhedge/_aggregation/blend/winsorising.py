@@ -4,16 +4,17 @@ from typing import Annotated
 
 from skhedge._aggregation.blend.trimming import Ranking
 from skhedge._aggregation.round.row import Row
-from skhedge._aggregation.round.scale import MEMORY, RunningMean
-from skhedge._kernels.fields import Issued, PerMember, Scratch, Size
+from skhedge._aggregation.round.scale import MEMORY, ErrorScale, RunningMean
+from skhedge._kernels.fields import Issued, PerEntryAndMember, PerMember, Scratch, Size
 from skhedge._kernels.numerics import CLEARLY, HEAVY, difference, greater, lesser, lesser_if
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
-# In units of the largest of the row's spread, the centre's usual error and the member's deviations:
+# In units of the largest of the row's spread, the centre's error scale and the member's deviations:
 _NEAR = 3.0  # a forecast beyond this is pulled in to it
 _FAR = 9.0  # and one beyond this counts as the centre
-_PROOF_DECAY = 0.995
+_SOME_ZEROS, _MOST_ZEROS = 0.6, 0.85  # of the outcomes, from where to where intermittence rises
+_ALLOWANCE_DECAY = 0.995
 ISSUED = 3
 _WIDEST = 8e307  # twice this is finite
 
@@ -21,11 +22,32 @@ _LEAP = 4 * _FAR  # of the centre from the latest outcome; seasons make smaller 
 _OUTLYING = 30.0 * CLEARLY
 
 
-class Winsoriser(State):
-    """A limited forecast is a convex combination of the row's, which `unfold` spells out."""
+class Winsorised(State):
+    """A row's forecasts, each a convex combination of the member's own and the centre."""
 
-    error_scale: RunningMean  # of the centre
+    forecasts: PerEntryAndMember
+    kept: PerMember  # the part that is the member's own
+    centre_weights: PerMember  # that give the centre, if any forecast was moved toward it
+
+    def unfold(self, weights: Floats) -> None:
+        """Turn weights on these forecasts into weights on the members' own."""
+        on_centre = self.moved(weights)
+        for k in range(self.size if on_centre > 0 else 0):
+            weights[k] = weights[k] * self.kept[k] + on_centre * self.centre_weights[k]
+
+    def moved(self, weights: Floats) -> float:
+        total = 0.0
+        for k in range(self.size):
+            total += weights[k] * (1 - self.kept[k])
+        return total
+
+
+class Winsoriser(State):
+    error_scale: ErrorScale  # of the centre
     change: RunningMean  # of the outcome, from the latest one known
+    demand: RunningMean  # the size of the outcomes that are not zero
+    zeros: float
+    outcomes: float
     latest: float
     has_latest: bool
     level: float  # where the outcomes usually lie
@@ -37,7 +59,6 @@ class Winsoriser(State):
     spread: Scratch[float]
     acted: Scratch[bool]  # it moved a forecast, or found the centre without one
     plausible: Scratch[PerMember]
-    kept: Scratch[PerMember]  # the part of each limited forecast that is the member's own
 
     def locate(self, forecasts: Floats, present: Floats) -> None:
         """Find the row's centre and spread."""
@@ -48,8 +69,9 @@ class Winsoriser(State):
         self.as_issued[0], self.as_issued[2] = self.centre, self.spread
         self.as_issued[1] = self.latest if self.has_latest else self.centre
 
-    def apply(self, forecasts: Floats, present: Floats, limited: Floats) -> None:
+    def apply(self, forecasts: Floats, present: Floats, result: Winsorised) -> None:
         self.locate(forecasts, present)
+        winsorised = result.forecasts[0]
         centre, unit, moved = self.centre, self.unit(self.spread), 0.0
         # Whoever stays where the outcomes usually lie is not wild, even if all others leave.
         ordinary = CLEARLY * 2 * _NEAR * self.error_scale.value
@@ -60,13 +82,30 @@ class Winsoriser(State):
             kept = kept if distance <= CLEARLY * _FAR / _NEAR * near else 0.0
             kept = 1.0 if abs(forecasts[k] - self.level) < ordinary else kept
             edge = centre + (near if forecasts[k] > centre else -near)
-            self.kept[k] = kept
-            limited[k] = forecasts[k] if kept == 1 else edge if kept > 0 else centre
+            result.kept[k] = kept
+            winsorised[k] = forecasts[k] if kept == 1 else edge if kept > 0 else centre
             moved += present[k] if kept < 1 else 0.0
-        self.acted |= moved > 0
+        if moved > 0:
+            self.acted = True
+            self.spell_centre(result.centre_weights)
 
     def unit(self, spread: float) -> float:
-        return lesser(greater(spread, self.error_scale.value), HEAVY)
+        least = greater(self.error_scale.value, self.spike())
+        return lesser(greater(spread, least), HEAVY)
+
+    def intermittence(self) -> float:
+        """From 0 to 1. Where most outcomes are zero, their mean lies in the spikes, and so does
+        that of a member's forecasts. To cut those off would lose demand."""
+        share = self.zeros / (self.outcomes + 1)
+        return greater(0.0, lesser((share - _SOME_ZEROS) / (_MOST_ZEROS - _SOME_ZEROS), 1.0))
+
+    def spike(self) -> float:
+        return self.intermittence() * self.demand.value
+
+    def learn_demand(self, outcome: float, decay: float) -> None:
+        self.demand.add(abs(outcome), decay)
+        self.zeros = self.zeros * decay + (1.0 if outcome == 0 else 0.0)
+        self.outcomes = self.outcomes * decay + 1
 
     def find_centre(self, forecasts: Floats, voters: Floats) -> None:
         """The median. Between just two forecasts, the latest outcome has the casting vote."""
@@ -95,59 +134,45 @@ class Winsoriser(State):
                 self.acted = True
                 self.find_centre(forecasts, self.plausible)
 
-    def unfold(self, weights: Floats) -> None:
-        """Turn weights on the limited forecasts into weights on the members' own."""
-        on_centre = 0.0
+    def spell_centre(self, weights: Floats) -> None:
+        """Give the weights, on the two forecasts in the middle, that make the centre."""
+        ranking = self.ranking
+        below, above = (ranking.count - 1) // 2, ranking.count // 2
+        # Halving would do, but the compiler may subtract first and so overflow.
+        up = lesser(self.centre / 2 - ranking.values[below] / 2, _WIDEST)
+        down = lesser(ranking.values[above] / 2 - self.centre / 2, _WIDEST)
+        if not (up >= 0 and down >= 0 and up + down > 0):
+            up = down = 1.0
         for k in range(self.size):
-            on_centre += weights[k] * (1 - self.kept[k])
-            weights[k] *= self.kept[k]
-        if on_centre > 0:
-            ranking = self.ranking
-            below, above = (ranking.count - 1) // 2, ranking.count // 2
-            low, high = ranking.values[below] / 2, ranking.values[above] / 2
-            # Halving would do, but the compiler may subtract first and so overflow.
-            up, down = (
-                lesser(self.centre / 2 - low, _WIDEST),
-                lesser(high - self.centre / 2, _WIDEST),
-            )
-            if not (up >= 0 and down >= 0 and up + down > 0):
-                up = down = 1.0
-            weights[int(ranking.members[below])] += on_centre * (down / (up + down))
-            weights[int(ranking.members[above])] += on_centre * (up / (up + down))
+            weights[k] = 0.0
+        weights[int(ranking.members[below])] += down / (up + down)
+        weights[int(ranking.members[above])] += up / (up + down)
 
     def learn(
         self, forecasts: Floats, present: Floats, as_issued: Floats, outcome: float, decay: float
     ) -> None:
-        """`decay` is as for `RunningMean.add`."""
+        """`decay` is as for `RunningMean.add`. The round ends when `error_scale` is closed."""
         centre, near, count = as_issued[0], _NEAR * self.unit(as_issued[2]), 0.0
         miss = nearest = abs(difference(centre, outcome))
         for k in range(self.size):
-            here, allowances = (
-                present[k] > 0,
-                self.allowances[k] * (_PROOF_DECAY if decay < 1 else 1.0),
-            )
+            here, allowed = present[k] > 0, self.allowances[k]
+            allowed *= _ALLOWANCE_DECAY if decay < 1 else 1.0
             distance, error = lesser(abs(forecasts[k] - centre), HEAVY), abs(forecasts[k] - outcome)
-            right, misused = 2 * CLEARLY * error < miss, 2 * distance > allowances
-            judged = (
-                greater(allowances, distance)
-                if right
-                else allowances / 2
-                if misused
-                else allowances
-            )
-            self.allowances[k] = judged if here & (distance > CLEARLY * near) else allowances
+            right, misused = 2 * CLEARLY * error < miss, 2 * distance > allowed
+            judged = greater(allowed, distance) if right else allowed / 2 if misused else allowed
+            self.allowances[k] = judged if here & (distance > CLEARLY * near) else allowed
             step = 1 - MEMORY if here else 0.0
             self.deviations[k] += step * (lesser(distance, near) - self.deviations[k])
             nearest, count = lesser_if(here, nearest, error), count + (1.0 if here else 0.0)
         # At first, a wild one of two would have been half of the centre.
-        blind = count == 2 and not self.has_latest
-        self.learn_miss(nearest if blind else miss, as_issued[1], outcome, decay)
+        blind = count == 2 and self.error_scale.count == 0
+        self.learn_error(nearest if blind else miss, as_issued[1], outcome, decay)
 
-    def learn_miss(self, miss: float, earlier: float, outcome: float, decay: float) -> None:
+    def learn_error(self, miss: float, earlier: float, outcome: float, decay: float) -> None:
         """Take in the centre's distance from an outcome, and the latest one known before it."""
         if self.has_latest:
             self.change.add(abs(difference(earlier, outcome)), decay)
-        self.error_scale.add(miss, decay)
+        self.error_scale.add(miss)
         most = lesser(self.change.value, self.error_scale.value)
         self.level += (1 - decay) * greater(-most, lesser(outcome - self.level, most))
         self.level = self.level if self.has_latest else outcome
@@ -155,6 +180,8 @@ class Winsoriser(State):
 
 
 class OutlierMask(State):
+    """Who missed the latest outcome by far. Members who diverge together could else outvote all."""
+
     masked: PerMember  # 1 or 0
     trusted: Scratch[PerMember]
 
@@ -168,9 +195,9 @@ class OutlierMask(State):
             self.trusted[k] = present[k]
         return self.trusted
 
-    def learn(self, row: Row, own: float, usual_error: float) -> None:
+    def learn(self, row: Row, own: float, error_scale: float) -> None:
         outcome = row.target[0]
-        far = _OUTLYING * greater(usual_error, abs(own - outcome))
+        far = _OUTLYING * greater(error_scale, abs(own - outcome))
         for k in range(self.size):
             missed = (row.present[k] > 0) & (abs(row.forecasts[0][k] - outcome) > far)
             self.masked[k] = 1.0 if missed else 0.0

@@ -4,24 +4,31 @@ import math
 
 import numpy as np
 
-from skhedge._aggregation.blend.statistics import SeriesStatistics, cells_for
+from skhedge._aggregation.blend.skill import STEP_HEAD_START, fill_step_factors
+from skhedge._aggregation.blend.statistics import SeriesStatistics
 from skhedge._aggregation.blend.winsorising import ISSUED
 from skhedge._aggregation.driver import members_losses
+from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.round.row import Row, load_row
 from skhedge._aggregation.round.scale import MEMORY
 from skhedge._aggregation.settings import Settings
 from skhedge._kernels.compile import EntryPoint
-from skhedge._kernels.fields import PerMember
+from skhedge._kernels.fields import Option, PerMember, Scratch
 from skhedge._kernels.numerics import greater
 from skhedge._kernels.state import State
 from skhedge._typing import Floats, Integers
+
+_OWN, _TYPICAL, _FACTORS, _SPARE = range(4)  # arrays of steps x members
 
 
 class FirstPass(State):
     statistics: SeriesStatistics
     row: Row
-    prior: PerMember
+    prior: Option[PerMember]
+    shared_start: Option[int]  # of `statistics.of_row` in the buffer
+    reached: int  # how many steps have had an outcome
+    weighted: Scratch[PerMember]  # the prior times a factor for the row
 
 
 def first_pass(
@@ -30,19 +37,24 @@ def first_pass(
     forecasts: Floats,
     outcomes: Floats,
     timeline: Timeline,
-    spare: int,
+    pooled: PooledWeights | None,
+    refits: Integers,
 ) -> Floats:
-    """The shared for each window, with so many spare cells at the end."""
-    state, function = FirstPass.with_one_entry()(len(prior)), settings.loss.function
+    """For each row, the cells of its `RowStatistics`. `refits` has each row's in `pooled`."""
+    rows, entries, members = forecasts.shape
+    state = (FirstPass if settings.classifies else FirstPass.with_one_entry())(members, entries)
     state.statistics.configure(settings.decay)
-    state.prior = prior / prior.sum()
     settings.configure_row(state.row)
+    span, function = state.statistics.of_row.span(), settings.loss.function
+    state.prior, state.shared_start, state.row.relative_weight = prior / prior.sum(), span.start, 1
     losses = np.empty((0, 0)) if function is None else members_losses(function, outcomes, forecasts)
-    shared = np.empty((len(timeline.windows) - 1, 1 + cells_for(len(prior)) + spare))
-    shared[:, 0] = np.diff(timeline.windows)
-    order = timeline.starts, timeline.windows, timeline.known, timeline.arrivals
-    room = state.buffer.copy(), np.empty((len(outcomes), ISSUED))
-    _first_pass.version()(state, forecasts, outcomes, losses, *order, *room, shared)
+    order = timeline.starts, timeline.windows, timeline.known, timeline.arrivals, timeline.ahead
+    panel = (pooled.weights, pooled.skills) if pooled else (np.empty((0, 0)), np.empty((0, 0, 0)))
+    by_step = np.empty((4, timeline.ahead.max() + 1, members))
+    room = state.buffer.copy(), np.empty((rows, ISSUED)), by_step
+    shared = np.empty((rows, span.stop - span.start))
+    run = _first_pass.version(state.kind)
+    run(state, forecasts, outcomes, losses, *order, refits, *panel, *room, shared)
     return shared
 
 
@@ -56,11 +68,18 @@ def _first_pass(
     windows: Integers,
     known: Integers,
     arrivals: Integers,
+    ahead: Integers,
+    refits: Integers,
+    pooled_weights: Floats,
+    pooled_skills: Floats,
     blank: Floats,
     issued: Floats,
+    by_step: Floats,
     shared: Floats,
 ) -> None:
-    row, statistics, series, settled = state.row, state.statistics, 0, 0
+    row, statistics, skill = state.row, state.statistics, state.statistics.skill
+    series = settled = 0
+    own, typical, factors = by_step[_OWN], by_step[_TYPICAL], by_step[_FACTORS]
     for window in range(len(windows) - 1):
         first = windows[window]
         if first == starts[series]:
@@ -69,29 +88,65 @@ def _first_pass(
             series, settled = series + 1, first
 
         # Outcomes that come together err together, so n of them count as the root of n.
-        row.relative_weight = 1 / math.sqrt(greater(float(known[first] - settled), 1.0))
-        for turn in range(2):  # an outcome is scored once the usual error has had them all
-            decay = MEMORY
+        discount, decay = 1 / math.sqrt(greater(float(known[first] - settled), 1.0)), MEMORY
+        for turn in range(2):  # an outcome is scored once the scales have had them all
             for place in range(settled, known[first]):
                 t = arrivals[place]
-                outcome = outcomes[t]
-                if math.isnan(outcome) or not load_row(row, forecasts, t, state.prior, outcome):
+                if math.isnan(outcomes[t]) or not load_row(
+                    row, forecasts, t, state.prior, outcomes[t]
+                ):
                     continue
                 for k in range(state.size if len(given_losses) else 0):
                     row.losses[k] = given_losses[t, k]
                 row.score()
-                typical = statistics.typical_error(row, issued[t, 0])
-                if turn:
-                    statistics.score(row, typical)
-                else:
-                    statistics.measure(row, issued[t], typical, decay)
+                error, step = statistics.typical_error(row, issued[t, 0]), ahead[t]
+                if turn == 0:
+                    statistics.measure(row, issued[t], error, decay)
                     decay = 1.0
-        statistics.skill.close()
+                    continue
+                for k in range(state.size):
+                    for new in range(state.reached, step + 1):
+                        own[new, k] = typical[new, k] = 0.0
+                state.reached = step + 1 if step >= state.reached else state.reached
+                statistics.score(row, error, discount, own[step], typical[step])
+            if decay < 1:  # there was none
+                break
+            if turn == 0:
+                statistics.close_scales()
+                fading = skill.fading()
+                for step in range(state.reached):
+                    for k in range(state.size):
+                        own[step, k] *= fading
+                        typical[step, k] *= fading
+            else:
+                skill.close()
+                fill_step_factors(
+                    own, typical, state.reached, STEP_HEAD_START, by_step[_SPARE], factors
+                )
         settled = known[first] if known[first] > settled else settled
 
-        statistics.exchange(shared[window], 1, True)
+        statistics.of_row.window[0] = windows[window + 1] - first
         for t in range(first, windows[window + 1]):
-            if load_row(row, forecasts, t, state.prior, 0.0):
-                statistics.winsoriser.locate(row.forecasts[0], row.present)
-                for cell in range(ISSUED):
-                    issued[t, cell] = statistics.winsoriser.as_issued[cell]
+            if not load_row(row, forecasts, t, state.prior, 0.0):
+                continue
+            # A step that has had no outcome is taken to be like the farthest that has.
+            step = ahead[t] if ahead[t] < state.reached else state.reached - 1
+            width = pooled_skills.shape[1]
+            far = ahead[t] if ahead[t] < width else width - 1
+            for k in range(state.size):
+                if step >= 0:
+                    state.weighted[k] = row.present[k] * factors[step, k]
+                else:  # a series without a past borrows the panel's skills
+                    state.weighted[k] = row.present[k] * (
+                        pooled_skills[refits[t], far, k] if width else 1.0
+                    )
+            statistics.prepare(row, state.weighted)
+            statistics.rank(row)
+            if width:
+                for k in range(state.size):
+                    state.weighted[k] = row.present[k] * pooled_skills[refits[t], far, k]
+                statistics.pool(row, pooled_weights[refits[t]], state.weighted)
+            for cell in range(ISSUED):
+                issued[t, cell] = statistics.winsoriser.as_issued[cell]
+            for cell in range(shared.shape[1]):
+                shared[t, cell] = state.buffer[state.shared_start + cell]

@@ -1,79 +1,182 @@
-"""The weights that the series of a panel learn together, by least squares, date by date."""
+"""The weights that the series of a panel learn together, by least squares, refit by refit."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from skhedge._aggregation.blend.skill import Skill
-from skhedge._aggregation.blend.trimming import Ranking
-from skhedge._aggregation.panel.residuals import ScaledResiduals
-from skhedge._aggregation.panel.sample import Sample
+from skhedge._aggregation.blend.skill import HEAD_START, STEP_HEAD_START, fill_step_factors
+from skhedge._aggregation.panel.residuals import POOLED_MEMORY, Residuals, Sample
 from skhedge._aggregation.round.least_squares import improve
 from skhedge._kernels.compile import EntryPoint
-from skhedge._kernels.fields import PerMember
 from skhedge._kernels.numerics import SAME, TINY
-from skhedge._kernels.state import State
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Integers
 
-_MEMORY = 0.99  # per cutoff
+MOST_STEPS = 200  # that a panel tells apart, so that its tables do not grow with the horizon
 _RIDGE_TOWARD_PRIOR = 10.0
-_REWEIGHINGS = 10  # of a date's rows, under any loss but squared error
+_REWEIGHINGS = 10  # of a refit's rows, under any loss but squared error
 _SWEEPS, _SWEPT_CELLS = 300, 10**7
+_LOUDEST = 6.0  # a series' mean squared error of the members, over that of their centre
 
 
-class PanelWeights(NamedTuple):
-    """Each has a row per date."""
+class PooledWeights(NamedTuple):
+    """Each array has a row per refit."""
 
-    weights: Floats  # of the members, and last of the trimmed mean
-    skills: Floats  # by which, times the prior, that trimmed mean weighs them
+    weights: Floats  # of the members; under partial pooling the rest is the trimmed mean's
+    skills: Floats  # steps x members, by which that mean weighs them
+    products: Floats  # under complete pooling: of the errors, to weigh any few of the members
+    joined: np.ndarray  # who has had an outcome
+
+    @classmethod
+    def blank(
+        cls, refits: int, members: int, steps: int, products: bool = False
+    ) -> "PooledWeights":
+        weights, skills = np.zeros((refits, members)), np.ones((refits, steps, members))
+        return cls(weights, skills, np.zeros((refits * products, members, members)), weights > 0)
+
+    def filled(self, learned: Integers) -> "PooledWeights":
+        """Each refit that is not among those `learned` repeats the one before."""
+        latest = np.arange(len(self.weights))
+        latest = np.maximum.accumulate(latest * np.isin(latest, learned))
+        return PooledWeights(*(each[latest] if len(each) else each for each in self))
 
 
-class PooledStatistics(State):
-    skill: Skill
-    ranking: Ranking
-    prior: PerMember
-    skills: PerMember
-    present: PerMember
-    kept: PerMember
+class _Products:
+    """The summed products of the members' errors, with each series' past in its present unit.
+
+    That takes a matrix per series, or the rows themselves if those are fewer.
+    """
+
+    def __init__(self, series: int, rows: int, size: int) -> None:
+        self._by_series = np.zeros((series, size, size)) if series * size <= 2 * rows else None
+        self._errors, self._series = np.empty((0, size)), np.empty(0, np.int64)
+        self._squares = np.zeros((2, series))  # of the centre's errors, and of the members'
+
+    def shares(
+        self, residuals: Residuals, rows: Integers, series: Integers, factors: Floats
+    ) -> Floats:
+        """How much each series counts, once these rows are in. One whose centre is all but exact,
+        like that of an item that does not sell, would else drown out the others."""
+        self._squares *= factors
+        for sums, errors in zip(self._squares, (residuals.centres, residuals.errors), strict=True):
+            sums += np.bincount(series, np.nanmean(errors[rows] ** 2, axis=(1, 2)), len(sums))
+        centre, members = self._squares
+        shares = np.minimum(_LOUDEST * centre / np.maximum(members, TINY), 1)
+        return np.asarray(shares * (centre.sum() / max(shares @ centre, TINY)))
+
+    def faded(self, factors: Floats, shares: Floats) -> Floats:
+        """Multiply each series' past by its factor, and give the total by these shares."""
+        if self._by_series is None:
+            self._errors *= np.sqrt(factors)[self._series, None]
+            return np.asarray((self._errors.T * shares[self._series]) @ self._errors)
+        self._by_series *= factors[:, None, None]
+        return np.tensordot(shares, self._by_series, 1)
+
+    def add(self, series: Integers, errors: Floats) -> None:
+        if self._by_series is None:
+            self._errors = np.vstack([self._errors, errors])
+            self._series = np.append(self._series, series)
+        else:
+            _add_products.version()(series, errors, self._by_series)
+
+
+class _Skills:
+    """Each member's summed loss beside the centre's, by step."""
+
+    def __init__(self, steps: int, members: int, decay: float, power: float) -> None:
+        self._sums, self._reached = np.zeros((2, steps, members)), 1
+        self._decay, self._power = decay, power
+
+    def after(self, residuals: Residuals, rows: Integers, steps: Integers, series: int) -> Floats:
+        """Steps x members, once these rows are in. `series` is how many there have been."""
+        both = np.dstack([residuals.errors[rows], residuals.centres[rows]])
+        losses, given = residuals.pulls(rows, both) * both * both, ~np.isnan(both[..., :-1])
+        self._sums *= self._decay
+        for sums, each in zip(self._sums, (losses[..., :-1], losses[..., -1:]), strict=True):
+            np.add.at(sums, steps, np.where(given, each, 0.0).sum(axis=1))
+        self._reached = reached = max(self._reached, steps.max() + 1)
+        (own, typical), (spare, factors) = self._sums, np.empty(self._sums.shape)
+        head_start = STEP_HEAD_START * math.sqrt(series)  # series err together
+        _step_factors.version()(own, typical, reached, head_start, spare, factors)
+        factors[reached:] = factors[reached - 1]
+        ratios = (typical.sum(axis=0) + HEAD_START) / (own.sum(axis=0) + HEAD_START)
+        return np.asarray(ratios**self._power * factors)
+
+
+def learn_skills(sample: Sample, residuals: Residuals, decay: float) -> PooledWeights:
+    """For quantiles under partial pooling: one skill for all steps, by the fourth power."""
+    members = residuals.errors.shape[2]
+    learned = PooledWeights.blank(sample.length, members, 1)
+    skills = _Skills(1, members, min(decay, POOLED_MEMORY), 4)
+    for refit, rows, so_far, _ in _by_refit(sample, residuals.usable):
+        learned.skills[refit] = skills.after(residuals, rows, 0 * rows, so_far)
+    return learned.filled(sample.arrives[residuals.usable])
 
 
 def learn_weights(
-    sample: Sample, misses: ScaledResiduals, prior: Floats, decay: float, partial: bool
-) -> PanelWeights:
-    """Partial pooling starts at the trimmed mean. Complete pooling must stay linear, so starts at
-    the prior. A member who sits out is charged the error of the others' combination."""
-    members, decay = len(prior), min(decay, _MEMORY)
-    pooled = PooledStatistics(members)
-    pooled.prior = pooled.skills = prior = prior / prior.sum()
-    pooled.skill.decay, pooled.skill.steeper = decay, misses.levels > 1
-    learned = PanelWeights(np.zeros((sample.dates, members + 1)), np.ones((sample.dates, members)))
-    products, weights = np.zeros((members + 1, members + 1)), np.zeros(members + 1)
-    joined = np.append(np.zeros(members, bool), partial)
+    sample: Sample, residuals: Residuals, prior: Floats, decay: float, partial: bool
+) -> PooledWeights:
+    """Partial pooling starts at the trimmed mean, which comes last among the columns. Complete
+    pooling must stay linear, and so starts at the prior."""
+    members, decay, timeline = len(prior), min(decay, POOLED_MEMORY), sample.timeline
+    size, prior, count = members + partial, prior / prior.sum(), len(timeline.starts) - 1
+    steps = np.minimum(timeline.ahead, MOST_STEPS - 1) * partial
+    width = steps[residuals.usable].max(initial=0) + 1
+    learned = PooledWeights.blank(sample.length, members, width, not partial)
+    past, skills = _Products(count, residuals.centres.size, size), _Skills(width, members, decay, 2)
+    weights, seen = np.zeros(size), np.zeros(members, bool)
+    for refit, rows, so_far, farthest in _by_refit(sample, residuals.usable):
+        errors, series = residuals.errors[rows], timeline.series[rows]
+        factors = np.full(count, decay)
+        factors[series] *= residuals.shifts[rows] ** 2
+        seen = seen | (present := ~np.isnan(errors)).any(axis=(0, 1))
+        joined, start, ridge = seen, prior, _RIDGE_TOWARD_PRIOR
+        if partial:
+            learned.skills[refit] = own = skills.after(residuals, rows, steps[rows], so_far)
+            middles = residuals.middles(errors, prior * own[steps[rows]])
+            errors, joined = np.dstack([errors, middles]), np.append(seen, True)
+            start, ridge = np.eye(1, size, members)[0], farthest * math.sqrt(so_far)
+        shares = past.shares(residuals, rows, series, factors)
+        weights, earlier = weights if weights.any() else start * joined, past.faded(factors, shares)
+        series = series.repeat(errors.shape[1])
+        for _ in range(1 + (not present.all()) if residuals.are_squared else _REWEIGHINGS):
+            # A member who sits out is charged the error of the others' combination.
+            mixed = np.nan_to_num(_mix(weights, errors, start)[0])[..., None]
+            flat = np.where(np.isnan(errors), mixed, errors) * np.sqrt(residuals.pulls(rows, mixed))
+            flat = flat.reshape(-1, size)
+            products = earlier + (flat.T * shares[series]) @ flat
+            weights = _solved(weights, products, start, ridge, joined)
+        past.add(series, flat)
+        learned.weights[refit], learned.joined[refit] = weights[:members], seen
+        learned.products[refit : refit + 1] = products[:members, :members]
+    return learned.filled(sample.arrives[residuals.usable])
 
-    for date, rows, breadth in sample.by_date(misses.usable):
-        if len(rows):
-            errors = misses.scaled(rows)
-            present, trimmed = ~np.isnan(errors), np.full(errors.shape[:2], np.nan)
-            joined[:-1] |= present.any(axis=(0, 1))
-            start, ridge = np.append(prior, 0) * joined, _RIDGE_TOWARD_PRIOR
-            if partial:
-                pooled.skill.new_own, pooled.skill.new_typical = misses.skill_sums(rows, errors)
-                _trimmed_means.version()(pooled, errors, trimmed)
-                start, ridge = np.eye(1, members + 1, members)[0], breadth
-            errors, start = np.dstack([errors, trimmed]), start / start.sum()
-            weights, earlier = weights if weights.any() else start, decay * products
-            for _ in range(1 + (not present.all()) if misses.are_squared else _REWEIGHINGS):
-                mixed = np.nan_to_num(mix_alike(weights, errors, start)[0])[..., None]
-                flat = np.where(np.isnan(errors), mixed, errors).reshape(-1, members + 1)
-                pulls = misses.pulls(rows, mixed).reshape(-1, 1)
-                products = earlier + flat.T @ (flat * pulls) / misses.levels
-                weights = _solved(weights, products, start, ridge, joined)
-        learned.weights[date], learned.skills[date] = weights, pooled.skills / prior
-    return learned
+
+def mix_completely(
+    pooled: PooledWeights, refits: Integers, forecasts: Floats, prior: Floats
+) -> tuple[Floats, Floats]:
+    """The combination under complete pooling, and its weights.
+
+    Where a member with weight is missing, the least squares is solved again for those present.
+    """
+    weights = np.repeat(pooled.weights[refits, None], forecasts.shape[1], axis=1)
+    present = np.isfinite(forecasts) & pooled.joined[refits, None]
+    rows, entries = np.nonzero(((weights > SAME) & ~present).any(axis=2) & present.any(axis=2))
+    if len(rows):
+        sets = np.column_stack([refits[rows], np.packbits(present[rows, entries], axis=1)])
+        _, first, which = np.unique(sets, axis=0, return_index=True, return_inverse=True)
+        solved = [
+            _solved(
+                prior, pooled.products[refits[row]], prior, _RIDGE_TOWARD_PRIOR, present[row, c]
+            )
+            for row, c in zip(rows[first], entries[first], strict=True)
+        ]
+        weights[rows, entries] = np.array(solved)[which.ravel()]
+    return _mix(weights, forecasts, prior)
 
 
-def mix_alike(weights: Floats, forecasts: Floats, prior: Floats) -> tuple[Floats, Floats]:
+def _mix(weights: Floats, forecasts: Floats, prior: Floats) -> tuple[Floats, Floats]:
     """The combination of those who are present, and the weights used. If they have none, the
     prior stands in."""
     present = np.isfinite(forecasts)
@@ -84,15 +187,29 @@ def mix_alike(weights: Floats, forecasts: Floats, prior: Floats) -> tuple[Floats
     return np.where(present.any(axis=-1), mixed, np.nan), used
 
 
+def _by_refit(sample: Sample, usable: np.ndarray) -> Iterator[tuple[int, Integers, int, int]]:
+    """Each refit with usable rows, those rows, and how many series and steps there have been."""
+    rows = np.flatnonzero(usable)
+    rows = rows[np.argsort(sample.arrives[rows], kind="stable")]
+    ends = sample.arrives[rows].searchsorted(np.arange(sample.length + 1))
+    is_first = np.zeros(len(rows), bool)
+    is_first[np.unique(sample.timeline.series[rows], return_index=True)[1]] = True
+    series, steps = is_first.cumsum(), np.maximum.accumulate(sample.timeline.ahead[rows] + 1)
+    for refit in np.flatnonzero(np.diff(ends)).tolist():
+        end = ends[refit + 1]
+        yield refit, rows[ends[refit] : end], series[end - 1], steps[end - 1]
+
+
 def _solved(
-    weights: Floats, products: Floats, start: Floats, ridge: float, joined: np.ndarray
+    weights: Floats, products: Floats, start: Floats, ridge: float, among: np.ndarray
 ) -> Floats:
-    """A member joins at its first outcome, so that a late one leaves the past as it was."""
-    own, solved = weights[joined], np.zeros_like(weights)
+    """The best weights among some members, searched for from `weights`."""
+    own, start, solved = weights[among], start[among], np.zeros_like(weights)
     sweeps = min(_SWEEPS, max(_SWEPT_CELLS // len(own) ** 2, 10))
-    room = np.empty((2, len(own)))
-    _sweep.version()(own, products[joined][:, joined].ravel(), start[joined], ridge, sweeps, *room)
-    solved[joined] = own
+    own /= own.sum()
+    products = products[among][:, among].ravel()
+    _sweep.version()(own, products, start / start.sum(), ridge, sweeps, *np.empty((2, len(own))))
+    solved[among] = own
     return solved
 
 
@@ -118,19 +235,13 @@ def _sweep(
             break
 
 
+_step_factors = EntryPoint(fill_step_factors)
+
+
 @EntryPoint
-def _trimmed_means(pooled: PooledStatistics, errors: Floats, trimmed: Floats) -> None:
-    """Take the new sums into the skills, and give each row's trimmed mean by them."""
-    pooled.skill.close()
-    pooled.skill.weigh(pooled.prior, pooled.skills)
-    for t in range(errors.shape[0]):
-        for level in range(errors.shape[1]):
-            values, middle = errors[t, level], 0.0
-            for k in range(pooled.size):
-                pooled.present[k] = 0.0 if math.isnan(values[k]) else 1.0
-                pooled.kept[k] = 0.0 if math.isnan(values[k]) else values[k]
-            pooled.ranking.fill(pooled.kept, pooled.present)
-            pooled.ranking.trimmed_mean(pooled.skills, 0.0, pooled.kept)
-            for k in range(pooled.size):
-                middle += pooled.kept[k] * values[k] if pooled.present[k] > 0 else 0.0
-            trimmed[t, level] = middle
+def _add_products(series: Integers, errors: Floats, by_series: Floats) -> None:
+    for t in range(len(series)):
+        products, row = by_series[series[t]], errors[t]
+        for i in range(len(row)):
+            for j in range(len(row)):
+                products[i, j] += row[i] * row[j]

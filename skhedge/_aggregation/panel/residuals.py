@@ -1,78 +1,117 @@
-"""A panel's errors in units of their series' usual one, so that all series count alike."""
+"""A panel's errors as pooling learns from them. Arrays are rows x entries x members."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from skhedge._aggregation.panel.sample import Sample
-from skhedge._aggregation.round.scale import MOST
+from skhedge._aggregation.blend.trimming import Ranking
+from skhedge._aggregation.panel.timeline import Timeline
+from skhedge._aggregation.round.scale import MOST, ErrorScale
+from skhedge._kernels.compile import EntryPoint
+from skhedge._kernels.fields import PerMember
+from skhedge._kernels.state import State
 from skhedge._typing import Floats, Integers
 from skhedge.losses._kernels import SQUARED
 from skhedge.losses._loss import Loss
 
+POOLED_MEMORY = 0.99  # per refit
+_FARTHEST = 0.7  # a member's distance from the centre, as a part of the limit on the centre's error
 _LEAST_ERROR = 0.25  # a smaller one would weigh without bound under absolute loss
 
 
-class ScaledResiduals:
-    """Arrays are rows x levels x members, and there is a loss for each level."""
+class Sample(NamedTuple):
+    """The series that a panel learns from. What it learns has a row per refit, and one before."""
 
-    def __init__(
-        self, sample: Sample, forecasts: Floats, outcomes: Floats, losses: list[Loss]
-    ) -> None:
-        self._outcomes, self._losses, self.levels = outcomes, losses, len(losses)
+    rows: Integers | slice  # their positions among the table's targets
+    timeline: Timeline
+    outcomes: Floats
+    refits: Integers  # for each row, the latest refit that it may use
+    arrives: Integers  # and the first that knows its outcome
+    length: int  # of refits, with the row before any
+
+
+class Residuals:
+    """Those of numbers, each divided by its series' error scale so that all series count alike."""
+
+    def __init__(self, sample: Sample, forecasts: Floats, losses: list[Loss]) -> None:
+        """There is a loss for each entry."""
+        self._outcomes, self._losses = sample.outcomes, losses
         self.are_squared = all(loss.kind == SQUARED for loss in losses)
-        self._errors = forecasts / 2 - outcomes[:, None, None] / 2  # halved, lest it overflow
-        self._errors[np.isinf(self._errors)] = np.nan
-        self._centres = _medians(self._errors)
-        self._units = sample.usual(_mean_size(self._centres))[:, None, None]
-        self.usable = (self._units[:, 0, 0] > 0) & ~np.isnan(self._centres).all(axis=(1, 2))
+        errors = forecasts / 2 - sample.outcomes[:, None, None] / 2  # halved, lest it overflow
+        errors[np.isinf(errors)] = np.nan
+        centres = medians(errors)
+        self.per_entry = 1 / np.maximum((~np.isnan(centres)).sum(axis=1, keepdims=True), 1)
+        self._units, limits, self.shifts = self._scales(sample, centres)
+        with np.errstate(all="ignore"):
+            # Clipped together, all members would look alike in a spike.
+            self.centres = centres.clip(-limits, limits) / self._units
+            distances, farthest = errors - centres, _FARTHEST * limits
+            # A sliver of a clipped member would seem to cancel a bias, so it errs with the centre.
+            wild = (np.abs(distances) > 2 * limits) & (np.abs(errors) > np.abs(centres))
+            distances = np.where(wild & (centres != 0), np.copysign(farthest, centres), distances)
+            self.errors = self.centres + distances.clip(-farthest, farthest) / self._units
+        self.usable = (self._units[:, 0, 0] > 0) & ~np.isnan(centres).all(axis=(1, 2))
         if not self.are_squared:
-            slopes = self._slopes(slice(None), self._centres)
-            self._steepness = sample.usual(_mean_size(slopes))[:, None, None]
+            self._steepness = self._scales(sample, self._slopes(slice(None), centres))[0]
             self.usable &= self._steepness[:, 0, 0] > 0
 
-    def scaled(self, rows: Integers, errors: Floats | None = None) -> Floats:
-        """Clipped, so that a wild forecast or outcome counts for little. NaN where missing."""
-        with np.errstate(over="ignore"):
-            errors = (self._errors if errors is None else errors)[rows]
-            scaled: Floats = (errors / self._units[rows]).clip(-MOST, MOST)
-        return scaled
-
     def pulls(self, rows: Integers, errors: Floats) -> Floats:
-        """The factor that gives the square of each of these scaled errors the loss's own slope."""
+        """The factor that gives the square of each of these errors the loss's own slope."""
         if self.are_squared:
-            return np.ones_like(errors)
+            return np.broadcast_to(self.per_entry[rows], errors.shape)
         slopes = np.abs(self._slopes(rows, errors * self._units[rows]))
         with np.errstate(all="ignore"):
             slopes = np.minimum(slopes / self._steepness[rows], MOST * MOST)
             pulls = slopes / np.maximum(np.abs(errors), _LEAST_ERROR * np.minimum(slopes, 1))
-        return np.where(slopes == 0, 1.0, pulls)
+        return np.where(slopes == 0, 1.0, pulls) * self.per_entry[rows]
 
-    def skill_sums(self, rows: Integers, errors: Floats) -> tuple[Floats, Floats]:
-        """Each member's summed error and the median's, on what that member forecast."""
-        both = np.dstack([errors, self.scaled(rows, self._centres)])
-        sizes = self.pulls(rows, both) * both * both
-        sizes = np.sqrt(sizes) if self.levels == 1 else sizes / self.levels
-        typical = np.where(np.isnan(errors), 0.0, sizes[..., -1:])
-        return np.nansum(sizes[..., :-1], axis=(0, 1)), typical.sum(axis=(0, 1))
+    def middles(self, errors: Floats, skills: Floats) -> Floats:
+        """The error of the trimmed mean by these skills, which are rows x members."""
+        means = np.empty((len(errors), 1, 1))
+        _trimmed_means.version()(_Trimmer(errors.shape[2]), errors, skills, means)
+        return means
+
+    def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
+        scale, sizes = ErrorScale(1), np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
+        scale.decay, scale.believes = POOLED_MEMORY, True
+        units, limits, shifts = sample.timeline.running(scale, sizes, sample.arrives)
+        limits = np.minimum(limits, 2 * MOST * units)
+        return units[:, None, None], limits[:, None, None], shifts
 
     def _slopes(self, rows: Integers | slice, errors: Floats) -> Floats:
         slopes = np.full(errors.shape, np.nan)
-        for level, loss in enumerate(self._losses):
-            if (given := np.isfinite(errors[:, level])).any():
+        for entry, loss in enumerate(self._losses):
+            if (given := np.isfinite(errors[:, entry])).any():
                 outcomes = np.broadcast_to(self._outcomes[rows, None], given.shape)[given]
-                forecasts = 2 * (outcomes / 2 + errors[:, level][given])
-                slopes[:, level][given] = loss.values_and_slopes(outcomes, forecasts)[1]
+                forecasts = 2 * (outcomes / 2 + errors[:, entry][given])
+                slopes[:, entry][given] = loss.values_and_slopes(outcomes, forecasts)[1]
         return slopes
 
 
-def _medians(values: Floats) -> Floats:
+def medians(values: Floats) -> Floats:
     """Over the last axis, which is kept. NaN where all are."""
-    ranked, last = np.sort(values, axis=2), (~np.isnan(values)).sum(axis=2, keepdims=True) - 1
-    low, high = (np.take_along_axis(ranked, at, axis=2) for at in (last // 2, (last + 1) // 2))
-    medians: Floats = low / 2 + high / 2
-    return medians
+    ranked, last = np.sort(values, axis=-1), (~np.isnan(values)).sum(axis=-1, keepdims=True) - 1
+    low, high = (np.take_along_axis(ranked, at, axis=-1) for at in (last // 2, (last + 1) // 2))
+    found: Floats = low / 2 + high / 2
+    return found
 
 
-def _mean_size(values: Floats) -> Floats:
-    given = np.maximum((~np.isnan(values)).sum(axis=(1, 2)), 1)
-    sizes: Floats = np.nansum(np.abs(values) / given[:, None, None], axis=(1, 2))
-    return sizes
+class _Trimmer(State):
+    ranking: Ranking
+    present: PerMember
+    values: PerMember
+    kept: PerMember
+
+
+@EntryPoint
+def _trimmed_means(state: _Trimmer, errors: Floats, skills: Floats, means: Floats) -> None:
+    for t in range(len(errors)):
+        for k in range(state.size):
+            here = not math.isnan(errors[t, 0, k])
+            state.present[k], state.values[k] = (1.0, errors[t, 0, k]) if here else (0.0, 0.0)
+        state.ranking.fill(state.values, state.present)
+        state.ranking.trimmed_mean(skills[t], state.kept)
+        means[t, 0, 0] = 0.0
+        for k in range(state.size):
+            means[t, 0, 0] += state.kept[k] * state.values[k]

@@ -1,21 +1,33 @@
 """When each row of some series was forecast, and which outcomes were known by then."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from skhedge._typing import Integers
+from skhedge._aggregation.round.scale import Scale
+from skhedge._kernels.compile import EntryPoint
+from skhedge._typing import Floats, Integers
 
 
 class StepSeries(NamedTuple):
-    """A lane is one step ahead of one series. `starts` and `known` are as for `panel_steps`."""
+    """Each step ahead of a series, as a series. `starts` and `known` are as for `panel_steps`."""
 
     rows: Integers | slice
     starts: Integers
     known: Integers
-    # A guest is issued in another step's lane, and so comes twice. It teaches its own lane only.
+    # A row that falls back on another step comes twice: it is issued there, and teaches its own.
     is_fallback: np.ndarray | None = None
+
+
+class Scales(NamedTuple):
+    """For each row, the fields of its series' `Scale` once all that arrives with the row is in."""
+
+    values: Floats
+    limits: Floats
+    shifts: Floats
 
 
 class Timeline:
@@ -50,10 +62,35 @@ class Timeline:
         return np.zeros(self.length, np.int64)
 
     @cached_property
+    def arrives(self) -> Integers:
+        """For each row, a number that it shares with those whose outcomes arrive together."""
+        arrives = np.empty(self.length, np.int64)
+        counts = np.bincount(self.known, minlength=self.length)
+        arrives[self.arrivals] = counts.cumsum()[: self.length]
+        return arrives
+
+    def any_known(self, marked: np.ndarray) -> np.ndarray:
+        """For each row, whether the outcome of a marked row of its series was known."""
+        counts = np.append(0, np.cumsum(marked[self.arrivals]))
+        return np.asarray(counts[self.known] > counts[self.starts[self.series]])
+
+    def as_known(self, after: Floats) -> Floats:
+        """For each row, the value after the latest outcome that it knew; or else zero."""
+        knows = self.known > self.starts[self.series]
+        return np.where(knows, after[self.arrivals[self.known - 1]], 0.0)
+
+    def running(self, scale: Scale, sizes: Floats, arrives: Integers) -> "Scales":
+        """Each series' scale of these sizes, which are NaN where unknown."""
+        scales = Scales(*np.empty((3, self.length)))
+        order = self.starts, self.arrivals, arrives
+        _run_scale.version(scale.kind)(scale, scale.buffer.copy(), sizes, *order, *scales)
+        return scales
+
+    @cached_property
     def series(self) -> Integers:
         return groups_of(self.starts)
 
-    def lanes(self, has_outcome: np.ndarray) -> StepSeries:
+    def by_step(self, has_outcome: np.ndarray) -> StepSeries:
         return StepSeries(slice(None), self.starts, self.known)
 
 
@@ -82,16 +119,27 @@ class Backtest(Timeline):
 
     @cached_property
     def ahead(self) -> Integers:
-        """The lead over the cutoff in a regular series, and else the place in the window.
+        """The place in the window, unless the window is shorter than earlier ones and has gaps.
 
-        Leads survive a missing row. Places survive months, weekends and clock changes.
+        Then the gaps are counted, if the longest windows so far had none: places survive weekends,
+        and gaps survive a missing row. No step depends on a later window.
         """
-        places = np.arange(self.length) - np.repeat(self.windows[:-1], np.diff(self.windows))
-        units, rest = np.divmod(self._leads, self._per_series(np.minimum, self._leads))
-        fits = (rest == 0) & (units - 1 <= self._per_series(np.maximum, places))
-        return np.where(self._per_series(np.logical_and, fits), units - 1, places).astype(np.int64)
+        first, lengths = self.windows[:-1], np.diff(self.windows)
+        places, series = np.arange(self.length) - np.repeat(first, lengths), self.series[first]
+        longest = _so_far(series, lengths)
+        if (lengths == longest).all():
+            return places
+        gaps = np.where(places > 0, np.diff(self._leads, prepend=0), self._leads).astype(float)
+        units = pd.Series(np.minimum.reduceat(gaps, first)).groupby(series).cummin().to_numpy()
+        # Rounding allows for the lengths of months, and for a change of the clock.
+        counted = np.rint(gaps / np.repeat(units, lengths)).clip(max=self.length).cumsum()
+        counted -= np.repeat(np.append(0, counted)[first], lengths)
+        reach = counted[self.windows[1:] - 1]
+        uneven = _so_far(series, lengths * (reach > lengths) * (lengths == longest)) == longest
+        has_gaps = np.repeat((lengths < longest) & (reach <= longest) & ~uneven, lengths)
+        return np.where(has_gaps, counted - 1, places).astype(np.int64)
 
-    def lanes(self, has_outcome: np.ndarray) -> StepSeries:
+    def by_step(self, has_outcome: np.ndarray) -> StepSeries:
         fallbacks, hosts = self._fallbacks(has_outcome)
         rows, steps, due = np.arange(self.length), self.ahead, self._due
         if len(fallbacks):  # they have no outcome to wait for
@@ -100,12 +148,12 @@ class Backtest(Timeline):
                 np.insert(steps, fallbacks, hosts),
                 np.insert(due, fallbacks, self._made[fallbacks]),
             )
-        lanes = self.series[rows] * (int(steps.max()) + 1) + steps
-        order = np.argsort(lanes, kind="stable")
-        rows, starts = rows[order], starts_of(lanes[order])
-        lanes = groups_of(starts)
-        waited_for = np.maximum.accumulate(self._in_turn(lanes, due[order]))
-        known = waited_for.searchsorted(self._in_turn(lanes, self._made[rows]), "right")
+        groups = self.series[rows] * (int(steps.max()) + 1) + steps
+        order = np.argsort(groups, kind="stable")
+        rows, starts = rows[order], starts_of(groups[order])
+        groups = groups_of(starts)
+        waited_for = np.maximum.accumulate(self._in_turn(groups, due[order]))
+        known = waited_for.searchsorted(self._in_turn(groups, self._made[rows]), "right")
         is_fallback = steps[order] != self.ahead[rows] if len(fallbacks) else None
         return StepSeries(rows, starts, np.minimum(known, np.arange(len(known))), is_fallback)
 
@@ -123,12 +171,43 @@ class Backtest(Timeline):
         beyond = (farthest >= 0) & (ahead[rows] > farthest)
         return rows[beyond], farthest[beyond]
 
-    def _per_series(self, reduce: np.ufunc, values: np.ndarray) -> np.ndarray:
-        return np.repeat(reduce.reduceat(values, self.starts[:-1]), np.diff(self.starts))
-
     def _in_turn(self, groups: Integers, ranks: Integers) -> Integers:
         """Times on one scale, on which each group comes after the one before."""
         return groups * self._dates + ranks
+
+
+def _so_far(series: Integers, counts: Integers) -> Integers:
+    """The running maximum within each series."""
+    offsets = series * (counts.max() + 1)
+    return np.asarray(np.maximum.accumulate(offsets + counts) - offsets)
+
+
+@EntryPoint
+def _run_scale(
+    scale: Scale,
+    blank: Floats,
+    sizes: Floats,
+    starts: Integers,
+    arrivals: Integers,
+    arrives: Integers,
+    values: Floats,
+    limits: Floats,
+    shifts: Floats,
+) -> None:
+    for series in range(len(starts) - 1):
+        for cell in range(len(blank)):
+            scale.buffer[cell] = blank[cell]
+        first, end = starts[series], starts[series + 1]
+        for place in range(first, end):
+            t = arrivals[place]
+            if not math.isnan(sizes[t]):
+                scale.add(sizes[t])
+            if place + 1 == end or arrives[arrivals[place + 1]] != arrives[t]:
+                scale.close()
+                for earlier in range(first, place + 1):
+                    t = arrivals[earlier]
+                    values[t], limits[t], shifts[t] = scale.value, scale.limit, scale.shift
+                first = place + 1
 
 
 def starts_of(groups: Integers) -> Integers:

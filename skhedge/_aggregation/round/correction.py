@@ -4,7 +4,7 @@ from typing import Annotated
 
 from skhedge._aggregation.round.least_squares import LeastSquares, WorkingResidual
 from skhedge._aggregation.round.row import Point, Row
-from skhedge._aggregation.round.scale import MEMORY, RunningMean
+from skhedge._aggregation.round.scale import MEMORY, MOST, RunningMean
 from skhedge._kernels.fields import Issued, Option, PerEntry, PerMember, Size
 from skhedge._kernels.numerics import bounded, greater, lesser
 from skhedge._kernels.state import State
@@ -12,6 +12,7 @@ from skhedge._kernels.state import State
 # The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
 _FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
 _CANDIDATES = 5
+_STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
 
 
 class NoCorrection(State):
@@ -39,6 +40,14 @@ class FadingMean(State):
 
 class ShiftShares(LeastSquares):
     products: Annotated[PerMember, Size(_CANDIDATES * _CANDIDATES)]
+    reach: float  # the widest recent round as it was counted, in mean errors
+
+    def per_unit(self, unit: float) -> float:
+        """One wide round is scaled down, but wide rounds that recur come to count in full."""
+        widest, allowed = self.widest(), greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
+        per_unit = 1 / greater(unit, widest / allowed)
+        self.reach = greater(self.reach * _REACH_DECAY, widest * per_unit)
+        return per_unit
 
 
 class Correction(NoCorrection):
@@ -97,7 +106,8 @@ class Correction(NoCorrection):
         self.latest = bounded(shift - miss)
         for i in range(_CANDIDATES):
             self.stacking.errors[0][i] = bounded(self.shifts[i] - self.latest)
-        self.stacking.learn(self.residual.distance.value, row.relative_weight, _CANDIDATES, 1.0)
+        per_unit = self.stacking.per_unit(self.residual.distance.value)
+        self.stacking.learn(per_unit, row.relative_weight, _CANDIDATES, 1.0)
         self.steady.add(self.latest, row.relative_weight)
         self.slow.add(self.latest, row.relative_weight)
         self.fast.add(self.latest, row.relative_weight)

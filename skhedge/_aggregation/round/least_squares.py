@@ -1,14 +1,13 @@
 """Convex weights over candidate forecasts, by least squares with a pull toward a start."""
 
 from skhedge._aggregation.round.row import Point
-from skhedge._aggregation.round.scale import MEMORY, MOST, RunningMean
+from skhedge._aggregation.round.scale import MEMORY, RunningMean
 from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import Option, PerEntry, PerEntryAndMember, PerMember, Scratch
 from skhedge._kernels.numerics import TINY, bounded, difference, greater, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
-_STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
 _LEAST_CURVATURE = 1e-7  # below it a direction is rounding noise
 
 
@@ -42,21 +41,19 @@ class LeastSquares(State):
     start: PerMember
     weights: PerMember
     products: PerMember  # of errors, summed
-    reach: float  # the widest recent round as it was counted, in usual errors
     errors: Scratch[PerEntryAndMember]
     pull: Scratch[PerMember]
 
-    def learn(self, unit: float, weight: float, candidates: int, kept: float) -> None:
-        """Take in `errors`, and weigh the first so many candidates. `unit` is the usual error, and
-        `kept` a factor on the past beside its decay."""
+    def widest(self) -> float:
         widest = TINY
         for c in range(self.entries):
             for i in range(self.size):
                 widest = greater(widest, abs(self.errors[c][i]))
-        # One wide round is scaled down, but wide rounds that recur come to count in full.
-        allowed = greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
-        per_unit = 1 / greater(unit, widest / allowed)
-        self.reach = greater(self.reach * _REACH_DECAY, widest * per_unit)
+        return widest
+
+    def learn(self, per_unit: float, weight: float, candidates: int, kept: float) -> None:
+        """Take in `errors` times `per_unit`, and weigh the first so many candidates. `kept` is a
+        factor on the past beside its decay."""
         for c in range(self.entries):
             errors, decay = self.errors[c], 1.0 if c else kept * self.decay
             for i in range(self.size):

@@ -23,6 +23,7 @@ class Mode(State):
     correction: NoCorrection
     realised: RealisedRegret
     bounds_what_is_given: Option[bool]  # the bound covers the very forecasts that the user gets
+    shared_start: Option[int]  # where in the buffer a row's shared statistics go
     row: Scratch[Row]
     combined: Scratch[PerEntry]
     awaits_loss: Scratch[bool]  # the loop has stopped in mid-round for a loss written in Python
@@ -48,9 +49,6 @@ class Mode(State):
 
     def expect_shared(self, pooled: bool) -> None:
         """Be told that each row will come with what other steps, or series too, have learned."""
-
-    def take_shared(self, shared: Floats) -> None:
-        """Take what other rows have learned for this one."""
 
     def prepare(self) -> None:
         """Work out what both `propose` and `learn` need. It writes to scratch only."""

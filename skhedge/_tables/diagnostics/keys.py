@@ -223,7 +223,7 @@ def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
     places, cutoffs = pd.factorize(made, sort=True)
     models = reading.models.names
     met = np.zeros((len(models), len(cutoffs)), bool)
-    for columns in (forecasts.points, *forecasts.quantiles.values()):
+    for columns in forecasts.all_columns():
         for k, model in enumerate(models):
             if model in columns:
                 met[k, places[np.isfinite(columns[model])]] = True

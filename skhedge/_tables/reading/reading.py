@@ -29,13 +29,17 @@ from skhedge._tables.reading.wide import Wide
 from skhedge._typing import Floats
 
 _NOTE = "skhedge_left_out"
+Columns = dict[Any, Floats]  # by model
 
 
 class Forecasts(NamedTuple):
     """Each array has a number per target, which is one series at one time from one cutoff."""
 
-    points: dict[Any, Floats]  # by model
-    quantiles: dict[float, dict[Any, Floats]]  # by ascending level, then by model
+    points: Columns
+    quantiles: dict[float, Columns]  # by ascending level
+
+    def all_columns(self) -> list[Columns]:
+        return [each for each in (self.points, *self.quantiles.values()) if each]
 
 
 class Reading:

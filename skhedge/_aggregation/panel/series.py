@@ -1,0 +1,93 @@
+"""Plays some whole series, each from a fresh state. Forecasts are rows x entries x members."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skhedge._aggregation.blend.quantiles import QuantileBlend, play_quantiles
+from skhedge._aggregation.driver import Progress, blocks, drive, new_arrays
+from skhedge._aggregation.loop import panel_steps
+from skhedge._aggregation.panel.first_pass import first_pass
+from skhedge._aggregation.panel.pooling import PooledWeights
+from skhedge._aggregation.panel.timeline import Timeline
+from skhedge._aggregation.settings import Settings
+from skhedge._typing import Floats, Integers
+
+
+class Chunk(NamedTuple):
+    """Whole series, and what it takes to play them."""
+
+    rows: Integers | slice  # their positions among the table's targets
+    timeline: Timeline
+    outcomes: Floats
+    refits: Integers  # for each row, the latest refit of the pooled parameters that it may use
+    progress: Progress
+
+
+class Combined(NamedTuple):
+    values: Floats  # rows x entries
+    weights: Floats  # rows x entries x members, or x 1 x if the entries share them; may be empty
+
+
+def play_rounds(
+    settings: Settings,
+    prior: Floats,
+    forecasts: Floats,
+    chunk: Chunk,
+    pooled: PooledWeights | None = None,
+    with_weights: bool = False,
+) -> Combined:
+    """Each series and step ahead has a state of its own. Releases the GIL."""
+    timeline, outcomes = chunk.timeline, chunk.outcomes
+    state = settings.new_state(prior, forecasts.shape[1])
+    order, starts, known, is_fallback = timeline.by_step(~np.isnan(outcomes))
+    own = outcomes[order] if is_fallback is None else np.where(is_fallback, np.nan, outcomes[order])
+    steps, waiting = panel_steps(own, starts, known), int((np.arange(len(own)) - known).max()) + 1
+    in_order = forecasts if isinstance(order, slice) else forecasts.take(order, axis=0)
+    arrays = new_arrays(state, in_order, waiting, with_weights)
+    if settings.mode == "blend" and (timeline.has_windows or pooled):
+        state.expect_shared(pooled is not None)
+        shared = first_pass(settings, prior, forecasts, outcomes, timeline, pooled, chunk.refits)
+        arrays = arrays._replace(shared=shared)
+        steps["source"] = np.arange(timeline.length)[order][steps["row"]]
+    arrays = arrays._replace(blank=state.buffer.copy())
+    function = settings.loss.function
+    drive(state, steps, arrays, function, (), chunk.progress, settings.needs_only_losses)
+
+    values, weights = arrays.combined, arrays.weights[:, None]
+    if isinstance(order, slice):
+        return Combined(values, weights)
+    places = np.empty(timeline.length, np.int64)
+    places[order] = np.arange(len(order))
+    if is_fallback is not None:
+        places[order[is_fallback]] = np.flatnonzero(is_fallback)
+    return Combined(values[places], weights[places] if with_weights else weights)
+
+
+def corrected(settings: Settings, values: Floats, chunk: Chunk) -> Floats:
+    """A combination, rows x entries, shifted by each series and step for itself."""
+    alone = settings.changed(rule="ftl", mode="expert", correct=True)
+    return play_rounds(alone, np.ones(1), np.array(values[..., None], order="C"), chunk).values
+
+
+def blend_quantiles(
+    levels: Floats,
+    prior: Floats,
+    decay: float,
+    forecasts: Floats,
+    chunk: Chunk,
+    pooled: PooledWeights | None,
+    with_weights: bool,
+) -> Combined:
+    """Each series has one state for all its steps and levels. The levels may still cross."""
+    state, timeline = QuantileBlend(len(prior), len(levels)), chunk.timeline
+    state.configure(levels, prior / prior.sum(), decay)
+    steps = panel_steps(chunk.outcomes, timeline.starts, timeline.known, timeline.arrivals)
+    steps["source"] = chunk.refits[steps["row"]]
+    combined, centres = np.empty((2, *forecasts.shape[:2]))
+    weights = np.zeros(forecasts.shape if with_weights else (0, 0, 0))
+    skills = pooled.skills[:, 0].copy() if pooled else np.ones((1, len(prior)))
+    arrays = forecasts, combined, centres, weights, state.buffer.copy(), skills
+    for block in blocks(steps, state, chunk.progress):
+        play_quantiles.version()(state, block, *arrays)
+    return Combined(combined, weights)
