@@ -24,7 +24,7 @@ from skhedge._estimator.pending import (
     predictions_of,
 )
 from skhedge._inputs.checks import check_some_weight, checked_targets, checked_weights
-from skhedge._inputs.numbers import as_numbers, read_numbers
+from skhedge._inputs.numbers import as_numbers, check_probabilities, read_numbers
 from skhedge._inputs.rows import (
     ArrayRows,
     FrameRows,
@@ -36,6 +36,7 @@ from skhedge._inputs.rows import (
 )
 from skhedge._storage.format import public
 from skhedge._typing import Floats
+from skhedge.losses._loss import FOR_EVENTS, is_for_probabilities
 from skhedge.rules import Rule
 
 
@@ -138,6 +139,8 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         """The forecasts in order, if x has a float for each known forecaster and nothing else."""
         if self._learned is None or type(x) is not dict or len(x) != len(self._learned.names):
             return None
+        if self._learned.aggregator.settings.loss.of_event:  # they must be checked
+            return None
         forecasts: list[Any] = [x.get(name) for name in self._learned.names]
         return forecasts if all(type(forecast) is float for forecast in forecasts) else None
 
@@ -238,15 +241,22 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             values = values[:, [key in heard for key in keys]]
             keys = [key for key in keys if key in heard]
         known = [] if learned is None else learned.names
+        if (
+            learned.aggregator.settings.loss.of_event
+            if learned
+            else is_for_probabilities(self.loss)
+        ):
+            for key, column in zip(keys, values.T, strict=True):
+                check_probabilities(key, column, FOR_EVENTS)
         if keys == known and set(others) <= set(known):
             return learned, np.array(values, order="C").reshape(len(rows), 1, len(keys))
-        column = {
+        places = {
             name: position for position, name in enumerate(dict.fromkeys([*known, *keys, *others]))
         }
-        if len(column) > len(known):
-            learned = self._joined(learned, list(column))
-        forecasts = np.full((len(rows), 1, len(column)), np.nan)
-        forecasts[:, 0, [column[key] for key in keys]] = values
+        if len(places) > len(known):
+            learned = self._joined(learned, list(places))
+        forecasts = np.full((len(rows), 1, len(places)), np.nan)
+        forecasts[:, 0, [places[key] for key in keys]] = values
         return learned, forecasts
 
     def _joined(self, learned: _Forecasters | None, names: list[Any]) -> _Forecasters:

@@ -124,11 +124,8 @@ def play(
                 if issues:
                     chosen = state.propose()
                     row.mix(row.forecasts, chosen, state.combined)
-                    corrected = state.correction.apply(state.combined[0])
-                    shift = corrected - state.combined[0]
-                    state.realised.issue(state.combined, shift, state.expert.common.rounds)
-                    for c in range(state.entries):
-                        combined[t, c] = state.combined[c] if c else corrected
+                    state.correction.apply(state.combined, combined[t])
+                    state.realised.issue(state.combined, combined[t], state.expert.common.rounds)
                     for k in range(members if len(weights) else 0):
                         weights[t, k] = chosen[k]
                     for cell in range(issued.shape[1]):

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from skhedge._aggregation.blend.mode import Blend
+from skhedge._aggregation.round.class_correction import ClassCorrection
 from skhedge._aggregation.round.correction import Correction
 from skhedge._aggregation.round.modes import Expert, Gradient, Mode
 from skhedge._aggregation.round.row import Row
 from skhedge._inputs.checks import choice, flag
 from skhedge._typing import Floats
-from skhedge.losses._loss import as_loss
+from skhedge.losses._loss import as_loss, is_for_probabilities
 from skhedge.rules import Rule
 from skhedge.rules._learner import checked_prior
 from skhedge.rules._rule import as_rule
@@ -31,18 +32,18 @@ class Settings:
         classifies: bool,
         correct: bool = False,
     ) -> None:
+        """Without `classifies`, a loss for probabilities is for the chance of an event."""
+        of_event = not classifies and is_for_probabilities(loss)
         self.rule = as_rule(rule)
         self._rule_options = self.rule._options()
         self.decay = self.rule._decay(half_life)
         self.mode = choice("mode", mode, _MODES)
-        self.loss = as_loss(loss, classifies)
+        self.loss = as_loss(loss, classifies, of_event)
         if mode != "expert" and not self.loss.has_slope:
             raise ValueError(f"loss {loss!r} has no gradient, so it needs mode='expert'.")
-        self.classifies, self.correct = classifies, flag("correct", correct)
-        if correct and classifies:
-            raise ValueError("correct=True shifts a number, so it is not for classifiers.")
+        self.classifies, self.correct = classifies or of_event, flag("correct", correct)
         # Whether a number is the members' times weights that are known before the row is.
-        self.weighs_in_advance = not (correct or classifies or mode == "blend")
+        self.weighs_in_advance = not (correct or self.classifies or mode == "blend")
         self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope
         self.arguments: dict[str, Any] = {
             "rule": self.rule,
@@ -59,7 +60,8 @@ class Settings:
     def new_state(self, prior: Floats, entries: int = 1) -> Mode:
         """The state before anybody has joined."""
         kind = _MODES[self.mode].for_rule(self.rule._state_type())
-        kind = kind.holding(correction=Correction) if self.correct else kind
+        if self.correct:
+            kind = kind.holding(correction=ClassCorrection if self.classifies else Correction)
         state = (kind if self.classifies else kind.with_one_entry())(len(prior), entries)
         state.correction.configure(self.decay)
         state.configure(self._rule_options, self.decay)

@@ -263,6 +263,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
         """The members are copies as they stand, or else untrained."""
         models, arguments = self._members(), (self.loss, self.mode, self.half_life)
         settings = Settings(self._rule(), *arguments, self._classifies, self.correct)
+        if settings.loss.of_event:
+            raise ValueError(f"loss {self.loss!r} is for classifiers, and not for regression.")
         shares = prior_of(self.prior, self._listed())
         members = [
             adapt(name, quick_copy(model, {})) if copies else adapt(name, model).untrained()

@@ -16,6 +16,7 @@ SPACES = (
     "The file seems to have a space after each comma. Pass skipinitialspace=True to pandas' "
     "read_csv, or strip the text."
 )
+_ROUNDING = 1e-6
 _SAMPLE = 1000  # cells that decide what a column of text is
 
 
@@ -55,6 +56,24 @@ def as_numbers(cells: list[Any], names: list[Any]) -> Floats:
                 "(read_csv has decimal=, thousands= and na_values=), or leave it out."
             )
     return np.array(numbers)
+
+
+def holds_booleans(column: nw.Series[Any]) -> bool:
+    if column.dtype != nw.Object:
+        return column.dtype == nw.Boolean
+    cells = column.drop_nulls().to_list()
+    return bool(cells) and all(isinstance(cell, bool | np.bool_) for cell in cells)
+
+
+def check_probabilities(model: Any, values: Floats, more: str = "") -> None:
+    """NaN and infinity are no forecast."""
+    odd = values[((values < -_ROUNDING) | (values > 1 + _ROUNDING)) & np.isfinite(values)]
+    if len(odd):
+        raise ValueError(
+            f"{model!r} gives {odd[0]:g}, but a probability lies between 0 and 1. Divide "
+            "percentages by 100. Turn decimal odds into 1 / odds, divided by its sum over the "
+            f"event's classes, and scores or logits into probabilities. {more}".strip()
+        )
 
 
 def holds_numbers(column: nw.Series[Any]) -> bool:

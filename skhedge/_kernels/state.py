@@ -128,7 +128,7 @@ class State:
         return twin
 
     def reshaped(self, members: ArrayLike | None = None, entries: int | None = None) -> Self:
-        """A copy whose members are copies of these. Fields per entry start afresh."""
+        """A copy whose members are copies of these. With other entries, their fields start afresh."""
         chosen = np.arange(self.size) if members is None else np.asarray(members, np.int64)
         twin = type(self)(len(chosen), entries or self.entries)
         if twin._layout is self._layout:
@@ -145,7 +145,7 @@ class State:
             value, chosen = getattr(other, name), slice(None) if field.size else members
             if isinstance(value, State):
                 getattr(self, name)._take(value, chosen)
-            elif "entries" not in field.axes:
+            elif "entries" not in field.axes or (field.size and other.entries == self.entries):
                 setattr(self, name, value[chosen] if field.axes else value)
 
     def __reduce__(self) -> tuple[Any, ...]:

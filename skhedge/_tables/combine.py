@@ -43,6 +43,7 @@ def combine(
     quantile_col: str | None = None,
     pooling: str = "none",
     level: Sequence[float] | None = None,
+    class_col: str | None = None,
 ) -> _Frame:
     """Combine a table's forecasts row by row, using only the outcomes known when each was made.
 
@@ -96,7 +97,15 @@ def combine(
         [15.0, 11.0, 12.0]
     """
     roles = Roles(
-        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
+        id_col,
+        time_col,
+        target_col,
+        cutoff_col,
+        model_col,
+        value_col,
+        quantile_col,
+        name,
+        class_col,
     )
     if count("horizon", horizon) > _MOST_ROWS:
         raise ValueError(
@@ -112,7 +121,9 @@ def combine(
     threads, bounds = n_jobs or (1 if lazy else -1), _checked_levels(level)
     job = Job(int(horizon), settings, prior, bool(weights), verbose, threads, pooling, bounds)
     result: _Frame = (
-        combine_lazily(df, roles, models, job) if lazy else job.run(Reading(df, roles, models))
+        combine_lazily(df, roles, models, job)
+        if lazy
+        else job.run(Reading(df, roles, models, loss=loss))
     )
     return result
 

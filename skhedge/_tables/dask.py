@@ -28,7 +28,7 @@ def combine_lazily(df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job
         if job.weights or job.prior is not None or chosen is not None:
             names = df[found.model_col].dropna().unique().compute().tolist()
     blank = blank_of(df)
-    reading = Reading(blank, roles, chosen, elsewhere=names)
+    reading = Reading(blank, roles, chosen, elsewhere=names, loss=job.loss)
     job.check_calendar(reading)
     results, reports = [roles.name + suffix for suffix in ("", *job.bounds)], list[str]()
     if reading.layout.names or found.model_col is None:
@@ -85,7 +85,7 @@ class _Partition:
     def _read(self, part: pd.DataFrame, pooled: Pooled | None) -> Reading:
         part = part.sort_values(_POSITION).drop(columns=_POSITION)
         names = self.names or (pooled.models if pooled else None)
-        return Reading(part, self.roles, self.chosen, elsewhere=names)
+        return Reading(part, self.roles, self.chosen, elsewhere=names, loss=self.job.loss)
 
 
 def _learned_lazily(gathered: Any, work: _Partition) -> Any:

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from skhedge._aggregation.settings import Settings, is_by_name, prior_by_name
 from skhedge._inputs.callers import warn
 from skhedge._tables.diagnostics.frame import check_models, check_order, describe
-from skhedge._tables.kinds import Points, Quantiles
+from skhedge._tables.kinds import Classes, Points, Quantiles
 from skhedge._tables.panel import Census, Pooled, choose_sample, start_learning, take_census
 from skhedge._tables.reading.keys import time_key
 from skhedge._tables.reading.names import (
@@ -39,12 +39,20 @@ class Job:
     pooling: str
     bounds: dict[str, float]  # that `level` asks for, by suffix
 
+    @property
+    def loss(self) -> Any:
+        return self.settings.arguments["loss"]
+
     def new_names(self, reading: Reading) -> tuple[list[str], list[str]]:
         """Of the results, and of what `weights` adds, after the checks that need no rows."""
         name, models, table = reading.roles.name, reading.models, reading.layout.given
         if not isinstance(name, str) or name in (*table.named, *models.names):
             raise ValueError(f"name must be text and not one of the input columns; got {name!r}.")
         self._prior(reading)
+        if self.bounds and reading.has_probabilities:
+            raise ValueError(
+                "level makes intervals around a number, so it is not for probabilities."
+            )
         if self.bounds and (reading.levels is not None or not models.points):
             raise ValueError(
                 "level makes intervals from point forecasts, but df has only quantiles. Leave it "
@@ -79,7 +87,10 @@ class Job:
         self.check_calendar(reading)
         schedule, (names, report_names) = self._schedule(reading), self.new_names(reading)
         outcomes, forecasts = reading.outcomes, self._forecasts(reading)
-        self.settings.loss.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
+        settings = self.settings.changed(
+            loss=reading.loss(self.loss), classifies=reading.has_classes
+        )
+        settings.loss.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
         check_order(reading, self.horizon, forecasts)
         check_models(reading, reading.models, forecasts)
         if self.verbose:
@@ -97,7 +108,7 @@ class Job:
         with tqdm(desc="Combining", total=0, unit="row", disable=not self.verbose) as bar:
             threads = joblib.effective_n_jobs(self.n_jobs)
             runner = Runner(schedule, outcomes, threads, bar.update, pooled, sample)
-            results, reports = self._play(reading, forecasts, runner, bar)
+            results, reports = self._play(reading, settings, forecasts, runner, bar)
         columns = dict(zip(names + report_names, results + reports, strict=True))
         return note_left_out(self.written(reading, columns, names), reading)
 
@@ -112,11 +123,12 @@ class Job:
         return forecasts._replace(quantiles={}) if self.bounds else forecasts
 
     def _play(
-        self, reading: Reading, forecasts: Forecasts, runner: Runner, bar: tqdm
+        self, reading: Reading, settings: Settings, forecasts: Forecasts, runner: Runner, bar: tqdm
     ) -> tuple[list[Floats], list[Floats]]:
         """The results and the reports, in the order of `new_names`."""
-        models, options = reading.models, (self.settings, self._prior(reading), self.pooling)
-        points = Points([forecasts.points], *options) if forecasts.points else None
+        models, options = reading.models, (settings, self._prior(reading), self.pooling)
+        kind = Classes if reading.has_probabilities else Points
+        points = kind(forecasts.points, *options) if forecasts.points else None
         quantiles = Quantiles(forecasts, *options) if forecasts.quantiles else None
         passes = sum(kind.passes for kind in (points, quantiles) if kind) + bool(self.bounds)
         bar.reset(passes * len(reading.targets))
@@ -124,8 +136,8 @@ class Job:
         results, reports = list[Floats](), list[Floats]()
         if points:
             result = runner.combine(points, self.weights)
-            results += [result.values[0]]
-            reports += [each[0] for each in points.reports(result, list(models.points))]
+            results += [reading.by_row(result.values)]
+            reports += map(reading.by_row, points.reports(result, list(models.points)))
             if self.bounds:
                 results += list(runner.bands(points, results[0], np.array([*self.bounds.values()])))
         if not quantiles:

@@ -12,7 +12,7 @@ from skhedge._aggregation.panel.pooling import (
     learn_weights,
     mix_completely,
 )
-from skhedge._aggregation.panel.residuals import Residuals, Sample
+from skhedge._aggregation.panel.residuals import ClassResiduals, Residuals, Sample
 from skhedge._aggregation.panel.series import (
     Chunk,
     Combined,
@@ -107,8 +107,22 @@ class Kind(ABC):
 
 
 class Points(Kind):
+    def __init__(self, points: Columns, *options: Any) -> None:
+        super().__init__([points], *options)
+
     def residuals(self, sample: Sample) -> Residuals:
         return Residuals(sample, self.stacked(sample.rows), [self.settings.loss])
+
+
+class Classes(Kind):
+    """Probabilities, with one weight per model for all classes. An event has two."""
+
+    def __init__(self, grids: Columns, *options: Any) -> None:
+        by_class = zip(*grids.values(), strict=True)
+        super().__init__([dict(zip(grids, each, strict=True)) for each in by_class], *options)
+
+    def residuals(self, sample: Sample) -> Residuals:
+        return ClassResiduals(sample, self.stacked(sample.rows), self.settings.loss)
 
 
 class Quantiles(Kind):

@@ -11,7 +11,7 @@ from skhedge._aggregation.driver import Progress
 from skhedge._aggregation.panel import intervals
 from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.series import Chunk
-from skhedge._tables.kinds import Kind, Points, Quantiles, Result
+from skhedge._tables.kinds import Kind, Quantiles, Result
 from skhedge._tables.panel import Pooled
 from skhedge._tables.schedule import Schedule
 from skhedge._tables.scores import central_intervals
@@ -49,7 +49,7 @@ class Runner:
         self._spread(fill, kind)
         return result
 
-    def bands(self, kind: Points, points: Floats, levels: Floats) -> Floats:
+    def bands(self, kind: Kind, points: Floats, levels: Floats) -> Floats:
         """The intervals of `level`, as levels x targets."""
         decay, edges = kind.settings.decay, np.empty((len(levels), len(points)))
         if self.pooled and (sample := self.sample):

@@ -2,6 +2,7 @@
 
 An entry is the one number of a regression, or the probability of one class. `target` is the
 outcome in the same form, so the Brier score is the summed squared error of the probabilities.
+An event has two entries, for no and yes, and by custom half of that score.
 """
 
 import math
@@ -10,7 +11,7 @@ from skhedge._kernels.compile import EntryPoint, kernel
 from skhedge._kernels.numerics import HEAVY, bounded, difference, greater, lesser
 from skhedge._typing import Floats
 
-CUSTOM, SQUARED, ABSOLUTE, PERCENTAGE, PINBALL, LOG, ZERO_ONE = range(7)
+CUSTOM, SQUARED, ABSOLUTE, PERCENTAGE, PINBALL, LOG, ZERO_ONE, HALF_SQUARED = range(8)
 _LEAST_PROBABILITY = 1e-15  # keeps the log loss of a confident mistake finite
 
 
@@ -35,6 +36,8 @@ def loss_of(kind: int, quantile: float, forecast: float, target: float) -> float
     miss = forecast - target
     if kind == SQUARED:
         return lesser(miss * miss, HEAVY)
+    if kind == HALF_SQUARED:
+        return miss * miss / 2
     if kind == LOG:
         return -math.log(greater(forecast, _LEAST_PROBABILITY)) if target > 0 else 0.0
     too_low, too_high = _costs(kind, quantile, target)
@@ -49,6 +52,8 @@ def slope_of(kind: int, quantile: float, forecast: float, target: float) -> floa
     miss = difference(forecast, target)
     if kind == SQUARED:
         return bounded(2 * miss)
+    if kind == HALF_SQUARED:
+        return miss
     too_low, too_high = _costs(kind, quantile, target)
     return too_high if miss > 0 else -too_low if miss < 0 else 0.0
 

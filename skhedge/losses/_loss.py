@@ -25,6 +25,7 @@ _FOR_CLASSES = {
     "log_loss": _kernels.LOG,
     "zero_one": _kernels.ZERO_ONE,
 }
+_FOR_EVENTS = {"brier": _kernels.HALF_SQUARED, "log_loss": _kernels.LOG}
 _IN_PLACE_OF_METRICS = {
     "squared_error": "mean_squared_error root_mean_squared_error r2_score MSE RMSE R2",
     "absolute_error": "mean_absolute_error MAE",
@@ -33,6 +34,10 @@ _IN_PLACE_OF_METRICS = {
     "brier": "brier_score_loss",
     "zero_one": "accuracy_score zero_one_loss Accuracy",
 }
+FOR_EVENTS = (
+    "The losses 'brier' and 'log_loss' are for the chance of an event, and not for regression. "
+    "For several classes, combine has class_col."
+)
 
 
 @public("skhedge.losses")
@@ -58,6 +63,7 @@ class Loss:
     kind: int
     quantile: float = 0.0
     function: _custom.Function | None = None  # for a loss that is not compiled
+    of_event: bool = False
 
     @property
     def has_slope(self) -> bool:
@@ -71,11 +77,13 @@ class Loss:
     @property
     def takes_any_outcome(self) -> bool:
         """Whether it is compiled and cannot fail."""
-        return self.kind not in (_kernels.CUSTOM, _kernels.PERCENTAGE)
+        return self.kind not in (_kernels.CUSTOM, _kernels.PERCENTAGE) and not self.of_event
 
     def check_outcomes(self, outcomes: Floats, name: str = "y") -> None:
         if self.kind == _kernels.PERCENTAGE and not outcomes.all():
             raise ValueError(f"{name} contains a zero, for which percentage_error is undefined.")
+        if self.of_event and (odd := ~np.isin(outcomes, (0, 1)) & ~np.isnan(outcomes)).any():
+            raise ValueError(f"{name} has {outcomes[odd][0]:g}, and not 0 or 1. {FOR_EVENTS}")
 
     def values(self, outcomes: Floats, forecasts: Floats) -> Floats:
         """The loss of each pair of finite numbers."""
@@ -89,7 +97,8 @@ class Loss:
             return _custom.evaluate(self.function, outcomes, points, labels)
         if self.kind == _kernels.ZERO_ONE:
             return np.asarray(points.argmax(axis=1) != outcomes, float)
-        targets = outcomes[:, None] == np.arange(len(labels)) if labels else outcomes
+        is_number = not labels and points.shape[1] == 1
+        targets = outcomes if is_number else outcomes[:, None] == np.arange(points.shape[1])
         return self.values(targets.ravel(), points.ravel()).reshape(points.shape).sum(axis=1)
 
     def values_and_slopes(self, outcomes: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
@@ -102,7 +111,20 @@ class Loss:
         return losses, slopes
 
 
-def as_loss(loss: Any, classifies: bool) -> Loss:
+def is_for_probabilities(loss: Any) -> bool:
+    return isinstance(loss, str) and loss in _FOR_EVENTS
+
+
+def for_probabilities(loss: Any) -> str:
+    """The name of a table's loss. The default, squared error, is the Brier score."""
+    if isinstance(loss, str) and loss in ("auto", "squared_error"):
+        return "brier"
+    return choice("loss", loss, _FOR_EVENTS, " for probabilities")
+
+
+def as_loss(loss: Any, classifies: bool, of_event: bool = False) -> Loss:
+    if of_event:
+        return Loss(_FOR_EVENTS[loss], of_event=True)
     task = "classification" if classifies else "regression"
     if isinstance(loss, type):
         raise ValueError(f"loss must be an instance, such as {loss.__name__}(...), not a class.")

@@ -49,7 +49,7 @@ def weights_by_target(reading: Reading) -> tuple[list[str], Floats]:
         raise ValueError("source has no weight columns. Make it with combine(..., weights=True).")
     shares = [np.nan_to_num(reading.layout.report(name)) for name in columns.values()]
     if reading.levels is not None:
-        shares = [np.nanmean(reading.by_level(each), axis=0) for each in shares]
+        shares = [np.nanmean(reading.by_entry(each), axis=0) for each in shares]
     return list(columns), np.column_stack(shares)
 
 

@@ -91,7 +91,7 @@ class _Skills:
     def after(self, residuals: Residuals, rows: Integers, steps: Integers, series: int) -> Floats:
         """Steps x members, once these rows are in. `series` is how many there have been."""
         both = np.dstack([residuals.errors[rows], residuals.centres[rows]])
-        losses, given = residuals.pulls(rows, both) * both * both, ~np.isnan(both[..., :-1])
+        losses, given = residuals.losses(rows, both), ~np.isnan(both[..., :-1])
         self._sums *= self._decay
         for sums, each in zip(self._sums, (losses[..., :-1], losses[..., -1:]), strict=True):
             np.add.at(sums, steps, np.where(given, each, 0.0).sum(axis=1))

@@ -12,11 +12,12 @@ from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import PerMember
 from skhedge._kernels.state import State
 from skhedge._typing import Floats, Integers
-from skhedge.losses._kernels import SQUARED
+from skhedge.losses._kernels import LOG, SQUARED
 from skhedge.losses._loss import Loss
 
 POOLED_MEMORY = 0.99  # per refit
 _FARTHEST = 0.7  # a member's distance from the centre, as a part of the limit on the centre's error
+_UNIT_OF_PROBABILITIES, _LEAST_CHANCE = 0.7, 0.01
 _LEAST_ERROR = 0.25  # a smaller one would weigh without bound under absolute loss
 
 
@@ -66,6 +67,9 @@ class Residuals:
             pulls = slopes / np.maximum(np.abs(errors), _LEAST_ERROR * np.minimum(slopes, 1))
         return np.where(slopes == 0, 1.0, pulls) * self.per_entry[rows]
 
+    def losses(self, rows: Integers, errors: Floats) -> Floats:
+        return self.pulls(rows, errors) * errors * errors
+
     def middles(self, errors: Floats, skills: Floats) -> Floats:
         """The error of the trimmed mean by these skills, which are rows x members."""
         means = np.empty((len(errors), 1, 1))
@@ -87,6 +91,35 @@ class Residuals:
                 forecasts = 2 * (outcomes / 2 + errors[:, entry][given])
                 slopes[:, entry][given] = loss.values_and_slopes(outcomes, forecasts)[1]
         return slopes
+
+
+class ClassResiduals(Residuals):
+    """Probabilities share one unit and cannot be wild, so nothing is scaled, clipped or trimmed."""
+
+    def __init__(self, sample: Sample, forecasts: Floats, loss: Loss) -> None:
+        self._targets = (sample.outcomes[:, None] == np.arange(forecasts.shape[1]))[..., None]
+        self.errors = (forecasts - self._targets) / _UNIT_OF_PROBABILITIES
+        given = (~np.isnan(forecasts[:, :1])).sum(axis=2, keepdims=True)
+        self.centres = np.nansum(self.errors, axis=2, keepdims=True) / np.maximum(given, 1)
+        self.usable = ~np.isnan(sample.outcomes) & (given[:, 0, 0] > 0)
+        self.shifts, self.are_squared = np.ones(len(forecasts)), loss.kind != LOG
+
+    def pulls(self, rows: Integers, errors: Floats) -> Floats:
+        """Pearson's statistic has the slope of the log loss."""
+        if self.are_squared:
+            return np.ones(errors.shape)
+        return 0.5 / np.maximum(
+            errors * _UNIT_OF_PROBABILITIES + self._targets[rows], _LEAST_CHANCE
+        )
+
+    def losses(self, rows: Integers, errors: Floats) -> Floats:
+        return errors * errors
+
+    def middles(self, errors: Floats, skills: Floats) -> Floats:
+        weights = np.where(np.isnan(errors[:, :1]), 0.0, skills[:, None])
+        return np.nansum(errors * weights, axis=2, keepdims=True) / weights.sum(
+            axis=2, keepdims=True
+        )
 
 
 def medians(values: Floats) -> Floats:

@@ -71,9 +71,9 @@ class RealisedRegret(State):
     served: Issued[Combination]
     rounds_known: Issued[Annotated[PerMember, Size(1)]]
 
-    def issue(self, combined: Floats, shift: float, rounds: float) -> None:
+    def issue(self, combined: Floats, corrected: Floats, rounds: float) -> None:
         for c in range(self.entries):
-            self.served.forecast[c] = combined[c] + (shift if self.as_given else 0.0)
+            self.served.forecast[c] = corrected[c] if self.as_given else combined[c]
         self.rounds_known[0] = rounds
 
     def learn(self, row: Row, rounds: float) -> None:

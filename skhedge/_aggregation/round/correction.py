@@ -8,6 +8,7 @@ from skhedge._aggregation.round.scale import MEMORY, MOST, RunningMean
 from skhedge._kernels.fields import Issued, Option, PerEntry, PerMember, Size
 from skhedge._kernels.numerics import bounded, greater, lesser
 from skhedge._kernels.state import State
+from skhedge._typing import Floats
 
 # The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
 _FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
@@ -21,8 +22,9 @@ class NoCorrection(State):
     def configure(self, decay: float) -> None:
         """Set the options."""
 
-    def apply(self, forecast: float) -> float:
-        return forecast
+    def apply(self, forecast: Floats, corrected: Floats) -> None:
+        for c in range(self.entries):
+            corrected[c] = forecast[c]
 
     def learn(self, row: Row) -> None:
         """Learn from the row that was just corrected."""
@@ -74,7 +76,10 @@ class Correction(NoCorrection):
         self.stacking.decay, self.stacking.ridge = min(decay, 0.995), _FIRST_RIDGE
         self.stacking.start[0] = self.stacking.weights[0] = 1.0
 
-    def apply(self, forecast: float) -> float:
+    def apply(self, forecast: Floats, corrected: Floats) -> None:
+        corrected[0] = self.shifted(forecast[0])
+
+    def shifted(self, forecast: float) -> float:
         shifts, shift = self.shifts, 0.0
         shifts[0], shifts[1], shifts[2] = 0.0, self.steady.value, self.slow.value
         shifts[3], shifts[4] = self.fast.value, self.latest

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from skhedge._kernels.compile import EntryPoint, exact_kernel
 from skhedge._kernels.fields import Option, PerEntry, PerEntryAndMember, PerMember
 from skhedge._kernels.numerics import HEAVY, bounded, difference, lesser
@@ -102,6 +104,12 @@ def load_row(row: Row, forecasts: Floats, t: int, shares: Floats, outcome: float
     for c in range(row.entries):
         row.target[c] = (1.0 if c == outcome else 0.0) if row.classifies else outcome
     return anyone
+
+
+def no_and_yes(chances: Floats, axis: int) -> Floats:
+    """An event's two entries, from its one along this axis."""
+    chances = np.where(np.isfinite(chances), chances.clip(0, 1), np.nan)
+    return np.concatenate([1 - chances, chances], axis)
 
 
 @EntryPoint

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation.round.row import normalise_probabilities
+from skhedge._aggregation.round.row import no_and_yes, normalise_probabilities
 from skhedge._aggregation.settings import Settings
 from skhedge._aggregation.stream.history import History
 from skhedge._aggregation.stream.membership import Probation, with_newcomer, without
@@ -23,7 +23,8 @@ class Aggregator:
     """Combines forecasts, shaped rows x entries x members, and learns from their outcomes.
 
     One row comes flat: all members' first entry, then their second, with None for no number.
-    Probabilities need not sum to 1, and are normalised in place.
+    Probabilities need not sum to 1, and are normalised in place. An event's chance comes as
+    one entry, and is the last of the two that are given back.
 
     With `open_ended`, a member joins at its first forecast and more can be added. The state then
     has a spare member who is always absent, and whom a newcomer copies.
@@ -39,7 +40,8 @@ class Aggregator:
         self.members = len(prior)
         self._open_ended = open_ended
         self._history = History(history) if history else None
-        state = settings.new_state(np.append(prior, prior.mean()) if open_ended else prior)
+        given = np.append(prior, prior.mean()) if open_ended else prior
+        state = settings.new_state(given, 1 + settings.loss.of_event)
         if not open_ended:
             state.use_ensemble_recipe()
             state.join(state.members.shares)
@@ -62,7 +64,7 @@ class Aggregator:
     def issue(self, forecasts: Floats) -> list[IssuedForecast]:
         """`predict`, with all that it takes to learn from each row later."""
         played = self._learning.look(self._normalised(forecasts), len(forecasts), log=True)
-        places = self._learning.state.issued_places(forecasts.shape[1])
+        places = self._learning.state.issued_places(played.combined.shape[1])
         rows = zip(played.combined.tolist(), played.weights.tolist(), played.issued, strict=True)
         return [IssuedForecast(own, weights, block.copy(), places) for own, weights, block in rows]
 
@@ -77,7 +79,7 @@ class Aggregator:
                 combined = math.nan
             if math.isfinite(combined):  # or else someone sits out
                 return combined
-        return self.predict_one(forecasts)[0]
+        return self.predict_one(forecasts)[-1]
 
     def predict_one(self, forecasts: list[Any]) -> list[float]:
         quick = len(forecasts) == self._quick_length
@@ -97,7 +99,7 @@ class Aggregator:
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
         self.settings.loss.check_outcomes(rounds.outcomes)
-        self._normalised(rounds.forecasts)
+        rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts))
         learning, stretches = play_rounds(
             self._learning, self.settings, rounds, self._history is not None
         )
@@ -221,6 +223,7 @@ class Aggregator:
             "arguments": self.settings.arguments,
             "open_ended": self._open_ended,
             "history": None if self._history is None else self._history.export(self.members),
+            "entries": state.entries,
             "state": state.export(),
             "probations": {member: probation._asdict() for member, probation in probations.items()},
         }
@@ -230,13 +233,16 @@ class Aggregator:
         settings, open_ended = Settings(**stored["arguments"]), stored["open_ended"]
         members = len(stored["state"]["members"]["given"]) - open_ended
         self = cls(settings, np.ones(members), 0, open_ended)
-        self._learning.state.restore(stored["state"])
+        state = self._learning.state
+        if stored.get("entries", 1) > state.entries:
+            state = state.reshaped(entries=stored["entries"])
+        state.restore(stored["state"])
         if stored["history"] is not None:
             self._history = History.restored(stored["history"])
         probations = {
             member: Probation(**probation) for member, probation in stored["probations"].items()
         }
-        self._adopt(Learning(self._learning.state, probations))
+        self._adopt(Learning(state, probations))
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -286,6 +292,8 @@ class Aggregator:
         return np.array(forecasts, float).reshape(1, -1, self.members)
 
     def _normalised(self, forecasts: Floats) -> Floats:
+        if self.settings.loss.of_event:
+            return no_and_yes(forecasts, axis=1)
         if self.settings.classifies:
             normalise_probabilities.version()(forecasts)
         return forecasts

@@ -1,4 +1,4 @@
-"""The bounds of intervals whose names do not give both their model and their level."""
+"""The bounds of intervals whose names do not give their model and their level, or not rightly."""
 
 import re
 from collections import defaultdict
@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from skhedge._inputs.callers import warn
-from skhedge._tables.reading.names import RENAME_BOUNDS, UNREAD, spelled
+from skhedge._tables.reading.names import LEVEL_DIGITS, RENAME_BOUNDS, UNREAD, Models, spelled
 from skhedge._tables.reading.table import sampled_rows
 from skhedge._typing import Floats
 
 _ENOUGH, _SCREENED = 12, 32  # rows
 _MOST_MODELS, _NEAREST = 300, 4
+_ENOUGH_FOR_LEVELS = 50
+_WRONG_TAIL = (
+    0.2  # of the outcomes; twice that inward, since models are often too sure of themselves
+)
 _LEAST_COVERAGE = 0.3
 _LOOSEST = 0.35  # how far a point may stray from its place between its bounds, in its own errors
 # The same in widths. Over a few rows, models that each draw a straight line keep their places too.
@@ -38,6 +42,52 @@ def check_bounds(names: list[Any], models: dict[Any, Floats], outcomes: Floats) 
             f"bounds of an interval do. {RENAME_BOUNDS} Otherwise drop them, or list the forecasts "
             "in models=[...]."
         )
+
+
+def check_levels(
+    models: Models, quantiles: dict[float, dict[Any, Floats]], outcomes: Floats
+) -> None:
+    """A level that was read from a name must agree with its partner, and with the outcomes."""
+    rows = sampled_rows(len(outcomes))
+    for level, columns in models.quantiles.items():
+        mirror = round(1 - level, LEVEL_DIGITS)
+        for model, column in columns.items():
+            values, partner = quantiles[level][model][rows], quantiles.get(mirror, {}).get(model)
+            if partner is None and (other := _other_side(models, model, column)):
+                found = f"its partner {other!r} names another interval"
+            else:
+                found = _disagreement(
+                    level, values, None if partner is None else partner[rows], outcomes[rows]
+                )
+            if found:
+                warn(f"{column!r} is read as the quantile {level:g}, but {found}. {RENAME_BOUNDS}")
+                return
+
+
+def _other_side(models: Models, model: Any, column: Any) -> Any:
+    """The model's one other bound, if it is on the other side."""
+    own = [each[model] for each in models.quantiles.values() if model in each]
+    sides = {spelled(name).side: name for name in own}
+    return sides[-spelled(column).side] if len(own) == 2 and sides.keys() == {-1, 1} else None
+
+
+def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes: Floats) -> str:
+    """A biased model moves both bounds one way, so an interval is only doubted for its width."""
+    known = np.isfinite(values + outcomes)
+    if known.sum() < _ENOUGH_FOR_LEVELS or level == 0.5:
+        return ""
+    sides = [(values, 1 if level < 0.5 else -1)]
+    if partner is not None:
+        if level < 0.5 and (values > partner)[known].mean() > 0.5:
+            return "it lies above the upper bound"
+        sides.append((partner, -sides[0][1]))
+    tail, beyond = min(level, 1 - level), [sign * (each - outcomes)[known] for each, sign in sides]
+    too_wide = all((each >= 0).mean() < tail - _WRONG_TAIL for each in beyond)
+    too_narrow = all(
+        (each > 0).mean() > tail + 2 * _WRONG_TAIL * (3 - len(sides)) for each in beyond
+    )
+    below = (outcomes < values)[known].mean()
+    return f"{below:.0%} of the outcomes lie below it" if too_wide or too_narrow else ""
 
 
 def _is_interval(low: Floats, high: Floats, outcomes: Floats) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skhedge._tables.diagnostics.bounds import check_bounds
+from skhedge._tables.diagnostics.bounds import check_bounds, check_levels
 from skhedge._tables.diagnostics.keys import check_cutoffs, check_keys, check_layout, check_names
 from skhedge._tables.diagnostics.models import check_forecasts, check_left_out
 from skhedge._tables.reading.names import Models
@@ -27,10 +27,14 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
         check_layout(reading.targets)
     else:
         check_names({reading.roles.model_col: layout.names}, "models")
+    if reading.levels is None and forecasts.quantiles:
+        check_levels(models, forecasts.quantiles, reading.outcomes)
     if reading.chosen is not None:  # the user has said what the forecasts are
         return
-    if isinstance(layout, Wide):
+    if isinstance(layout, Wide) and not reading.has_classes:
         check_left_out(layout, layout.outcomes)
+    if reading.has_probabilities:  # they have been checked as such
+        return
     central: dict[Any, Floats] = forecasts.points
     if reading.levels is not None:
         central = forecasts.quantiles[min(reading.levels, key=lambda level: abs(level - 0.5))]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skhedge._tables.reading.classes import class_names
 from skhedge._tables.reading.keys import coded, coded_key, first_rows, joint_codes, time_key
 from skhedge._tables.reading.names import clean_level
 from skhedge._tables.reading.roles import plain
@@ -22,7 +23,7 @@ class Groups(NamedTuple):
 
 
 def by_target(table: Table, outcomes: Floats, levels: Integers | None = None) -> Groups:
-    """By series, time and cutoff, and by level too if given."""
+    """By series, time and cutoff, and by level or class too if given."""
     parts = _series_and_time(table)
     if table.roles.cutoff_col is not None:
         parts.append(coded(table.column(table.roles.cutoff_col)).codes + 1)  # it may be missing
@@ -91,8 +92,8 @@ def duplicate_rows(table: Table, first: int, second: int) -> ValueError:
         cures.append("If they were made at different times, pass cutoff_col.")
     if roles.model_col is None:
         cures.append("If each model has rows of its own, pass model_col and value_col.")
-    if roles.quantile_col is None:
-        cures.append("If they are quantiles, pass quantile_col.")
+    if roles.quantile_col is None and roles.class_col is None:
+        cures.append("If they are quantiles, pass quantile_col, or class_col for classes.")
     differ = f" They differ in {(labels or differing)[:6]}." if differing else ""
     return ValueError(
         f"df has duplicate rows for {_keys_of(table, first)}.{differ} {' '.join(cures)} "
@@ -119,9 +120,12 @@ def shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int
     rows = rows[~np.isclose(shared[groups[rows]], outcomes[rows], rtol=1e-9, atol=0)]
     if len(rows):
         row = rows[0]
+        both: list[Any] = [f"{each:g}" for each in (outcomes[row], shared[groups[row]])]
+        if table.roles.class_col is not None:
+            both = [repr(class_names(table)[int(each)]) for each in both]
         raise ValueError(
             f"The outcomes in {table.roles.target_col!r} disagree between the rows of one target: "
-            f"{outcomes[row]:g} for {_keys_of(table, row)}, and {shared[groups[row]]:g} elsewhere. "
+            f"{both[0]} for {_keys_of(table, row)}, and {both[1]} elsewhere. "
             "Join one outcome to each target, or add the column that tells them apart to id_col."
         )
     return shared
@@ -142,7 +146,7 @@ def long_layout_hint(table: Table) -> str:
 
 def _keys_of(table: Table, row: int) -> str:
     one, roles = table.take(np.array([row])), table.roles
-    names = [*roles.id_col, roles.cutoff_col, roles.model_col, roles.quantile_col]
+    names = [*roles.id_col, roles.cutoff_col, roles.model_col, roles.quantile_col, roles.class_col]
     shown: list[Any] = [(name, one.column(name).to_list()[0]) for name in names if name is not None]
     if time := time_key(one):
         shown.insert(len(roles.id_col), (time[0], time[1][0]))

@@ -106,7 +106,7 @@ class Series:
     def series_names(self) -> list[str]:
         rows = first_rows(self.series)
         parts = [each.distinct[each.codes[rows]].tolist() for each in self.ids.values()]
-        return [", ".join(map(_as_text, names)) for names in zip(*parts, strict=True)]
+        return [", ".join(map(as_text, names)) for names in zip(*parts, strict=True)]
 
 
 class Keys(Series):
@@ -122,6 +122,6 @@ class Keys(Series):
             self.times = read_times(self.time_values, self.time_name)
 
 
-def _as_text(name: Any) -> str:
+def as_text(name: Any) -> str:
     """A blank row turns a column of integers into floats."""
     return str(int(name) if isinstance(name, float) and name.is_integer() else name)

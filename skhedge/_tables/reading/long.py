@@ -6,9 +6,16 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from skhedge._tables.reading.classes import read_classes, read_outcomes
 from skhedge._tables.reading.groups import by_target, check_distinct, read_levels
 from skhedge._tables.reading.keys import coded, coded_key
-from skhedge._tables.reading.names import is_result, reports_among
+from skhedge._tables.reading.names import (
+    BESIDE_POINT,
+    are_paired,
+    is_result,
+    reports_among,
+    spelled,
+)
 from skhedge._tables.reading.table import Table
 from skhedge._tables.reading.wide import new_column
 from skhedge._typing import Floats
@@ -22,15 +29,28 @@ class Long:
         self._table = table = table.without_blank_rows()
         roles = table.roles
         levels = None if roles.quantile_col is None else read_levels(table)[0]
+        levels = levels if roles.class_col is None else read_classes(table)
         self._models, distinct = coded_key(table, roles.model_col)
-        self._groups = by_target(table, table.outcomes(), levels)
-        self.rows, self.outcomes = table.take(self._groups.first), self._groups.outcomes
+        self._groups = by_target(table, outcomes := read_outcomes(table), levels)
+        first, known = self._groups.first.copy(), np.flatnonzero(~np.isnan(outcomes))
+        if len(known) < len(outcomes):  # a target is shown by a row that has its outcome
+            first[self._groups.codes[known[::-1]]] = known[::-1]
+        self.rows, self.outcomes = table.take(first), self._groups.outcomes
         self.names: list[Any] = list(dict.fromkeys([*distinct.tolist(), *(elsewhere or ())]))
         self._places = {name: place for place, name in enumerate(self.names)}
         self._values = np.full((len(self.names), len(self.rows)), np.nan)
         cells = self._models * len(self.rows) + self._groups.codes
         check_distinct(table, cells, self._values.size)
         self._values.ravel()[cells] = table.numbers(roles.value_col)
+        # Stacked frames of AutoGluon or Chronos have a column per level beside the point.
+        self._levels = {} if levels is not None else _level_columns(table)
+        self._quantiles = {
+            f"{model}{suffix}": (place, column)
+            for place, model in enumerate(self.names)
+            for suffix, column in self._levels.items()
+            if spelled(model).level is None
+        }
+        self.names += [name for name in self._quantiles if name not in self._places]
         # What `level` wrote are columns, and read as if they had rows.
         self._bounds = [
             name for name in table.others() if name != roles.name and is_result(name, roles.name)
@@ -38,14 +58,17 @@ class Long:
         self.names += [name for name in self._bounds if name not in self._places]
 
     def numbers(self, name: Any) -> Floats:
+        if name in self._quantiles:
+            place, column = self._quantiles[name]
+            return self.report(column, self._models == place)
         if name not in self._places:
             return self.report(name)
         values: Floats = self._values[self._places[name]]
         return values
 
-    def report(self, name: Any) -> Floats:
+    def report(self, name: Any, among: np.ndarray | bool = True) -> Floats:
         values, found = self._table.numbers(name), np.full(len(self.rows), np.nan)
-        filled = ~np.isnan(values)
+        filled = ~np.isnan(values) & among
         found[self._groups.codes[filled]] = values[filled]
         return found
 
@@ -75,7 +98,10 @@ class Long:
         ).dtype == nw.Float64:
             places, levels = read_levels(self.rows)  # one spelling of each, without any noise
             reports = reports | {level: np.array(levels)[places]}
-        return appended(given, self.rows, self.outcomes, carried, results, reports)
+        own = {given.roles.name + suffix: column for suffix, column in self._levels.items()}
+        reports = reports | {own[name]: each for name, each in results.items() if name in own}
+        results = {name: each for name, each in results.items() if name not in own}
+        return appended(given, self.rows, carried, results, reports)
 
     def _agreed(self, name: Any) -> np.ndarray:
         """For each target, whether all models have the same in this column."""
@@ -89,22 +115,28 @@ class Long:
         return agreed
 
 
+def _level_columns(table: Table) -> dict[str, Any]:
+    """Those named by a level alone, such as '0.1' and '0.9', by the suffix that each stands for."""
+    found = {
+        name: parts.level or 0.0
+        for name in table.others()
+        if (parts := spelled(f"_ {name}")).kind == BESIDE_POINT and parts.model == "_"
+    }
+    paired = are_paired(list(found.values()))
+    return {f"-q-{100 * level:.8g}": name for name, level in found.items() if paired}
+
+
 def appended(
     given: Table,
     targets: Table,
-    outcomes: Floats,
     carried: dict[Any, np.ndarray],
     results: dict[str, Floats],
     reports: dict[str, Floats],
 ) -> Any:
     """`carried` says, for each other column that stays, in which targets it is filled in."""
-    roles = given.roles
     kept = [name for name in given.columns if name in given.named or name in carried]
-    numbers = dict(reports)
-    if targets.column(roles.target_col).null_count():  # another model's row may have had it
-        numbers[roles.target_col] = outcomes
     join = _in_narwhals if given.index is None else _in_pandas
-    return join(given, targets, kept, carried, numbers, results)
+    return join(given, targets, kept, carried, reports, results)
 
 
 def _in_pandas(
@@ -153,7 +185,7 @@ def _in_narwhals(
     numbers: dict[Any, Floats],
     results: dict[str, Floats],
 ) -> Any:
-    model, value, target = given.roles.model_col, given.roles.value_col, given.roles.target_col
+    model, value = given.roles.model_col, given.roles.value_col
     old, new = given.frame.select(kept), targets.frame.select(kept)
     backend, label = nw.get_native_namespace(old), old.schema[model]
     for name, agreed in carried.items():
@@ -161,12 +193,12 @@ def _in_narwhals(
             mask = nw.new_series("agreed", agreed, backend=backend)
             new = new.with_columns(nw.when(mask).then(nw.col(name)).alias(name))
     new = new.with_columns(new_column(given, name, values) for name, values in numbers.items())
-    new = new.with_columns(nw.col(target).cast(old.schema[target]))
     if isinstance(label, nw.Enum):
         label = nw.Enum(dict.fromkeys([*label.categories, *results]))
     elif label != nw.Categorical:
         label = nw.String()
-    blocks = [old.with_columns(nw.col(value).cast(nw.Float64), nw.col(model).cast(nw.String))]
+    floats = [value, *(name for name in numbers if name in kept)]
+    blocks = [old.with_columns(nw.col(floats).cast(nw.Float64), nw.col(model).cast(nw.String))]
     for name, values in results.items():
         named = nw.lit(name, nw.String).alias(model)
         blocks.append(new.with_columns(named, new_column(given, value, values)))

@@ -12,6 +12,8 @@ LEVEL_DIGITS = 10  # levels that agree this far are one level
 QUANTILE, PARAMETER = "quantile", "parameter"
 IN_PAIRS = "in pairs"  # a quantile if the model has its mirror image too, as 0.9 is of 0.1
 BESIDE_POINT = "beside point"  # and then only if the model has a column; ridge_0.1 is a model
+EITHER_SCALE = "either scale"  # percentages, or fractions if all of the model's are below 1
+BY_MIRROR = "by mirror"  # a quantile only as 2.5 is beside 97.5; lower_2 alone is a model
 UNREAD = "unread"  # part of an interval, without the model or the level
 _PARTS = {
     "M": r"(?P<model>.+?)",
@@ -21,17 +23,20 @@ _PARTS = {
     "share": r"(?P<share>\d+(\.\d+)?(e-\d+)?)",
     "fraction": r"(?P<share>0?\.\d+)",
 }
-# With a side, the number is an interval's coverage. The first line that fits counts.
+# With a side, the number is an interval's coverage, unless the other side has its mirror image.
+# The first line that fits counts.
 _SPELLINGS = [
     (r"(?i:lo|hi){_}?[1-9]\d(\.\d+)?|q{_}?0\.\d+", UNREAD),  # R's forecast, skforecast, darts
     ("{M}-(?P<side>lo|hi)-{percent}", QUANTILE),  # Nixtla
-    ("{M}-q-{percent}", QUANTILE),  # Nixtla's TimeGPT
+    ("{M}-q-{percent}", EITHER_SCALE),  # Nixtla's TimeGPT, TimesFM
     ("{M}_ql{share}", QUANTILE),  # neuralforecast
     ("{M}{_}(q|quantile){_}?{fraction}", QUANTILE),  # skforecast, darts
     ("{M}{_}{fraction}{_}{side}", QUANTILE),  # sktime
     ("{M}{_}{side}{_}{fraction}", QUANTILE),
     (r"{M}{_}{side}{_}?(?P<percent>[1-9]\d(\.\d+)?)%?", QUANTILE),  # R's forecast
     (r"{M}{_}(?P<percent>[1-9]\d(\.\d+)?)%?{_}{side}", QUANTILE),  # R's fable
+    (r"{M}{_}{side}{_}?(?P<percent>[1-9](\.\d+)?)%?", BY_MIRROR),
+    (r"{M}{_}(?P<percent>[1-9](\.\d+)?)%?{_}{side}", BY_MIRROR),
     (r"{M}{_}[pPq]{_}?(?P<percent>\d\d?(\.\d+)?)", IN_PAIRS),  # GluonTS
     ("{M}[-_ ]{fraction}", BESIDE_POINT),  # sktime, GluonTS, AutoGluon
     (r"{M}-(loc|scale|df|logits|total_count|log_mu|beta_[lr])", PARAMETER),  # neuralforecast
@@ -43,6 +48,7 @@ _SPELLINGS = [
     (r"(.*{_})?(yhat|trend|terms|daily|weekly|yearly|holidays)_(lower|upper)", UNREAD),  # Prophet
 ]  # fmt: skip
 _PATTERNS = [(re.compile(each.format(**_PARTS)), kind) for each, kind in _SPELLINGS]
+_POINTS = ("mean", "predictions", "prediction", "pred", "median")  # AutoGluon, Chronos
 
 RENAME_BOUNDS = (
     "To combine bounds, rename them after their model and level, as in 'arima-lo-80' and "
@@ -55,6 +61,8 @@ class Spelled(NamedTuple):
     suffix: str = ""  # that the result of this column gets
     level: float | None = None
     kind: str = ""
+    side: int = 0  # -1 for a lower bound, 1 for an upper one
+    number: float = 0.0  # as it is spelled, as a fraction
 
 
 def label(name: Any) -> Any:
@@ -78,13 +86,11 @@ def spelled(name: Any) -> Spelled:
             suffix = text[parts.end("model") :]
             if kind == PARAMETER:
                 return Spelled(parts["model"], suffix, kind=kind)
-            level = float(found.get("share") or 0) + float(found.get("percent") or 0) / 100
-            if side := found.get("side"):
-                level = (1 - level) / 2 if side.lower().startswith("lo") else (1 + level) / 2
-            level = clean_level(level)
-            if has_levels:
-                suffix, kind = f"-q-{100 * level:.8g}", IN_PAIRS if kind == BESIDE_POINT else kind
-            return Spelled(parts["model"], suffix, level, kind)
+            number = float(found.get("share") or 0) + float(found.get("percent") or 0) / 100
+            side = 0 if "side" not in found else -1 if found["side"][0] in "lL" else 1
+            level = clean_level((1 + side * number) / 2 if side else number)
+            kind = IN_PAIRS if has_levels and kind == BESIDE_POINT else kind
+            return Spelled(parts["model"], suffix, level, kind, side, clean_level(number))
     if has_levels or not text.endswith(MEDIAN):
         return Spelled(name)
     return Spelled(text.removesuffix(MEDIAN), MEDIAN)
@@ -92,20 +98,42 @@ def spelled(name: Any) -> Spelled:
 
 def spell_all(names: Sequence[Any]) -> dict[Any, Spelled]:
     """With the spellings that depend on the other names settled."""
-    parts, levels = {name: spelled(name) for name in names}, defaultdict(set)
-    for each in parts.values():
-        if each.level is not None:
-            levels[each.model, each.kind].add(each.level)
-    labels = set(map(label, names))
+    parts, labels = {name: spelled(name) for name in names}, set(map(label, names))
+    families = defaultdict(list)
     for name, each in parts.items():
-        if each.kind in (IN_PAIRS, BESIDE_POINT):
-            own = levels[each.model, each.kind]
-            paired = all(0 < level < 1 for level in own) and any(
-                level < 0.5 and round(1 - level, LEVEL_DIGITS) in own for level in own
-            )
-            if not (paired and (each.kind == IN_PAIRS or each.model in labels)):
-                parts[name] = Spelled(name)
+        if each.level is not None:
+            families[each.model, "sided" if each.side else each.kind].append(name)
+    for family in families.values():
+        for name, read in zip(family, _settled([parts[n] for n in family], labels), strict=True):
+            parts[name] = read or Spelled(name)
+            if read and read.level and isinstance(label(name), tuple):
+                parts[name] = read._replace(suffix=f"-q-{100 * read.level:.8g}")
     return parts
+
+
+def _settled(family: list[Spelled], labels: set[Any]) -> list[Spelled | None]:
+    """One model's columns of one spelling. None for any that is a model of its own after all."""
+    model, kind, numbers = family[0].model, family[0].kind, [each.number for each in family]
+    if family[0].side:
+        by_side = all(each.side * (each.number - 0.5) > 0 for each in family)
+        if by_side and are_paired(numbers):
+            return [each._replace(level=each.number) for each in family]
+        return [None if each.kind == BY_MIRROR else each for each in family]
+    if kind == EITHER_SCALE and max(numbers) < 0.01:
+        return [each._replace(level=clean_level(100 * each.number)) for each in family]
+    if kind == BESIDE_POINT:
+        points = [model, *(f"{model}{gap}{word}" for word in _POINTS for gap in "_ ")]
+        model = next((each for each in points if each in labels), None)
+    if kind in (IN_PAIRS, BESIDE_POINT) and (model is None or not are_paired(numbers)):
+        return [None] * len(family)
+    return [each._replace(model=model) for each in family]
+
+
+def are_paired(levels: Sequence[float]) -> bool:
+    """Whether all are levels, and two make a central interval."""
+    return all(0 < level < 1 for level in levels) and any(
+        level < 0.5 and round(1 - level, LEVEL_DIGITS) in levels for level in levels
+    )
 
 
 def clean_level(level: float) -> float:
@@ -174,7 +202,8 @@ def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
         if parts.level is None or column not in names:
             by_model[parts.model][column] = parts
     present = {label(column): column for column in columns} | {column: column for column in columns}
-    points, suffixes, medians = {}, {}, {}
+    points, medians = {}, {}
+    suffixes, fractions = dict[str, float](), dict[str, float]()
     quantiles: dict[float, dict[Any, Any]] = defaultdict(dict)
     for name in names:
         stem = spelled(name).model if spelled(name).suffix == MEDIAN else label(name)
@@ -189,9 +218,12 @@ def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
             if parts.level is not None:
                 _check_level(column, parts.level)
                 quantiles[parts.level][name] = column
-                suffixes[parts.suffix] = parts.level
+                is_fraction = parts.kind == EITHER_SCALE and parts.level != parts.number
+                (fractions if is_fraction else suffixes)[parts.suffix] = parts.level
     if 0.5 in quantiles:
         quantiles[0.5] = medians | quantiles[0.5]
+    # Beside another spelling of its level, '-q-0.1' would be misread as a percentage.
+    suffixes |= {each: level for each, level in fractions.items() if level not in suffixes.values()}
     in_order = dict(sorted(suffixes.items(), key=lambda item: item[1]))
     return Models(names, points, dict(sorted(quantiles.items())), in_order)
 

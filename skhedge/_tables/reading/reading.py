@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skhedge._aggregation.round.row import no_and_yes
+from skhedge._inputs.numbers import check_probabilities, holds_booleans
+from skhedge._tables.reading.classes import entries_by_series, mended, read_classes
 from skhedge._tables.reading.groups import across_cutoffs, by_target, check_distinct, read_levels
 from skhedge._tables.reading.keys import Keys
 from skhedge._tables.reading.long import Long
@@ -27,6 +30,7 @@ from skhedge._tables.reading.roles import Roles
 from skhedge._tables.reading.table import Table
 from skhedge._tables.reading.wide import Wide
 from skhedge._typing import Floats
+from skhedge.losses._loss import FOR_EVENTS, for_probabilities, is_for_probabilities
 
 _NOTE = "skhedge_left_out"
 Columns = dict[Any, Floats]  # by model
@@ -35,11 +39,13 @@ Columns = dict[Any, Floats]  # by model
 class Forecasts(NamedTuple):
     """Each array has a number per target, which is one series at one time from one cutoff."""
 
-    points: Columns
+    points: Columns  # those of probabilities are entries x targets
     quantiles: dict[float, Columns]  # by ascending level
 
     def all_columns(self) -> list[Columns]:
-        return [each for each in (self.points, *self.quantiles.values()) if each]
+        """With a number per target: of probabilities, the highest."""
+        points = {k: each.max(axis=0) if each.ndim > 1 else each for k, each in self.points.items()}
+        return [each for each in (points, *self.quantiles.values()) if each]
 
 
 class Reading:
@@ -53,6 +59,7 @@ class Reading:
         *,
         needs_outcome: bool = True,
         elsewhere: list[Any] | None = None,
+        loss: Any = None,
     ) -> None:
         self.chosen = None if chosen is None else [chosen] if isinstance(chosen, str) else [*chosen]
         table = Table(df, roles, self.chosen or (), needs_outcome)
@@ -61,17 +68,39 @@ class Reading:
             self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
         self.targets = rows = self.layout.rows
         self.levels: list[float] | None = None  # of the quantile column
+        self.has_classes, target = roles.class_col is not None, self.roles.target_col
+        self.is_of_event = not self.has_classes and (
+            is_for_probabilities(loss)
+            or (target is not None and holds_booleans(rows.column(target)))
+        )
+        self.has_probabilities = self.has_classes or self.is_of_event
+        if self.is_of_event and roles.quantile_col is not None:
+            raise ValueError(f"quantile_col is for numbers, but {target!r} is read as an event.")
+        self._groups = None
         if roles.quantile_col is not None:
-            places, self.levels = read_levels(rows)
-            self._groups = by_target(rows, self.layout.outcomes)
-            self.targets = rows.take(self._groups.first)
-            self._cells = places * len(self.targets) + self._groups.codes
-            check_distinct(rows, self._cells, len(self.levels) * len(self.targets))
+            self.places, self.levels = read_levels(rows)
+        if self.levels is not None or self.has_classes:
+            self._groups = groups = by_target(rows, self.layout.outcomes)
+            self.targets = rows.take(groups.first)
+            if self.has_classes:
+                outcomes = self.outcomes[groups.codes]
+                self.places, outcomes = entries_by_series(rows, read_classes(rows), outcomes)
+                self.outcomes = outcomes[groups.first]
+            self._entries = 1 + int(
+                np.nanmax(np.append(self.places, self.outcomes * self.has_classes), initial=0)
+            )
+            self._cells = self.places * len(self.targets) + groups.codes
+            check_distinct(rows, self._cells, self._entries * len(self.targets))
 
     @cached_property
     def outcomes(self) -> Floats:
-        given = self.layout.outcomes if self.levels is None else self._groups.outcomes
+        """For classes, the entry of the true one."""
+        given = self.layout.outcomes if self._groups is None else self._groups.outcomes
         return given if self.roles.cutoff_col is None else across_cutoffs(self.targets, given)
+
+    def loss(self, loss: Any) -> Any:
+        """The `loss` argument as it is meant for this table."""
+        return for_probabilities(loss) if self.has_probabilities else loss
 
     @cached_property
     def keys(self) -> Keys:
@@ -100,6 +129,11 @@ class Reading:
                 f"df {empty}has no model columns to combine among {columns}."
                 + f" {RENAME_BOUNDS}" * any(spelled(name).kind == UNREAD for name in columns)
             )
+        if models.suffixes and self.has_probabilities:
+            name = next(iter(next(iter(models.quantiles.values())).values()))
+            raise ValueError(
+                f"{name!r} names a quantile, but the table is of probabilities. Drop it."
+            )
         if models.suffixes and self.levels is not None:
             name = next(iter(next(iter(models.quantiles.values())).values()))
             raise ValueError(
@@ -113,27 +147,36 @@ class Reading:
     def forecasts(self, models: Models) -> Forecasts:
         numbers = self.layout.numbers
         points = {model: numbers(column) for model, column in models.points.items()}
+        if self.has_probabilities:
+            return Forecasts({k: self._probabilities(k, each) for k, each in points.items()}, {})
         if self.levels is None:
             quantiles = {
                 level: {model: numbers(column) for model, column in columns.items()}
                 for level, columns in models.quantiles.items()
             }
             return Forecasts(points, quantiles)
-        grids = {model: self.by_level(values) for model, values in points.items()}
+        grids = {model: self.by_entry(values) for model, values in points.items()}
         quantiles = {
             level: {model: grid[place] for model, grid in grids.items()}
             for place, level in enumerate(self.levels)
         }
         return Forecasts({}, quantiles)
 
-    def by_level(self, values: Floats) -> Floats:
-        """From a number per row of the layout to levels x targets."""
-        grid = np.full((len(self.levels or ()), len(self.targets)), np.nan)
+    def by_entry(self, values: Floats) -> Floats:
+        """From a number per row of the layout to entries x targets, for levels or classes."""
+        grid = np.full((self._entries, len(self.targets)), np.nan)
         grid.ravel()[self._cells] = values
         return grid
 
     def by_row(self, grid: Floats) -> Floats:
-        return grid.ravel()[self._cells]
+        """The reverse. Without levels or classes, the last entry is the point or the chance."""
+        return grid[-1] if self._groups is None else grid.ravel()[self._cells]
+
+    def _probabilities(self, model: Any, values: Floats) -> Floats:
+        if self.has_classes:
+            return mended(model, self.by_entry(values), self.targets)
+        check_probabilities(model, values, FOR_EVENTS)
+        return no_and_yes(values[None], axis=0)
 
 
 def unused(reading: Reading) -> list[Any]:

@@ -20,6 +20,7 @@ class Roles(NamedTuple):
     value_col: Any = "value"
     quantile_col: Any = None
     name: Any = "combined"
+    class_col: Any = None
 
     def wanted(self) -> dict[str, list[Any]]:
         """The columns that each argument asks for."""
@@ -29,6 +30,8 @@ class Roles(NamedTuple):
             if self.value_col != USUAL.value_col:
                 raise ValueError("value_col is for a long table, so it needs model_col too.")
             given["value_col"] = None
+        if self.class_col is not None and self.quantile_col is not None:
+            raise ValueError("A table has classes or quantiles: pass class_col or quantile_col.")
         for argument, value in given.items():
             if isinstance(value, list | set | dict) and (argument, type(value)) != ("id_col", list):
                 raise ValueError(f"{argument} must name one column; got {value!r}.")

@@ -25,6 +25,7 @@ class Table:
     ) -> None:
         self.frame, self.asked = eager_frame(df), asked
         self.columns: list[Any] = self.frame.columns
+        self._whole: Table | None = None
         self.index: pd.Index | None = df.index if isinstance(df, pd.DataFrame) else None
         self.positions: Integers | None = None  # of its rows in the frame as given, if not all
         self._levels = [] if self.index is None else [n for n in self.index.names if n is not None]
@@ -50,6 +51,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
+    @property
+    def whole(self) -> "Table":
+        """The frame that these rows were taken from."""
+        return self if self._whole is None else self._whole
+
     def column(self, name: Any) -> nw.Series[Any]:
         """A column, or a level of a pandas index."""
         if name in self.columns or self.index is None:
@@ -58,16 +64,6 @@ class Table:
 
     def numbers(self, name: Any) -> Floats:
         return read_numbers(self.column(name))
-
-    def outcomes(self) -> Floats:
-        if self.roles.target_col is None:
-            return np.full(len(self), np.nan)
-        outcomes = self.numbers(self.roles.target_col)
-        if np.isinf(outcomes).any():
-            raise ValueError(
-                f"Column {self.roles.target_col!r} has infinity. Leave unknown outcomes empty."
-            )
-        return outcomes
 
     def others(self) -> list[Any]:
         """The columns that no argument names."""
@@ -85,6 +81,7 @@ class Table:
 
     def take(self, rows: Integers) -> Self:
         part = copy.copy(self)
+        part._whole = self.whole
         part.frame = self.frame[rows, :] if len(rows) else self.frame.head(0)
         part.index = None if self.index is None else self.index[rows]
         part.positions = rows if self.positions is None else self.positions[rows]

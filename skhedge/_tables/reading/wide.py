@@ -8,6 +8,7 @@ import narwhals as nw
 import numpy as np
 
 from skhedge._inputs.numbers import holds_numbers
+from skhedge._tables.reading.classes import read_outcomes
 from skhedge._tables.reading.mistakes import lacks
 from skhedge._tables.reading.names import is_result, label, reports_among
 from skhedge._tables.reading.roles import OPTIONAL, USUAL, plain
@@ -20,7 +21,7 @@ _USUAL_KEYS = [getattr(USUAL, argument) for argument in OPTIONAL]
 
 
 class Wide:
-    """`rows` has a row per target, or per target and level, and `numbers` follows it."""
+    """`rows` has a row per target, or per target and level or class, and `numbers` follows it."""
 
     def __init__(self, table: Table) -> None:
         self.given = table
@@ -29,7 +30,7 @@ class Wide:
 
     @cached_property
     def outcomes(self) -> Floats:
-        return self.rows.outcomes()
+        return read_outcomes(self.rows)
 
     def numbers(self, name: Any) -> Floats:
         return self.rows.numbers(name)
