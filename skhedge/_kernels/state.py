@@ -128,7 +128,7 @@ class State:
         return twin
 
     def reshaped(self, members: ArrayLike | None = None, entries: int | None = None) -> Self:
-        """A copy whose members are copies of these. With other entries, their fields start afresh."""
+        """A copy with these members. With other entries, the fields per entry start afresh."""
         chosen = np.arange(self.size) if members is None else np.asarray(members, np.int64)
         twin = type(self)(len(chosen), entries or self.entries)
         if twin._layout is self._layout:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from skhedge._storage import format1, format2, format3
+from skhedge._storage.migrations import from_1, from_2, from_3, learner_from_1
 from skhedge._storage.plain import revived
 
 FORMAT = 4
@@ -30,7 +30,7 @@ def check_format(stored: dict[str, Any]) -> None:
 
 def current_learner(stored: dict[str, Any]) -> dict[str, Any]:
     check_format(stored)
-    return format1.learner(stored) if stored["format"] == 1 else stored
+    return learner_from_1(stored) if stored["format"] == 1 else stored
 
 
 def current_model(stored: dict[str, Any]) -> dict[str, Any]:
@@ -40,6 +40,6 @@ def current_model(stored: dict[str, Any]) -> dict[str, Any]:
         stored = {
             key: each if key == "attributes" else revived(each) for key, each in stored.items()
         }
-    for older in (format1, format2, format3)[stored["format"] - 1 :]:
-        stored = older.model(stored)
+    for migrate in (from_1, from_2, from_3)[stored["format"] - 1 :]:
+        stored = migrate(stored)
     return stored

@@ -96,17 +96,7 @@ def combine(
         >>> combine(table)["combined"].round().tolist()
         [15.0, 11.0, 12.0]
     """
-    roles = Roles(
-        id_col,
-        time_col,
-        target_col,
-        cutoff_col,
-        model_col,
-        value_col,
-        quantile_col,
-        name,
-        class_col,
-    )
+    roles = Roles.among(locals())
     if count("horizon", horizon) > _MOST_ROWS:
         raise ValueError(
             f"horizon is {horizon}, more rows than any table has. Give the number of rows from a "

@@ -1,28 +1,24 @@
 """`compare`: did combining help?"""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from skhedge._inputs.checks import choice, flag
 from skhedge._tables.diagnostics.frame import check_models
-from skhedge._tables.reading.keys import coded, joint_codes
+from skhedge._tables.reading.keys import as_index, coded, joint_codes
 from skhedge._tables.reading.names import weight_columns
-from skhedge._tables.reading.reading import Reading, combined_models
+from skhedge._tables.reading.reading import Forecasts, Reading, combined_models
 from skhedge._tables.reading.roles import Roles
-from skhedge._tables.scores import (
-    BEST,
-    MEAN,
-    MEDIAN,
-    Blends,
-    plain_rules,
-    point_scores,
-    quantile_scores,
-)
-from skhedge._typing import Floats
-from skhedge.losses._loss import Loss, as_loss
+from skhedge._tables.schedule import ByCutoff, Schedule
+from skhedge._tables.scores import BEST, MEAN, MEDIAN, METRICS, Entrants, with_plain_rules
+from skhedge._typing import Floats, Integers
+
+_STEP = "step"
 
 
 def compare(
@@ -38,6 +34,10 @@ def compare(
     model_col: str | None = None,
     value_col: str = "value",
     quantile_col: str | None = None,
+    class_col: str | None = None,
+    metrics: Sequence[str] | None = None,
+    by: str | None = None,
+    skip_warm_up: bool = False,
 ) -> Any:
     """Score each model and the combination beside the mean, the median and the best fixed blend.
 
@@ -70,68 +70,111 @@ def compare(
         plain median            1.0            2            1.0              1.0
         best fixed blend        0.0            2            0.0              0.0
     """
-    scorer = as_loss(loss, classifies=False)
-    roles = Roles(
-        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
-    )
-    reading = Reading(df, roles, models)
-    table, listed = reading.targets, combined_models(reading)
-    if not len(table):
-        raise ValueError("df is empty: it has no rows.")
-    if name not in listed.names and reading.find([name]).has_any():
-        listed = reading.find([*listed.names, name])
-    scorer.check_outcomes(reading.outcomes, f"Column {reading.roles.target_col!r}")
-    forecasts = reading.forecasts(listed)
-    check_models(reading, listed, forecasts)
-    report = _report(reading, listed.names, scorer, *forecasts)
-    if means := _mean_weights(reading):
-        report["mean_weight"] = [means.get(str(model), np.nan) for model in report.index]
+    wanted = [] if metrics is None else [metrics] if isinstance(metrics, str) else list(metrics)
+    wanted = [choice("metrics", each, METRICS) for each in wanted]
+    if wanted and class_col is not None:
+        raise ValueError("metrics measure errors of numbers, so they are not for class_col.")
+    reading = Reading(df, Roles.among(locals()), models, loss=loss)
+    (names, entrants, rows), table = read_entrants(reading, loss, skip_warm_up, by), reading.targets
+    weights = _weights(reading)
+    if by is None:
+        report = _report(names, entrants, weights, rows, wanted)
+    else:
+        column = _grouping(reading, by)
+        codes, values = as_index(column[rows]).factorize(sort=True, use_na_sentinel=False)
+        groups = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+        known = np.bincount(codes, ~np.isnan(reading.outcomes[rows])) > 0
+        groups = list(compress(groups, known))
+        reports = [_report(names, entrants, weights, each, wanted) for each in groups]
+        report = pd.concat(reports, keys=values[known], names=[by])
     if table.index is not None:
         return report
-    columns = {"model": list(map(str, report.index)), **report.to_dict("list")}
+    columns = {"model": list(map(str, report.index.get_level_values(-1))), **report.to_dict("list")}
+    if by is not None:
+        columns = {by: column[np.repeat([rows[0] for rows in groups], len(reports[0]))]} | columns
     return nw.from_dict(columns, backend=nw.get_native_namespace(table.frame)).to_native()
 
 
-def _report(
-    reading: Reading,
-    names: list[Any],
-    loss: Loss,
-    points: dict[Any, Floats],
-    quantiles: dict[float, dict[Any, Floats]],
-) -> pd.DataFrame:
+def read_entrants(
+    reading: Reading, loss: Any, skip_warm_up: bool, by: Any = None
+) -> tuple[list[Any], Entrants, Integers]:
+    """The names of the models and the combination, their forecasts, and the targets that count."""
     table, outcomes, own = reading.targets, reading.outcomes, reading.roles.name
-    ids = (coded(table.column(name)).codes + 1 for name in table.roles.id_col)
-    series = joint_codes(ids, len(table))
-
-    def members(columns: dict[Any, Floats]) -> list[Floats]:
-        others = [values for name, values in columns.items() if name != own or names == [own]]
-        return others or [np.full(len(table), np.nan)]
-
-    points = quantiles.get(0.5, {}) | points or {MEAN: np.full(len(table), np.nan)}
-    best = _best_blend(members(points), loss, outcomes)
-    scores = point_scores(
-        points | plain_rules(members(points)) | {BEST: best}, loss, outcomes, series
-    )
-    entrants = {level: each | plain_rules(members(each)) for level, each in quantiles.items()}
-    for name, more in quantile_scores(entrants, outcomes, series).items():
-        scores[name] = scores.get(name, {}) | more
-    if not scores[MEAN]["rows_scored"] and np.isnan(scores[MEAN].get("mean_pinball_loss", np.nan)):
+    listed, scorer = combined_models(reading), reading.scorer(loss)
+    if not len(table):
+        raise ValueError("df is empty: it has no rows.")
+    names = [name for name in listed.names if name != by or reading.chosen is not None]
+    names += [own] * (own not in names and reading.find([own]).has_any())
+    listed = listed if names == listed.names else reading.find(names)
+    scorer.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
+    points, quantiles = forecasts = reading.forecasts(listed)
+    check_models(reading, listed, forecasts)
+    given = [np.isfinite(each) for columns in forecasts.all_columns() for each in columns.values()]
+    scored = np.any(given, axis=0) & ~np.isnan(outcomes)
+    if not scored.any():
         raise ValueError(
             f"No row has both an outcome in {table.roles.target_col!r} and a forecast."
         )
-    index = pd.Index([*names, MEAN, MEDIAN, BEST], name="model", tupleize_cols=False)
-    report = pd.DataFrame([scores[name] for name in index], index, list(scores[MEAN]))
-    return report.fillna({"rows_scored": 0}).astype({"rows_scored": int})
+    counts = _after_first_outcome(reading) if flag("skip_warm_up", skip_warm_up) else scored | True
+    if not (scored & counts).any():
+        raise ValueError(
+            "skip_warm_up leaves no row: none was made after its series' first outcome."
+        )
+    if points:  # a model without a point forecast is scored on its median
+        points = with_plain_rules(quantiles.get(0.5, {}) | points, own)
+    quantiles = {level: with_plain_rules(each, own) for level, each in quantiles.items()}
+    ids = (coded(table.column(name)).codes + 1 for name in table.roles.id_col)
+    entrants = Entrants(
+        Forecasts(points, quantiles), outcomes, joint_codes(ids, len(table)), scorer, own
+    )
+    return listed.names, entrants, np.flatnonzero(counts)
 
 
-def _mean_weights(reading: Reading) -> dict[str, float]:
+def _after_first_outcome(reading: Reading) -> np.ndarray:
+    keys, outcomes = reading.keys, reading.outcomes
+    schedule = Schedule(keys, 1) if reading.roles.cutoff_col is None else ByCutoff(keys, outcomes)
+    rows, timeline = schedule.rows_of(range(len(schedule.starts) - 1))
+    informed = np.empty(len(outcomes), bool)
+    informed[rows] = timeline.any_known(~np.isnan(outcomes[rows]))
+    return informed
+
+
+def _grouping(reading: Reading, by: Any) -> nw.Series[Any]:
+    """For each target, the value that it is reported under."""
+    table = reading.targets
+    if not isinstance(by, list) and by in (*table.named, *table.others_and_levels()):
+        if not reading.is_one_per_target(by):
+            raise ValueError(
+                f"by names {by!r}, which differs among the rows of one forecast's target."
+            )
+        return table.column(by)
+    if by != _STEP:
+        raise ValueError(f"by must be 'step' or one of the columns {table.columns}; got {by!r}.")
+    if reading.roles.cutoff_col is None:
+        raise ValueError("by='step' counts from each row's cutoff, so it needs cutoff_col.")
+    steps = ByCutoff(reading.keys, reading.outcomes).steps_in_hindsight()
+    return nw.new_series(by, steps + 1, backend=nw.get_native_namespace(table.frame))
+
+
+def _weights(reading: Reading) -> dict[str, Floats]:
+    """Each model's, as entries x targets."""
     columns = weight_columns(reading.layout.given.columns)
-    return {model: pd.Series(reading.layout.report(name)).mean() for model, name in columns.items()}
+    return {model: reading.by_entry(reading.layout.report(name)) for model, name in columns.items()}
 
 
-def _best_blend(members: list[Floats], loss: Loss, outcomes: Floats) -> Floats:
-    stacked, best = np.column_stack(members), np.full(len(outcomes), np.nan)
-    scored = ~np.isnan(outcomes) & np.isfinite(stacked).any(axis=1)
-    if scored.any():
-        best[scored] = Blends(stacked[scored]).best(loss, outcomes[scored])
-    return best
+def _report(
+    names: list[Any],
+    entrants: Entrants,
+    weights: dict[str, Floats],
+    rows: Integers,
+    metrics: list[str],
+) -> pd.DataFrame:
+    index = pd.Index([*names, MEAN, MEDIAN, BEST], name="model", tupleize_cols=False)
+    scores: dict[Any, dict[str, Any]] = {name: {"rows_scored": 0} for name in index}
+    scores[MEAN] = {}  # which gives the order of the columns
+    for name, figures in entrants.take(rows).scores(metrics):
+        scores[name] |= figures
+    report = pd.DataFrame(list(scores.values()), index, list(scores[MEAN]))
+    if means := {model: pd.Series(each[:, rows].ravel()).mean() for model, each in weights.items()}:
+        report["mean_weight"] = [means.get(str(model), np.nan) for model in index]
+    return report

@@ -1,107 +1,179 @@
 """The figures in the report of `compare`."""
 
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 
 from skhedge._tables.reading.names import LEVEL_DIGITS
+from skhedge._tables.reading.reading import Columns, Forecasts
 from skhedge._typing import Floats, Integers
 from skhedge.losses import Pinball
 from skhedge.losses._loss import Loss, as_loss
 
 MEAN, MEDIAN, BEST = "plain mean", "plain median", "best fixed blend"
+METRICS = ("rmse", "mae", "wape", "bias")
+_FEWEST_ROWS = 8  # for a ratio of its own. On fewer, a bold model's luck decides the geometric mean
 _LEAST_SHARE = 1e-12  # so that a row on which only an unused model answers still has a blend
 _FEW = 30  # models; beyond that SLSQP, whose steps take cubic time, is too slow
 
 
-def plain_rules(members: Iterable[Floats]) -> dict[Any, Floats]:
-    stacked = np.column_stack(list(members))
-    stacked[np.isinf(stacked)] = np.nan
+def losses_of(loss: Loss, outcomes: Floats, forecasts: Floats) -> Floats:
+    """NaN where either is missing. Probabilities are entries x targets."""
+    points, losses = np.atleast_2d(forecasts).T, np.full(len(outcomes), np.nan)
+    if (scored := np.isfinite(points).all(axis=1) & ~np.isnan(outcomes)).any():
+        losses[scored] = loss.of_entries(outcomes[scored], points[scored], ())
+    return losses
+
+
+def by_loss(forecasts: Forecasts, loss: Loss) -> list[tuple[Loss, Columns]]:
+    """The points with this loss, or if there are none, each level with its own."""
+    if forecasts.points:
+        return [(loss, forecasts.points)]
+    return [(as_loss(Pinball(q), False), each) for q, each in forecasts.quantiles.items()]
+
+
+def with_plain_rules(columns: Columns, own: Any) -> Columns:
+    """With the mean and the median of all but the combination, whose name is `own`."""
+    stacked = _members(columns, own)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of rows in which nobody answers
-        return {MEAN: np.nanmean(stacked, axis=1), MEDIAN: np.nanmedian(stacked, axis=1)}
+        mean, median = np.nanmean(stacked, axis=-1), np.nanmedian(stacked, axis=-1)
+        if median.ndim > 1:  # of probabilities; all are zero if each model is sure of another class
+            median = np.where(median.sum(axis=0) > 0, median / median.sum(axis=0), mean)
+    return columns | {MEAN: mean, MEDIAN: median}
 
 
-def losses_of(loss: Loss, outcomes: Floats, forecasts: Floats) -> Floats:
-    """NaN where either is missing."""
-    scored, losses = np.isfinite(forecasts) & ~np.isnan(outcomes), np.full(len(outcomes), np.nan)
-    if scored.any():
-        losses[scored] = loss.values(outcomes[scored], forecasts[scored])
-    return losses
+def _members(columns: Columns, own: Any) -> Floats:
+    others = [each for name, each in columns.items() if name not in (own, MEAN, MEDIAN)]
+    stacked = np.stack(others or [columns[own]], axis=-1)
+    return np.where(np.isfinite(stacked), stacked, np.nan)
 
 
 class Totals:
     """An entrant's summed loss in each series, beside the plain mean's on the same rows."""
 
-    def __init__(self, series: Integers) -> None:
-        self._series, self.count, self._total = series, 0, 0.0
-        self._own, self._yardstick = np.zeros((2, series.max() + 1))
-        self._compared = False
+    def __init__(self, series: Integers, blocks: Integers) -> None:
+        self.count, self._total, self._series = 0, 0.0, series
+        self._cells = blocks * (series.max() + 1) + series
+        self._sums = np.zeros((2, blocks.max() + 1, series.max() + 1))
+        self._compared = np.zeros(len(series), bool)
 
     def add(self, losses: Floats, yardstick: Floats) -> None:
         self.count += int((~np.isnan(losses)).sum())
         self._total += float(np.nansum(losses))
         both = ~np.isnan(losses + yardstick)
-        self._compared |= bool(both.any())
-        self._own += np.bincount(self._series, np.where(both, losses, 0))
-        self._yardstick += np.bincount(self._series, np.where(both, yardstick, 0))
+        self._compared |= both
+        for sums, each in zip(self._sums, (losses, yardstick), strict=True):
+            sums += np.bincount(self._cells, np.where(both, each, 0), sums.size).reshape(sums.shape)
 
     def mean(self) -> float:
         return self._total / self.count if self.count else np.nan
 
     def ratio(self) -> float:
-        own, yardstick = self._own.sum(), self._yardstick.sum()
+        own, yardstick = self._sums.sum(axis=(1, 2))
         with np.errstate(all="ignore"):
-            return 1.0 if own == yardstick and self._compared else float(own / yardstick)
+            return 1.0 if own == yardstick and self._compared.any() else float(own / yardstick)
 
-    def ratio_by_series(self) -> float:
-        """A geometric mean, without the series in which a loss of zero would decide it."""
-        used = (self._own > 0) & (self._yardstick > 0)
-        if not used.any():
-            return self.ratio()
-        return float(np.exp(np.mean(np.log(self._own[used]) - np.log(self._yardstick[used]))))
+    def ratio_by_series(self, without: int | None = None) -> float:
+        """A geometric mean, without the series in which a loss of zero would decide it. Short
+        series count as one. A block can be left out."""
+        sums = (self._sums if without is None else np.delete(self._sums, without, 1)).sum(axis=1)
+        rows = np.bincount(self._series, self._compared)
+        if rows[short := rows < _FEWEST_ROWS].sum() >= _FEWEST_ROWS:
+            sums = np.column_stack([sums[:, ~short], sums[:, short].sum(axis=1)])
+        own, yardstick = np.log(sums[:, (sums > 0).all(axis=0)])
+        return float(np.exp(np.mean(own - yardstick))) if len(own) else self.ratio()
+
+    def interval(self, coverage: float) -> Floats:
+        """Around `ratio_by_series`, by the jackknife over blocks. NaN if there is only one."""
+        blocks, ratio = np.flatnonzero(self._sums.any(axis=(0, 2))), self.ratio_by_series()
+        if len(blocks) < 2 or not 0 < ratio < np.inf:
+            return np.full(2, np.nan)
+        others = np.log([self.ratio_by_series(block) for block in blocks.tolist()])
+        error = np.sqrt((len(blocks) - 1) * others.var())
+        return np.asarray(
+            ratio * np.exp(np.array(stats.t.interval(coverage, len(blocks) - 1)) * error)
+        )
 
 
-def point_scores(
-    entrants: dict[Any, Floats], loss: Loss, outcomes: Floats, series: Integers
-) -> dict[Any, dict[str, Any]]:
-    yardstick, scores = losses_of(loss, outcomes, entrants[MEAN]), {}
-    for name, forecasts in entrants.items():
-        totals = Totals(series)
-        totals.add(losses_of(loss, outcomes, forecasts), yardstick)
-        scores[name] = {
-            "mean_loss": totals.mean(),
-            "rows_scored": totals.count,
-            "ratio_to_mean": totals.ratio(),
-            "ratio_by_series": totals.ratio_by_series(),
+class Entrants(NamedTuple):
+    """The forecasts of the models, the combination and the plain rules, with their outcomes."""
+
+    forecasts: Forecasts
+    outcomes: Floats
+    series: Integers
+    loss: Loss
+    own: Any  # the name of the combination
+
+    def take(self, rows: Integers) -> "Entrants":
+        def taken(columns: Columns) -> Columns:
+            return {name: values[..., rows] for name, values in columns.items()}
+
+        points, quantiles = self.forecasts
+        forecasts = Forecasts(taken(points), {q: taken(each) for q, each in quantiles.items()})
+        series = np.unique(self.series[rows], return_inverse=True)[1]
+        return Entrants(forecasts, self.outcomes[rows], series, self.loss, self.own)
+
+    def totals(self, forecasts: Forecasts, blocks: Integers | None = None) -> dict[Any, Totals]:
+        totals, blocks = dict[Any, Totals](), 0 * self.series if blocks is None else blocks
+        for loss, columns in by_loss(forecasts, self.loss):
+            yardstick = losses_of(loss, self.outcomes, columns[MEAN])
+            for name, values in columns.items():
+                own = totals.setdefault(name, Totals(self.series, blocks))
+                own.add(losses_of(loss, self.outcomes, values), yardstick)
+        return totals
+
+    def scores(self, metrics: list[str]) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """Each entrant's name with some of its figures, in the order of the report's columns."""
+        points, quantiles = self.forecasts
+        points = quantiles.get(0.5, {}) | points or {MEAN: np.full(len(self.outcomes), np.nan)}
+        points |= {BEST: self._best_blend(points)}
+        for name, totals in self.totals(Forecasts(points, {})).items():
+            yield name, {"mean_loss": totals.mean(), "rows_scored": totals.count}
+            yield (
+                name,
+                {"ratio_to_mean": totals.ratio(), "ratio_by_series": totals.ratio_by_series()},
+            )
+            if metrics:
+                found = _metrics(self.outcomes, np.atleast_2d(points[name])[-1])
+                yield name, {metric: found[metric] for metric in metrics}
+        for name, totals in self.totals(Forecasts({}, quantiles)).items():
+            yield (
+                name,
+                {"mean_pinball_loss": totals.mean(), "quantile_ratio": totals.ratio_by_series()},
+            )
+        for percent, (low, high) in central_intervals(quantiles).items():
+            for name in quantiles[low].keys() & quantiles[high].keys():
+                below, above = quantiles[low][name], quantiles[high][name]
+                scored = np.isfinite(below) & np.isfinite(above) & ~np.isnan(self.outcomes)
+                inside = ((below <= self.outcomes) & (self.outcomes <= above))[scored]
+                yield name, {f"coverage_{percent}": inside.mean() if len(inside) else np.nan}
+
+    def _best_blend(self, points: Columns) -> Floats:
+        outcomes, best = self.outcomes, np.full(points[MEAN].shape, np.nan)
+        if best.ndim > 1:  # each class is scored against a 1 or a 0
+            outcomes = 1.0 * (outcomes == np.arange(len(best))[:, None])
+        if (scored := ~np.isnan(self.outcomes) & ~np.isnan(points[MEAN])).any():
+            best[scored] = Blends(_members(points, self.own)[scored]).best(
+                self.loss, outcomes[scored]
+            )
+        return best
+
+
+def _metrics(outcomes: Floats, forecasts: Floats) -> dict[str, float]:
+    scored = np.isfinite(forecasts) & ~np.isnan(outcomes)
+    errors, rows = (forecasts - outcomes)[scored], scored.sum()
+    total = np.abs(outcomes[scored]).sum() or np.nan
+    with np.errstate(all="ignore"):
+        return {
+            "rmse": np.sqrt(errors @ errors / rows),
+            "mae": np.abs(errors).sum() / rows,
+            "wape": np.abs(errors).sum() / total,
+            "bias": errors.sum() / total,
         }
-    return scores
-
-
-def quantile_scores(
-    entrants: dict[float, dict[Any, Floats]], outcomes: Floats, series: Integers
-) -> dict[Any, dict[str, Any]]:
-    totals: dict[Any, Totals] = {}
-    for level, own in entrants.items():
-        loss = as_loss(Pinball(level), classifies=False)
-        yardstick = losses_of(loss, outcomes, own[MEAN])
-        for name, forecasts in own.items():
-            losses = losses_of(loss, outcomes, forecasts)
-            totals.setdefault(name, Totals(series)).add(losses, yardstick)
-    scores = {
-        name: {"mean_pinball_loss": each.mean(), "quantile_ratio": each.ratio_by_series()}
-        for name, each in totals.items()
-    }
-    for percent, (low, high) in central_intervals(entrants).items():
-        for name in [name for name in entrants[low] if name in entrants[high]]:
-            below, above = entrants[low][name], entrants[high][name]
-            scored = np.isfinite(below) & np.isfinite(above) & ~np.isnan(outcomes)
-            inside = ((below <= outcomes) & (outcomes <= above))[scored]
-            scores[name][f"coverage_{percent}"] = inside.mean() if len(inside) else np.nan
-    return scores
 
 
 def central_intervals(levels: Iterable[float]) -> dict[str, tuple[float, float]]:

@@ -42,9 +42,11 @@ def shortened(names: list[str]) -> list[str]:
     return [name.replace("$", r"\$") for name in short]  # or two of them would start a formula
 
 
-def label_time(ax: "Axes", x: np.ndarray, label: str) -> None:
+def label_time(ax: "Axes", x: np.ndarray, label: str, series: str) -> None:
     from matplotlib import dates
 
+    if series:
+        ax.set_title(series.replace("$", r"\$"))
     ax.set_xlabel(label)
     ax.margins(x=0)
     if x.dtype.kind == "M":

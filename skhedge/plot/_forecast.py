@@ -4,8 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skhedge._tables.reading.classes import class_names
+from skhedge._tables.reading.reading import Forecasts, Reading
 from skhedge._tables.reading.roles import Roles
 from skhedge._tables.scores import central_intervals
+from skhedge._typing import Floats, Integers
 from skhedge.plot._axes import add_legend, add_note, label_time, new_axes, shortened
 from skhedge.plot._sources import axis_of, one_series, read_result
 
@@ -29,6 +32,7 @@ def forecast(
     model_col: str | None = None,
     value_col: str = "value",
     quantile_col: str | None = None,
+    class_col: str | None = None,
 ) -> "Axes":
     """Draw one series' outcomes, its combination, and the bands between its quantiles.
 
@@ -40,23 +44,37 @@ def forecast(
         result: One series of what `combine` returned.
         ax: Where to draw. By default in a new figure.
     """
-    roles = Roles(
-        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
-    )
+    roles = Roles.among(locals())
     reading = read_result(result, roles, needs_outcome=True)
     own = reading.find([name])
     if not own.has_any():
         raise ValueError(f"result has no {name!r}. Pass what combine returned, and its name.")
-    one_series(reading)
-    x, x_label, rows, _ = axis_of(reading, latest=True)
+    series, (x, x_label, rows, _) = one_series(reading), axis_of(reading, latest=True)
     times, x, rows = len(x), x[-_MOST_TIMES:], rows[-_MOST_TIMES:]
-    points, quantiles = reading.forecasts(own)
+    forecasts, outcomes, ax = reading.forecasts(own), reading.outcomes[rows], new_axes(ax)
+    if reading.has_classes:
+        drawn = _classes(ax, x, forecasts.points[name][:, rows], outcomes, reading)
+    else:
+        style = "." if reading.is_of_event else ".-"
+        drawn = ax.plot(x, outcomes, style, color="black", lw=0.8, ms=3, label="outcome")
+        drawn += _numbers(ax, x, forecasts, name, rows)
+        ax.set_ylabel(shortened([str(reading.roles.target_col)])[0])
+    if len(known := x[~np.isnan(outcomes)]) and known[-1] < x[-1]:
+        drawn.append(ax.axvline(known[-1], color="0.4", ls=":", label="last outcome"))
+    label_time(ax, x, x_label, series)
+    if times > len(x):
+        add_note(ax, f"the latest {len(x)} of {times} times")
+    add_legend(ax, drawn, shortened([artist.get_label() for artist in drawn]))
+    return ax
+
+
+def _numbers(
+    ax: "Axes", x: np.ndarray, forecasts: Forecasts, name: str, rows: Integers
+) -> list[Any]:
+    points, quantiles = forecasts
     edges = {level: each[name][rows] for level, each in quantiles.items()}
-    ax, drawn = new_axes(ax), list[Any]()
-    drawn += ax.plot(x, reading.outcomes[rows], ".-", color="black", lw=0.8, ms=3, label="outcome")
-    middle = points[name][rows] if points else edges.get(0.5)
-    if middle is not None:
-        drawn += ax.plot(x, middle, color="C0", label=name)
+    middle = np.atleast_2d(points[name])[-1, rows] if points else edges.get(0.5)
+    drawn: list[Any] = [] if middle is None else ax.plot(x, middle, color="C0", label=name)
     bands = _bands([level for level, edge in edges.items() if not np.isnan(edge).all()])
     for rank, (label, (low, high)) in enumerate(bands.items()):
         style: dict[str, Any] = {"color": "C0", "alpha": 0.3 - 0.06 * rank, "linewidth": 0}
@@ -64,12 +82,18 @@ def forecast(
     if not bands:  # quantiles that do not pair off
         for level in [level for level in edges if level != 0.5]:
             drawn += ax.plot(x, edges[level], "--", lw=0.8, label=f"quantile {level:g}")
-    ax.set_ylabel(shortened([str(reading.roles.target_col)])[0])
-    label_time(ax, x, x_label)
-    if times > len(x):
-        add_note(ax, f"the latest {len(x)} of {times} times")
-    add_legend(ax, drawn, shortened([artist.get_label() for artist in drawn]))
-    return ax
+    return drawn
+
+
+def _classes(
+    ax: "Axes", x: np.ndarray, chances: Floats, outcomes: Floats, reading: Reading
+) -> list[Any]:
+    """Stacked, with a dot in the band of the class that came true."""
+    labels, known = list(map(str, class_names(reading.targets))), np.flatnonzero(outcomes >= 0)
+    areas = ax.stackplot(x, np.nan_to_num(chances), labels=labels, step="mid", alpha=0.6, lw=0)
+    middles = (chances.cumsum(axis=0) - chances / 2)[outcomes[known].astype(int), known]
+    ax.set(ylim=(0, 1), ylabel="probability")
+    return [*areas[::-1], *ax.plot(x[known], middles, ".", color="black", ms=3, label="outcome")]
 
 
 def _bands(levels: list[float]) -> dict[str, tuple[float, float]]:

@@ -26,6 +26,7 @@ def regret(
     model_col: str | None = None,
     value_col: str = "value",
     quantile_col: str | None = None,
+    class_col: str | None = None,
 ) -> "Axes":
     """Draw the regret over time, with its bound, and FlipFlop's flop rounds shaded.
 
@@ -38,9 +39,7 @@ def regret(
         source: A trace, a model with `history`, or one series of `combine(..., weights=True)`.
         ax: Where to draw. By default in a new figure.
     """
-    roles = Roles(
-        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
-    )
+    roles = Roles.among(locals())
     rounds = rounds_of(source, roles)
     if rounds.regret is None:
         raise ValueError(
@@ -70,7 +69,7 @@ def regret(
     ax.axhline(0, color="0.5", linewidth=0.8)
     ax.set(ylabel=f"{rounds.regret_label}\n(below 0 is better than the best member)")
     ax.yaxis.label.set_fontsize("small")
-    label_time(ax, rounds.x, rounds.x_label)
+    label_time(ax, rounds.x, rounds.x_label, rounds.series)
     add_legend(ax, drawn, [artist.get_label() for artist in drawn])
     return ax
 

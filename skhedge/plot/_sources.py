@@ -10,16 +10,14 @@ from skhedge._aggregation.panel.timeline import starts_of
 from skhedge._estimator.online import OnlineModel
 from skhedge._tables.diagnostics.hints import plain_dates
 from skhedge._tables.diagnostics.keys import overlooked_id
-from skhedge._tables.reading.cutoffs import read_cutoffs
 from skhedge._tables.reading.groups import long_layout_hint
 from skhedge._tables.reading.keys import Keys
 from skhedge._tables.reading.names import weight_columns
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
-from skhedge._tables.scores import losses_of
+from skhedge._tables.schedule import read_cutoffs
+from skhedge._tables.scores import by_loss, losses_of
 from skhedge._typing import Floats, Integers
-from skhedge.losses import Pinball
-from skhedge.losses._loss import as_loss
 from skhedge.rules import Trace
 
 _OF_THE_RULE = "regret of the rule's weights, moved after every row"
@@ -36,21 +34,21 @@ def read_result(df: Any, roles: Roles, needs_outcome: bool = False) -> Reading:
     return reading
 
 
-def one_series(reading: Reading) -> None:
+def one_series(reading: Reading) -> str:
+    """Its name, for a title."""
     if reading.keys.series.any():
         ids = " and ".join(map(repr, reading.roles.id_col))
         raise ValueError(f"The frame has several series. Select one {ids} first.")
+    return reading.keys.series_names()[0] if reading.roles.id_col else ""
 
 
 def weights_by_target(reading: Reading) -> tuple[list[str], Floats]:
-    """Targets x members. Those of a target's levels are averaged."""
+    """Targets x members. Those of a target's levels or classes are averaged."""
     columns = weight_columns(reading.layout.given.columns)
     if not columns:
         raise ValueError("source has no weight columns. Make it with combine(..., weights=True).")
-    shares = [np.nan_to_num(reading.layout.report(name)) for name in columns.values()]
-    if reading.levels is not None:
-        shares = [np.nanmean(reading.by_entry(each), axis=0) for each in shares]
-    return list(columns), np.column_stack(shares)
+    grids = (reading.by_entry(np.nan_to_num(reading.layout.report(n))) for n in columns.values())
+    return list(columns), np.column_stack([np.nanmean(each, axis=0) for each in grids])
 
 
 class Axis(NamedTuple):
@@ -107,33 +105,35 @@ def regret_of(reading: Reading, names: list[str], axis: Axis) -> tuple[Floats | 
     """The combination's deficit against the best model, over the rows that this one answered."""
     own, by_text = reading.roles.name, {str(name): name for name in reading.layout.names}
     models = reading.find([*(by_text.get(name, name) for name in names), own])
-    points, quantiles = reading.forecasts(models)
-    scored: list[tuple[Any, dict[Any, Floats]]] = [("squared_error", points)]
-    if not points:
-        scored = [(Pinball(level), each) for level, each in quantiles.items()]
+    forecasts = reading.forecasts(models)
+    points, scored = forecasts.points, by_loss(forecasts, reading.scorer("squared_error"))
     given = {name for _, each in scored for name in each}
     if reading.roles.target_col is None or not given >= set(models.names[:-1]):
         return None, ""
     if own not in given and points:  # it was written under another name
-        shares = weights_by_target(reading)[1].T
-        points[own] = np.nansum(
-            shares * np.nan_to_num(list(points.values()), posinf=0, neginf=0), 0
-        )
+        values = np.nan_to_num(list(points.values()), posinf=0, neginf=0)
+        points[own] = np.einsum("tk,k...t->...t", weights_by_target(reading)[1], values)
     gaps = {name: np.zeros(len(axis.x)) for name in models.names[:-1]}
     answered = {name: np.zeros(len(axis.x), bool) for name in gaps}
-    for loss, forecasts in scored:
-        scorer = as_loss(loss, classifies=False)
-        losses = {n: losses_of(scorer, reading.outcomes, each) for n, each in forecasts.items()}
+    for loss, columns in scored:
+        losses = {n: losses_of(loss, reading.outcomes, each) for n, each in columns.items()}
         if own not in losses:
             return None, ""
         for name in gaps.keys() & losses.keys():
             gap = (losses[own] - losses[name])[axis.rows]
             gaps[name] += np.add.reduceat(np.nan_to_num(gap), axis.starts) / len(scored)
             answered[name] |= np.logical_or.reduceat(~np.isnan(gap), axis.starts)
-    label = "regret in squared error" if points else "regret in pinball loss"
+    label = f"regret in {loss_name(reading, bool(points))}"
     joined = np.logical_or.accumulate(list(answered.values()), axis=1)
     worst = np.where(joined, np.cumsum(list(gaps.values()), axis=1), -np.inf).max(axis=0)
     return np.where(joined.any(axis=0), worst, 0.0), label
+
+
+def loss_name(reading: Reading, has_points: bool, loss: Any = "squared_error") -> str:
+    name = reading.loss(loss) if has_points else "pinball_loss"
+    return (
+        name.replace("_", " ").replace("brier", "Brier score") if isinstance(name, str) else "loss"
+    )
 
 
 class Rounds(NamedTuple):
@@ -145,6 +145,7 @@ class Rounds(NamedTuple):
     regret_label: str = "regret"
     bound: Floats | None = None
     flop: np.ndarray | None = None
+    series: str = ""
 
 
 class Panel(NamedTuple):
@@ -158,7 +159,7 @@ def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
         return rounds_of(source, roles)
     reading = read_result(source, roles)
     if not (series := reading.keys.series).any():
-        return _with_weights(reading, axis_of(reading))
+        return _with_weights(reading)[0]
     (names, weights), order = weights_by_target(reading), np.argsort(series, kind="stable")
     starts = starts_of(series[order])[:-1]
     return Panel(reading.keys.series_names(), names, mean_weights(weights[order], starts))
@@ -216,12 +217,16 @@ def _of_model(model: OnlineModel) -> Rounds:
 
 
 def _of_frame(reading: Reading) -> Rounds:
-    one_series(reading)
-    rounds = _with_weights(reading, axis := axis_of(reading))
+    rounds, axis = _with_weights(reading)
     regret, label = regret_of(reading, rounds.names, axis)
     return rounds._replace(regret=regret, regret_label=label)
 
 
-def _with_weights(reading: Reading, axis: Axis) -> Rounds:
-    names, weights = weights_by_target(reading)
-    return Rounds(axis.x, axis.label, names, mean_weights(weights[axis.rows], axis.starts), None)
+def _with_weights(reading: Reading) -> tuple[Rounds, Axis]:
+    series, axis, (names, weights) = (
+        one_series(reading),
+        axis_of(reading),
+        weights_by_target(reading),
+    )
+    weights = mean_weights(weights[axis.rows], axis.starts)
+    return Rounds(axis.x, axis.label, names, weights, None, series=series), axis

@@ -16,6 +16,7 @@ _MOST_BANDS = 10  # colours that can be told apart
 _COLOURS = [f"C{index}" for index in (0, 1, 2, 3, 4, 5, 6, 8, 9, 7)]  # grey last
 _MOST_UNSMOOTHED, _SMOOTHED_STRETCHES = 100, 40  # rounds
 _MOST_UNSORTED = 3  # series
+_SHOWN_IN_FULL, _LEAST_REACH = 0.98, 0.1  # of the cells, and of an equal share
 _NAME_SPACE = 8  # points, that a tick's label needs across
 
 
@@ -31,6 +32,7 @@ def weights(
     model_col: str | None = None,
     value_col: str = "value",
     quantile_col: str | None = None,
+    class_col: str | None = None,
 ) -> "Axes":
     """Draw the weights over time as stacked bands, one per member.
 
@@ -42,9 +44,7 @@ def weights(
         source: A trace, a model with `history`, or the result of `combine(..., weights=True)`.
         ax: Where to draw. By default in a new figure.
     """
-    roles = Roles(
-        id_col, time_col, target_col, cutoff_col, model_col, value_col, quantile_col, name
-    )
+    roles = Roles.among(locals())
     found = weights_of(source, roles)
     if isinstance(found, Panel):
         return _panel(found, ax)
@@ -52,10 +52,10 @@ def weights(
     bands, span = _smoothed(mean_weights(found.weights, starts)), len(found.x) / len(starts)
     span *= _width_for(len(starts))
     if len(found.names) > _MOST_BANDS:
-        ax = _heat_map(ax, found.x[starts], bands.T, found.names, "weight")
+        ax = _heat_map(ax, found.x[starts], bands.T, found.names, of_panel=False)
     else:
         ax = _stacked(ax, found.x[starts], bands, shortened(found.names))
-    label_time(ax, found.x, found.x_label)
+    label_time(ax, found.x, found.x_label, found.series)
     if span > 1:
         add_note(ax, f"smoothed: means over {span:.0f} rounds")
     return ax
@@ -89,7 +89,7 @@ def _panel(panel: Panel, ax: "Axes | None") -> "Axes":
     places, rank = np.arange(len(panel.series)), np.argsort(np.argsort(-panel.weights.sum(axis=0)))
     order = np.lexsort((-panel.weights.max(axis=1), rank[panel.weights.argmax(axis=1)]))
     order = order if len(order) > _MOST_UNSORTED else places
-    ax = _heat_map(ax, places, panel.weights[order].T, panel.names, "mean weight")
+    ax = _heat_map(ax, places, panel.weights[order].T, panel.names, of_panel=True)
     shown = places[:: _every(len(places), ax.get_window_extent().width, ax)]
     labels = shortened([panel.series[place] for place in order[shown]])
     ax.set_xticks(shown, labels, rotation=0 if len("".join(labels)) < 40 else 90, size="x-small")
@@ -100,18 +100,23 @@ def _panel(panel: Panel, ax: "Axes | None") -> "Axes":
 
 
 def _heat_map(
-    ax: "Axes | None", x: np.ndarray, shares: np.ndarray, names: list[str], label: str
+    ax: "Axes | None", x: np.ndarray, shares: np.ndarray, names: list[str], of_panel: bool
 ) -> "Axes":
     ax = new_axes(ax, height=float(np.clip(1.5 + len(names) / 8, 3.6, 10)))
     from matplotlib import colors
 
     ranked, places = np.argsort(-shares.sum(axis=1), kind="stable"), np.arange(len(names))
-    # By the square root, or small weights would all look like none.
-    scale = colors.PowerNorm(0.5, vmin=0, vmax=shares.max() or 1)
+    if of_panel:  # means lie near an equal share, so that is where the colours part
+        equal, label, colours = 1 / len(names), "mean weight (white is an equal share)", "RdBu"
+        reach = max(np.quantile(np.abs(shares - equal), _SHOWN_IN_FULL), _LEAST_REACH * equal)
+        scale: Any = colors.TwoSlopeNorm(equal, max(equal - reach, 0), equal + reach)
+    else:  # by the square root, or small weights would all look like none
+        label, colours, scale = "weight", "Blues", colors.PowerNorm(0.5, 0, shares.max() or 1)
     mesh = ax.pcolormesh(
-        x, places, shares[ranked], shading="nearest", cmap="Blues", norm=scale, rasterized=True
+        x, places, shares[ranked], shading="nearest", cmap=colours, norm=scale, rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label=label)
+    extend = "both" if of_panel and len(x) > _MOST_UNSORTED else "neither"
+    ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend)
     shown = places[:: _every(len(places), ax.get_window_extent().height, ax)]
     ax.set_yticks(shown, shortened([names[k] for k in ranked[shown]]), size="x-small")
     ax.set_ylim(len(names) - 0.5, -0.5)

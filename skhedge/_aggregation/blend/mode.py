@@ -35,7 +35,7 @@ from skhedge.losses._kernels import CUSTOM
 from skhedge.rules._mlpoly import MLPolyState
 from skhedge.rules._state import RuleState, normalise
 
-_MOST_RIDGE = 30.0
+_MOST_RIDGE, _WORST_BRIER = 30.0, 2.0
 _EXACT, _EXACT_ROUNDS = 0.03, 3  # of the next best member's loss, over at least so many
 
 
@@ -156,6 +156,8 @@ class Blend(Mode):
         row, of_row, spare = self.row, self.statistics.of_row, self.spare
         if of_row.spike[0] > 0:
             self.expect_spike(of_row.spike[0], of_row.spike[1])
+        if row.classifies and self.candidates > SKEW_DOWN:  # a table's first upset is no surprise
+            self.safeguard.rule.common.expect(_WORST_BRIER * row.sample_weight)
         row.charge(self.stacked)
         row.charge(self.by_expert)
         self.expert.take_losses(row.present, row.losses, row.sample_weight)

@@ -86,8 +86,7 @@ class SeriesStatistics(State):
         if not row.classifies:
             self.ranked().trimmed_mean(skills, weights)
         for k in range(self.size if share > 0 else 0):
-            sharper = 1.0 if row.classifies else skills[k] / row.present[k]
-            self.spare[k] = skills[k] * sharper if row.present[k] > 0 else 0.0
+            self.spare[k] = skills[k] * (skills[k] / row.present[k]) if row.present[k] > 0 else 0.0
             mass += self.spare[k]
         for k in range(self.size if share > 0 else 0):
             weights[k] = (1 - share) * weights[k] + share * self.spare[k] / mass

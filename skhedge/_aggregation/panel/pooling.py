@@ -134,7 +134,7 @@ def learn_weights(
         joined, start, ridge = seen, prior, _RIDGE_TOWARD_PRIOR
         if partial:
             learned.skills[refit] = own = skills.after(residuals, rows, steps[rows], so_far)
-            middles = residuals.middles(errors, prior * own[steps[rows]])
+            middles = residuals.middles(errors, prior, own[steps[rows]])
             errors, joined = np.dstack([errors, middles]), np.append(seen, True)
             start, ridge = np.eye(1, size, members)[0], farthest * math.sqrt(so_far)
         shares = past.shares(residuals, rows, series, factors)

@@ -70,10 +70,10 @@ class Residuals:
     def losses(self, rows: Integers, errors: Floats) -> Floats:
         return self.pulls(rows, errors) * errors * errors
 
-    def middles(self, errors: Floats, skills: Floats) -> Floats:
+    def middles(self, errors: Floats, prior: Floats, skills: Floats) -> Floats:
         """The error of the trimmed mean by these skills, which are rows x members."""
         means = np.empty((len(errors), 1, 1))
-        _trimmed_means.version()(_Trimmer(errors.shape[2]), errors, skills, means)
+        _trimmed_means.version()(_Trimmer(errors.shape[2]), errors, prior * skills, means)
         return means
 
     def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -115,11 +115,10 @@ class ClassResiduals(Residuals):
     def losses(self, rows: Integers, errors: Floats) -> Floats:
         return errors * errors
 
-    def middles(self, errors: Floats, skills: Floats) -> Floats:
-        weights = np.where(np.isnan(errors[:, :1]), 0.0, skills[:, None])
-        return np.nansum(errors * weights, axis=2, keepdims=True) / weights.sum(
-            axis=2, keepdims=True
-        )
+    def middles(self, errors: Floats, prior: Floats, skills: Floats) -> Floats:
+        weights = np.where(np.isnan(errors[:, :1]), 0.0, prior * skills[:, None] ** 2)
+        weights /= weights.sum(axis=2, keepdims=True)
+        return np.nansum(errors * weights, axis=2, keepdims=True)
 
 
 def medians(values: Floats) -> Floats:

@@ -14,7 +14,6 @@ from skhedge._tables.diagnostics.hints import (
     suggests_calendar,
     suggests_id,
 )
-from skhedge._tables.reading.cutoffs import read_cutoffs
 from skhedge._tables.reading.groups import long_layout_hint
 from skhedge._tables.reading.keys import Keys, as_index, coded, joint_codes
 from skhedge._tables.reading.names import label
@@ -22,6 +21,7 @@ from skhedge._tables.reading.reading import Forecasts, Reading
 from skhedge._tables.reading.roles import plain
 from skhedge._tables.reading.table import Table, sampled_rows
 from skhedge._tables.reading.wide import FOLD
+from skhedge._tables.schedule import read_cutoffs
 from skhedge._typing import Integers
 
 

@@ -92,7 +92,7 @@ class Long:
                 self._models
             ]
             given = given.take(np.flatnonzero(kept))
-        carried = {name: self._agreed(name) for name in given.others() if name not in stale}
+        carried = {name: self.agreed(name) for name in given.others() if name not in stale}
         if (level := given.roles.quantile_col) in given.columns and given.column(
             level
         ).dtype == nw.Float64:
@@ -103,7 +103,7 @@ class Long:
         results = {name: each for name, each in results.items() if name not in own}
         return appended(given, self.rows, carried, results, reports)
 
-    def _agreed(self, name: Any) -> np.ndarray:
+    def agreed(self, name: Any) -> np.ndarray:
         """For each target, whether all models have the same in this column."""
         groups, agreed = self._groups, np.ones(len(self.rows), bool)
         column = self._table.column(name)

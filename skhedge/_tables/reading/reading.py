@@ -12,7 +12,7 @@ from skhedge._aggregation.round.row import no_and_yes
 from skhedge._inputs.numbers import check_probabilities, holds_booleans
 from skhedge._tables.reading.classes import entries_by_series, mended, read_classes
 from skhedge._tables.reading.groups import across_cutoffs, by_target, check_distinct, read_levels
-from skhedge._tables.reading.keys import Keys
+from skhedge._tables.reading.keys import Keys, coded
 from skhedge._tables.reading.long import Long
 from skhedge._tables.reading.mistakes import explaining_totals
 from skhedge._tables.reading.names import (
@@ -30,7 +30,7 @@ from skhedge._tables.reading.roles import Roles
 from skhedge._tables.reading.table import Table
 from skhedge._tables.reading.wide import Wide
 from skhedge._typing import Floats
-from skhedge.losses._loss import FOR_EVENTS, for_probabilities, is_for_probabilities
+from skhedge.losses._loss import FOR_EVENTS, Loss, as_loss, for_probabilities, is_for_probabilities
 
 _NOTE = "skhedge_left_out"
 Columns = dict[Any, Floats]  # by model
@@ -102,6 +102,16 @@ class Reading:
         """The `loss` argument as it is meant for this table."""
         return for_probabilities(loss) if self.has_probabilities else loss
 
+    def scorer(self, loss: Any) -> Loss:
+        return as_loss(self.loss(loss), self.has_classes, self.is_of_event)
+
+    def is_one_per_target(self, name: Any) -> bool:
+        """Whether all rows of each target have the same in this column."""
+        if isinstance(self.layout, Long) and not self.layout.agreed(name).all():
+            return False
+        codes, groups = coded(self.layout.rows.column(name)).codes, self._groups
+        return groups is None or bool((codes == codes[groups.first][groups.codes]).all())
+
     @cached_property
     def keys(self) -> Keys:
         if not len(self.targets):
@@ -124,6 +134,7 @@ class Reading:
                 if times > 1:
                     raise ValueError(f"models lists {name!r} twice.")
         if not models.names:
+            self.layout.outcomes  # noqa: B018 - logged labels have an error of their own
             empty, columns = "" if len(self.targets) else "is empty and ", self.layout.given.columns
             raise ValueError(
                 f"df {empty}has no model columns to combine among {columns}."
@@ -164,6 +175,8 @@ class Reading:
 
     def by_entry(self, values: Floats) -> Floats:
         """From a number per row of the layout to entries x targets, for levels or classes."""
+        if self._groups is None:
+            return values[None]
         grid = np.full((self._entries, len(self.targets)), np.nan)
         grid.ravel()[self._cells] = values
         return grid

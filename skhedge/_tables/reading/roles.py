@@ -22,6 +22,11 @@ class Roles(NamedTuple):
     name: Any = "combined"
     class_col: Any = None
 
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Roles":
+        """From all the arguments of a public function."""
+        return cls(*(arguments[name] for name in cls._fields))
+
     def wanted(self) -> dict[str, list[Any]]:
         """The columns that each argument asks for."""
         given = self._asdict()
