@@ -16,6 +16,7 @@ nav:
   - paper.md
   - Developing: [architecture.md, contributing.md]
   - api.md
+exclude_docs: "*.py"
 validation:
   omitted_files: warn
   anchors: warn
@@ -30,6 +31,8 @@ plugins:
       handlers:
         python:
           options:
+            docstring_style: numpy
+            extensions: [docs/shared_text.py]
             show_root_heading: true
             show_source: false
             show_bases: false

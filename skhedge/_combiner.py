@@ -14,6 +14,7 @@ from skhedge._aggregation.settings import Settings, is_by_name, prior_by_name
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._aggregation.stream.history import history_limit
 from skhedge._aggregation.stream.staging import Rounds
+from skhedge._docstrings import documented
 from skhedge._estimator.dual import not_a_row
 from skhedge._estimator.online import OnlineModel, position_of, with_rule_object
 from skhedge._estimator.pending import (
@@ -59,34 +60,42 @@ class _Forecasters(NamedTuple):
 
 @public("skhedge")
 @river_base.MiniBatchRegressor.register
+@documented
 class ForecastCombiner(RegressorMixin, OnlineModel):
-    """A regressor, to scikit-learn and to River, whose features are forecasts of its target.
+    """Combine the forecasts of one live series, and keep what was learned between calls.
 
+    It is a regressor, to scikit-learn and to River, whose features are forecasts of its target.
     Row by row it gives the numbers that `combine` gives. A forecast that is missing, NaN or
-    infinite sits the round out, and a new key in River's methods is a forecaster who joins.
+    infinite is left out of its round. A new key in River's methods is a forecaster who joins,
+    with the mean of the `prior` unless that names it.
 
-    Args:
-        rule: A rule from `skhedge.rules`, or its name.
-        loss: As in `combine`.
-        mode: `"expert"` competes with the best forecaster, `"gradient"` with the best fixed blend
-            of them, and `"blend"` with both.
-        prior: A positive weight per forecaster, as a dict by name or in the order of the first
-            row. Whoever joins without one gets the mean of those given.
-        half_life: After this many rounds a loss counts half. By default nothing fades.
-        history: Keep every round (`True`) or the last so many in `history_`.
-        correct: Shift the prediction by as much as the combination keeps getting wrong.
-        max_pending: Remember up to this many predictions until their outcomes come, and score
-            each as it was issued. Set it if outcomes come late.
+    Parameters
+    ----------
+    $rule $forecast_loss $mode $prior $half_life $online
 
-    Examples:
-        >>> from skhedge import ForecastCombiner
-        >>> combiner = ForecastCombiner()
-        >>> combiner.predict_one({"a": 10, "b": None, "c": 20})
-        15.0
-        >>> for _ in range(10):
-        ...     combiner.learn_one({"a": 10, "b": None, "c": 20}, 10)
-        >>> round(combiner.predict_one({"a": 11, "c": 21}))
-        11
+    Attributes
+    ----------
+    $learned $features
+
+    See Also
+    --------
+    combine : For a whole table of series.
+    FlipFlopEnsemble : For models that are still to be trained.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from skhedge import ForecastCombiner
+    >>> combiner = ForecastCombiner()
+    >>> combiner.predict_one({"a": 10, "b": None, "c": 20})
+    15.0
+    >>> for _ in range(10):
+    ...     combiner.learn_one({"a": 10, "b": None, "c": 20}, 10)
+    >>> round(combiner.predict_one({"a": 11, "c": 21}))
+    11
     """
 
     score = OnlineModel.score  # the mixin is only there for tools that go by it
@@ -112,8 +121,18 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         self.correct = correct
         self.max_pending = max_pending
 
+    @documented
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Start afresh, and play a round per row in order."""
+        """Start afresh, and learn from the rows in order.
+
+        Parameters
+        ----------
+        $X $y $sample_weight
+
+        Returns
+        -------
+        $self
+        """
         rows = as_rows(X)
         check_some_weight(weights := checked_weights(sample_weight, len(rows)))
         issued: Predictions = [None] * np.count_nonzero(weights)
@@ -122,8 +141,19 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         self._forget_predictions(rows)
         return self
 
+    @documented
     def remove_member(self, name: Any) -> Self:
-        """Retire a forecaster and free its memory. If the key comes again, it joins afresh."""
+        """Retire a forecaster and free its memory. If the key comes again, it joins afresh.
+
+        Parameters
+        ----------
+        name : hashable
+            The forecaster's key or column.
+
+        Returns
+        -------
+        $self
+        """
         names, aggregator = self._fitted().names, self._fitted().aggregator
         position = position_of(name, names)
         aggregator.remove_member(position)
@@ -131,8 +161,19 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         self._rename(_Forecasters(names[:position] + names[position + 1 :], aggregator))
         return self
 
+    @documented
     def set_params(self, **params: Any) -> Self:
-        """Set what `get_params` lists. `rule__parameter` also works on a rule given by name."""
+        """Set arguments. `rule__parameter` also works on a rule that was given by name.
+
+        Parameters
+        ----------
+        **params
+            New values, under the names that `get_params` lists.
+
+        Returns
+        -------
+        $self
+        """
         return super().set_params(**with_rule_object(self.rule, params))
 
     def _as_usual(self, x: Any) -> list[float] | None:

@@ -3,6 +3,7 @@
 import numpy as _np
 from numpy.typing import NDArray as _NDArray
 
+from skhedge._docstrings import documented as _documented
 from skhedge._inputs.checks import count as _count
 
 __all__ = ["make_paper_losses"]
@@ -16,23 +17,41 @@ _EXPERIMENTS = {
 }
 
 
+@_documented
 def make_paper_losses(experiment: int, n_rounds: int = 1000) -> _NDArray[_np.float64]:
-    """Losses of two experts, with a row per round.
+    """Make the losses of two experts from one of the paper's four experiments.
 
     After the first, row t is (1, 0) if that brings the first expert's deficit strictly closer to
     a target f(t), and (0, 1) otherwise.
 
-    Args:
-        experiment: 1 is the worst case for Follow the Leader (f = 0) and 2 its best (f = 1.5).
-            In 3 (f = t^0.4) AdaHedge's weights fail to concentrate; in 4 (f = t^0.6) they do.
-        n_rounds: The number of rows.
+    Parameters
+    ----------
+    experiment : {1, 2, 3, 4}
+        1 is the worst case for Follow the Leader (f = 0) and 2 its best (f = 1.5). In 3
+        (f = t^0.4) AdaHedge's weights fail to concentrate; in 4 (f = t^0.6) they do.
+    n_rounds : int, default=1000
+        The number of rows.
 
-    Examples:
-        >>> from skhedge import datasets
-        >>> datasets.make_paper_losses(1, n_rounds=3)
-        array([[0.5, 0. ],
-               [0. , 1. ],
-               [1. , 0. ]])
+    Returns
+    -------
+    ndarray of shape (n_rounds, 2)
+        The losses.
+
+    See Also
+    --------
+    rules.Rule.run : Plays a rule on them.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from skhedge import datasets
+    >>> datasets.make_paper_losses(1, n_rounds=3)
+    array([[0.5, 0. ],
+           [0. , 1. ],
+           [1. , 0. ]])
     """
     if _count("experiment", experiment) not in _EXPERIMENTS:
         raise ValueError(f"experiment must be 1, 2, 3 or 4; got {experiment!r}.")

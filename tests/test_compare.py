@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 from skhedge import combine, compare
-from tests.frames import MODELS, panel
+from tests.frames import LONG, MODELS, backtest, by_level, melted, panel
 
 
 def test_rows_and_ratios(rng):
@@ -65,3 +65,73 @@ def test_the_best_blend_of_many_models_equals_constrained_least_squares(rng):
     weights = nnls(np.vstack([misses, np.full(120, 1e5)]), np.append(np.zeros(300), 1e5))[0]
     found = compare(pd.DataFrame(misses).assign(y=0.0)).mean_loss["best fixed blend"]
     assert found == pytest.approx(np.mean((misses @ weights) ** 2), rel=1e-4)
+
+
+def test_metrics_with_zero_sales_and_a_model_that_skips_rows():
+    table = pd.DataFrame({"y": [0, 0, 4, -2], "a": [1, 0, 1, -2], "b": [2, None, 6, None]})
+    report = compare(table, metrics=["bias", "wape", "mae", "rmse"])
+    assert report.columns.tolist() == [*compare(table).columns, "bias", "wape", "mae", "rmse"]
+    assert_allclose(report.iloc[:2, 4:], [[-2 / 6, 4 / 6, 1, 2.5**0.5], [1, 1, 2, 2]])
+    assert compare(table[:2], metrics="wape")["wape"].isna().all()
+
+
+@pytest.mark.parametrize("by", ["step", "unique_id", "cutoff", "region"])
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_each_group_gets_the_report_of_its_own_rows(by, layout, rng):
+    table = backtest(rng, 4, 3, 3)[1:]  # the first window lacks its first step
+    table = table.assign(
+        y=table.y.where(table.cutoff < 6), region=table.unique_id.str[1].astype(int) % 2
+    )
+    options = LONG if layout == "long" else {"models": MODELS}
+    result = combine(
+        melted(by_level(table)) if layout == "long" else table, weights=True, **options
+    )
+    report = compare(result, by=by, metrics=["mae"], **options)
+    known = result.dropna(subset="y")
+    values = known.ds - known.cutoff if by == "step" else known[by]
+    assert report.index.names == [by, "model"]
+    assert report.index.unique(by).tolist() == sorted(set(values))
+    for value in set(values):
+        rows = result[(result.ds - result.cutoff if by == "step" else result[by]) == value]
+        assert_allclose(report.loc[value], compare(rows, metrics=["mae"], **options), rtol=1e-5)
+    in_polars = compare(pl.from_pandas(result), by=by, metrics=["mae"], **options).to_pandas()
+    assert_allclose(in_polars.set_index([by, "model"]).loc[report.index], report, rtol=1e-5)
+
+
+def test_the_column_to_group_by_is_no_model(rng):
+    assert (
+        "week" not in compare(panel(rng).assign(week=np.arange(180) // 50), by="week").loc[0].index
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"metrics": ["mape"]}, "metrics must be one of"),
+        ({"by": "shop"}, "by must be 'step' or one of the columns"),
+        ({"by": "step"}, "needs cutoff_col"),
+        ({"by": "model"}, "differs among the rows"),
+        ({"skip_warm_up": "yes"}, "skip_warm_up must be True or False"),
+    ],
+)
+def test_bad_arguments(options, message, rng):
+    with pytest.raises(ValueError, match=message):
+        compare(melted(panel(rng)), model_col="model", **options)
+
+
+@pytest.mark.parametrize("dropped", [[], ["cutoff"]])
+def test_the_warm_up_ends_at_each_series_first_outcome(dropped, rng):
+    table = backtest(rng, 3, 4, 2)
+    table = table.assign(y=table.y.mask((table.unique_id == "s1") & (table.ds < 4)))
+    first = table.ds.where(table.y.notna()).groupby(table.unique_id).transform("min")
+    informed = (table.ds - 1 if dropped else table.cutoff) >= first
+    table = table.drop(columns=dropped)
+    assert_allclose(compare(table[::-1], skip_warm_up=True), compare(table[informed]), rtol=1e-5)
+    with pytest.raises(ValueError, match="skip_warm_up leaves no row"):
+        compare(table.query("ds == 1"), skip_warm_up=True)
+
+
+def test_short_series_are_scored_as_one(rng):
+    table = panel(rng, 21, 10).query("unique_id == 's0' or ds < '2020-01-03'")
+    merged = table.assign(unique_id=table.unique_id == "s0", ds=range(len(table)))
+    assert_allclose(*(compare(each)["ratio_by_series"] for each in (table, merged)), rtol=1e-6)

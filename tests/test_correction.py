@@ -1,5 +1,6 @@
 import pickle
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,7 +15,7 @@ from skhedge import (
     losses,
 )
 from tests.frames import MODELS, panel
-from tests.models import Feature, Tally
+from tests.models import Feature, Says, Tally
 from tests.test_late import delayed
 
 MODES = ["expert", "gradient", "blend"]
@@ -107,9 +108,73 @@ def test_an_ensemble_with_late_labels_corrects_as_the_combiner_does(rng):
     assert_allclose(*(delayed(model, rows, 5, pickled_at=50)[1] for model in models))
 
 
-def test_a_classifier_refuses_it_and_a_member_may_have_its_name():
-    with pytest.raises(ValueError, match="not for classifiers"):
-        FlipFlopEnsemble([Tally()], correct=True).learn_one({}, 1)
+def test_a_member_may_have_its_name():
     model = clone(FlipFlopEnsemble([("correct", Feature(0))]).set_params(correct=True))
     assert model.fit([[1.0]] * 9, [1.0] * 9).summary().index.tolist() == ["correct"]
     assert model.correct is True
+
+
+def runs(rng, rows=1500):
+    """A class stays for about 20 rows. The third first comes half-way."""
+    labels = np.concatenate([rng.integers(0, 2, rows // 40), rng.integers(0, 3, rows // 40 + 1)])
+    return np.array([*"abc"])[labels].repeat(20)[:rows].tolist()
+
+
+def brier_of(model, labels, delay=0):
+    total = 0
+    for t, label in enumerate(labels):
+        said = model.predict_proba_one({"t": t})
+        assert not said or sum(said.values()) == pytest.approx(1)
+        total += sum((said.get(each, 0) - (each == label)) ** 2 for each in {label, *said})
+        if t >= delay:
+            model.learn_one({"t": t - delay}, labels[t - delay])
+    return total
+
+
+def classifier(**options):
+    return FlipFlopEnsemble([Tally(), Tally(50.0)], **options)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_classifier_follows_runs_of_one_class(mode, rng):
+    labels, corrected = runs(rng), classifier(mode=mode, correct=True)
+    assert brier_of(corrected, labels) < 0.25 * brier_of(classifier(mode=mode), labels)
+    assert "correction" in corrected.debug_one({})
+    twin = pickle.loads(pickle.dumps(corrected))
+    assert brier_of(twin, labels[:50]) == brier_of(corrected, labels[:50])
+
+
+@pytest.mark.parametrize("delay", [0, 60])
+def test_it_costs_a_classifier_little_without_runs_or_when_they_are_over(delay, rng):
+    labels = runs(rng) if delay else rng.permutation(runs(rng)).tolist()
+    corrected, plain = (classifier(correct=each, max_pending=99) for each in (True, False))
+    assert brier_of(corrected, labels, delay) < 1.03 * brier_of(plain, labels, delay)
+
+
+def test_the_shift_of_probabilities_is_the_newton_step_of_the_manual(rng):
+    labels, p = np.array(runs(rng, 200)[:100]) == "a", np.array([0.3, 0.7])
+    model = FlipFlopEnsemble([Says({False: 0.3, True: 0.7})], correct=True)
+    means, (factors, moments), curvature = np.zeros((2, 3)), np.zeros((2, 3)), np.zeros((3, 3))
+    for label in labels.tolist():
+        said, target = p * np.exp(means @ factors), np.eye(2)[int(label)]
+        said /= said.sum()
+        assert model.predict_proba_one({})[True] == pytest.approx(said[1], abs=0.005)
+        model.learn_one({}, label)
+        hessian = means.T @ (np.diag(said) - np.outer(said, said)) @ means
+        moments = 0.999 * moments + hessian @ factors - (said - target) @ means
+        curvature = 0.999 * curvature + hessian
+        factors = np.linalg.solve(curvature + 3 * np.eye(3), moments)
+        means += [1, 0.3, 0.01] * ((target - p)[:, None] - means)
+
+
+def test_a_classifier_is_not_shifted_by_fit_nor_misled_by_batches(rng):
+    y = np.array(runs(rng))
+    X, scores = np.arange(len(y))[:, None], []
+    models = [classifier(correct=each).fit(X[:1000], y[:1000]) for each in (True, False)]
+    assert_allclose(*(model.predict_proba(X[:3]) for model in models))
+    for model in models:
+        scores.append(0)
+        for rows in np.split(np.arange(1000, 1500), 5):
+            scores[-1] += np.sum((model.predict_proba(X[rows]) - (y[rows, None] == [*"abc"])) ** 2)
+            model.partial_fit(X[rows], y[rows])
+    assert scores[0] < 1.04 * scores[1]

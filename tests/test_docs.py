@@ -12,7 +12,7 @@ from matplotlib import pyplot
 import skhedge
 
 ROOT = Path(__file__).parent.parent
-MODULES = [skhedge, skhedge.rules, skhedge.losses, skhedge.datasets]
+MODULES = [skhedge, skhedge.rules, skhedge.losses, skhedge.datasets, skhedge.plot]
 DOCUMENTED = [
     thing
     for module in MODULES
@@ -45,6 +45,28 @@ def test_docstring(thing):
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), {}, thing.__name__, None, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     assert runner.run(test).failed == 0
+
+
+def public_callables():
+    for module in MODULES:
+        for thing in filter(callable, (getattr(module, name) for name in module.__all__)):
+            yield thing
+            for name, method in inspect.getmembers(thing, inspect.isfunction):
+                if not name.startswith("_") and method.__module__.startswith("skhedge"):
+                    yield method
+
+
+def test_every_parameter_and_result_is_documented():
+    for thing in public_callables():
+        text, signature = inspect.getdoc(thing), inspect.signature(thing)
+        made_for_you = thing.__name__ in ("Learner", "Trace")
+        names = {name for name in signature.parameters if name not in ("self", "_unused")}
+        listed = re.search(r"^Parameters\n-+\n(.*?)(\n\n|\Z)", text, re.MULTILINE | re.DOTALL)
+        found = set(re.findall(r"^\**(\w+)", listed[1], re.MULTILINE)) if listed else set()
+        assert found == names or made_for_you, thing
+        assert "$" not in text, thing
+        if inspect.isfunction(thing) and signature.return_annotation is not None:
+            assert "\nReturns\n" in text, thing
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -9,7 +9,7 @@ import pytest
 import skhedge
 
 ROOT = Path(skhedge.__file__).parent
-BASICS = {"_inputs", "_kernels", "_storage", "_foreign", "_typing"}
+BASICS = {"_inputs", "_kernels", "_storage", "_foreign", "_typing", "_docstrings"}
 CORE = {"rules", "losses", "_aggregation"}
 MAY_IMPORT = {
     "datasets": set(),

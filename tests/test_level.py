@@ -1,5 +1,7 @@
 """Intervals from point forecasts."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -128,3 +130,52 @@ def test_a_fraction_gets_a_hint_and_quantiles_alone_an_error(rng):
         combine(panel(rng), level=[0.8])
     with pytest.raises(ValueError, match="level makes intervals from point forecasts"):
         combine(melted(by_level(panel(rng))), level=[80], **LONG)
+
+
+@pytest.mark.parametrize("pooling", ["none", "partial"])
+def test_they_cover_a_shop_while_it_is_open(pooling, rng):
+    hours = np.arange(4000)
+    usual = np.where(hours % 24 < 9, 50.0, 0)
+    table = pd.DataFrame({"ds": hours, "y": usual * rng.gamma(25, 0.04, 4000)})
+    table = table.assign(**{name: usual * rng.normal(1, 0.05, 4000) for name in "abc"})
+    result = combine(table, level=[80], pooling=pooling)[500:]
+    assert coverage(result[result["a"] > 0], 80) == pytest.approx(0.8, abs=0.04)
+    assert (result[result["a"] == 0]["combined-lo-80"] == 0).all()
+
+
+@pytest.mark.parametrize("rounding", [0, 1e-15, 1e-6])
+def test_they_recover_from_a_flat_start(rounding, rng):
+    y = np.append(np.full(80, 4.5), 4.5 + rng.normal(0, 0.3, 80))
+    table = pd.DataFrame({"y": y, "a": 4.5, "b": 4.5 + rounding, "c": 4.5 + 3 * rounding})
+    assert coverage(combine(table, level=[95], models=[*"abc"])[86:], 95) > 0.85
+
+
+@pytest.mark.parametrize("zeros", ["cutoff > 0", "cutoff < 21"])
+def test_products_that_end_or_start_leave_the_bands_of_the_others(zeros, rng):
+    table, others = backtest(rng, 50, 10), backtest(rng, 20, 10)
+    others.loc[others.eval(zeros), ["y", *"abc"]] = [0, 0, 0, 1e-8]
+    both = pd.concat([table, others.assign(unique_id=others.unique_id + " too")], ignore_index=True)
+    alone, beside = (
+        combine(each, pooling="partial", level=[95])[: len(table)] for each in (table, both)
+    )
+    ratios = (beside["combined-hi-95"] - beside.combined) / (
+        alone["combined-hi-95"] - alone.combined
+    )
+    assert 0.85 < ratios[table.cutoff >= 42].median() < 1.3
+
+
+def test_one_negative_forecast_does_not_lift_the_floor(rng):
+    table = pd.DataFrame({"y": rng.poisson(0.7, 99), "a": 0.6, "b": 0.8})
+    table.loc[9, ["a", "b"]] = -1
+    assert combine(table, level=[95])["combined-lo-95"][10:].min() == 0
+
+
+def test_memory_grows_with_the_rows_and_not_with_cutoffs_times_steps(rng):
+    table = backtest(rng, 1, 5000, 1)
+    table = pd.concat([table, table.assign(ds=table.ds + 5000, cutoff=5000, y=np.nan)])
+    combine(table[:9], level=[80])
+    tracemalloc.start()
+    combine(table, level=[80])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000 * 5000 * 8 / 4

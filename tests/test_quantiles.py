@@ -150,3 +150,68 @@ def test_the_first_row_is_the_median_of_each_level():
 def test_a_level_out_of_range(column, rng):
     with pytest.raises(ValueError, match=f"{column}.* between 0 and 1"):
         combine(panel(rng).assign(**{column: 50.0}))
+
+
+def test_the_winner_so_far_cannot_defeat_the_trimming(rng):
+    y = rng.normal(100, 10, 200)
+    table = pd.DataFrame({f"m{k}-q-50": y + rng.normal(0, 3 if k else 0.1, 200) for k in range(8)})
+    table.loc[199, "m0-q-50"] += 8  # not wild, but above all others
+    last = combine(table.assign(y=y), weights=True).iloc[-1]
+    assert last["m0-q-50"] == last.filter(regex="^m").max()
+    assert last["weight:m0"] == 0
+
+
+def calibrated(rng, spelling, levels, point=""):
+    mean = rng.normal(100, 10, 600)
+    table = pd.DataFrame({"y": mean + rng.normal(size=600)})
+    for name in "ab":
+        table[name + point] = said = mean + rng.normal(0, 0.2, 600)
+        for suffix, level in zip(spelling, levels, strict=True):
+            table[name + suffix] = said + norm.ppf(level)
+    return table
+
+
+@pytest.mark.parametrize(
+    ("spelling", "point", "tail"),
+    [
+        (["-q-0.1", "-q-0.9"], "", 0.1),
+        (["-lo-10", "-hi-90"], "", 0.1),
+        (["_lower_0.025", "_upper_0.975"], "", 0.025),
+        (["_lower_2.5", "_upper_97.5"], "", 0.025),
+        (["_0.1", "_0.9"], "_mean", 0.1),
+        (["_0.1", "_0.9"], "_predictions", 0.1),
+    ],
+)
+def test_other_tools_spellings_give_the_numbers_of_our_own(spelling, point, tail):
+    usual = [f"-q-{100 * level:g}" for level in (tail, 1 - tail)]
+    theirs, ours = (
+        combine(calibrated(np.random.default_rng(0), names, [tail, 1 - tail], end), correct=True)
+        for names, end in ((spelling, point), (usual, ""))
+    )
+    assert_allclose(*(np.sort(each.filter(like="combined")) for each in (theirs, ours)))
+
+
+def test_stacked_frames_with_a_column_per_level(rng):
+    wide = calibrated(rng, ["_0.1", "_0.9"], [0.1, 0.9]).assign(ds=range(600))
+    long = pd.concat(
+        wide[["ds", "y", m, f"{m}_0.1", f"{m}_0.9"]]
+        .set_axis(["ds", "y", "mean", "0.1", "0.9"], axis=1)
+        .assign(model=m)
+        for m in "ab"
+    )
+    result = combine(long, model_col="model", value_col="mean").query("model == 'combined'")
+    assert_allclose(result[["mean", "0.1", "0.9"]], combine(wide).filter(like="combined"))
+
+
+@pytest.mark.parametrize(
+    ("spelling", "levels", "message"),
+    [
+        (["-lo-80", "-hi-95"], [0.1, 0.9], "its partner"),
+        (["-lo-5", "-hi-5"], [0.05, 0.95], "of the outcomes lie below"),
+        (["-q-10", "-q-90"], [0.9, 0.1], "above the upper bound"),
+        (["-q-10"], [0.9], "of the outcomes lie below"),
+    ],
+)
+def test_a_level_that_the_data_contradicts_is_questioned(spelling, levels, message, rng):
+    with pytest.warns(UserWarning, match=message):
+        combine(calibrated(rng, spelling, levels))

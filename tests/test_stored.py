@@ -122,11 +122,19 @@ def test_a_blend_of_format_1_goes_on_about_as_well():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", long_blends())
-def test_a_blend_of_format_2_goes_on_about_as_well(name):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_blend_of_a_later_format_goes_on_about_as_well(version, name):
     """The file holds each after 300 rows, with its regret and its squared error on the next 100."""
-    model, regret, before = pickle.loads((FOLDER / "format2_blends.pickle").read_bytes())[name]
+    stored = pickle.loads((FOLDER / f"format{version}_blends.pickle").read_bytes())
+    model, regret, before = stored[name]
     _, X, y = long_blends()[name]
     assert model.regret_ == pytest.approx(regret)
     assert squared_error_of(model, X, y, range(300, 400)) < 1.05 * before
     assert model.summary().attrs == {"pending": 1, "dropped": 0, "unmatched": 0}
     assert model.summary()["rounds_scored"].max() == 399
+
+
+def test_a_bound_of_format_2_is_void_if_a_member_had_sat_out():
+    players = pickle.loads((FOLDER / "format2_bounds.pickle").read_bytes())
+    assert players["always there"].regret_ <= players["always there"].regret_bound_
+    assert players["sat out"].regret_bound_ is None

@@ -1,6 +1,6 @@
 """Accuracy beside the peers, on the data that ships with River and scikit-learn and on yours.
 
-python examples/benchmarks/accuracy.py [--panels|--tables|--streams|--hub CSV ...] ...
+python examples/benchmarks/accuracy.py [--panels|--tables|--streams|--hub|--classes CSV ...] ...
 """
 
 import argparse
@@ -35,6 +35,7 @@ if __name__ == "__main__":
         "--tables": "with the columns that combine takes by default",
         "--streams": "with the target in y, and a number per feature",
         "--hub": "a hub's quantiles with cutoff and y added",
+        "--classes": "probabilities in the columns model, class and value",
     }.items():
         parser.add_argument(flag, nargs="+", type=Path, default=[], help=what)
     parser.add_argument("--published", default="FluSight-ensemble", help="the hub's own ensemble")
@@ -50,13 +51,18 @@ if __name__ == "__main__":
     }
     streams = {name: accuracy_streams.rows_of(each) for name, each in read(given.streams).items()}
     show("RMSE over the median's", accuracy_panels.points, panels)
+    show("Totals", accuracy_panels.totals, panels)
+    slow = {f"{steps} ahead": accuracy_panels.slow_movers(steps) for steps in (1, 7)}
+    show("Slow movers", accuracy_panels.totals, slow)
     for pooling in ("none", "partial"):
         show(f"level, pooling {pooling}", partial(accuracy_panels.levels, pooling=pooling), panels)
     show("RMSE over ML-Poly's", accuracy_tables.points, tables)
     show("Intervals", accuracy_tables.intervals, bounded)
     show("Hubs", lambda score: score(given.published), hubs)
+    show("Brier score over the mean's", accuracy_tables.classes, read(given.classes))
     show("Error over the best member's", accuracy_streams.hostile, accuracy_streams.bundled())
     show("The same on long streams", accuracy_streams.long, streams)
+    show("Correction", accuracy_streams.corrected, accuracy_streams.bundled() | streams)
     numbers = {name: each for name, each in read(given.streams).items() if each.y.nunique() > 9}
     show("Weekly batches", accuracy_streams.weekly_batches, numbers)
     show("Accuracy or R2", accuracy_sklearn.scores, accuracy_sklearn.DATASETS)

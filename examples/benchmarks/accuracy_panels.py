@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skhedge import combine
+from skhedge import combine, compare
 
 KEYS = ["unique_id", "ds", "cutoff", "y"]
 Method = Callable[[pd.DataFrame, pd.DataFrame, list[str]], pd.Series]
@@ -77,6 +77,35 @@ def points(panel: pd.DataFrame) -> dict[str, float]:
     return {name: error(each) / error(median) for name, each in entrants.items()}
 
 
+def slow_movers(steps: int) -> pd.DataFrame:
+    """Made up: 200 items that sell on 3% of days, and four unbiased models of them."""
+    rng = np.random.default_rng(0)
+    sales = pd.DataFrame((rng.random((400, 200)) < 0.03) * rng.integers(1, 10, (400, 200)))
+    made = np.arange(100, 400 - steps, steps).repeat(steps)
+    due = made + np.arange(len(made)) % steps + 1
+    columns = {
+        "mean": sales.expanding().mean().iloc[made],
+        "smoothed": sales.ewm(alpha=0.1).mean().iloc[made],
+        "naive": sales.iloc[made],
+        "last week": sales.iloc[due - 7],
+        "y": sales.iloc[due],
+    }
+    table = pd.DataFrame({name: each.to_numpy(float).ravel() for name, each in columns.items()})
+    return table.assign(unique_id=table.index % 200, ds=due.repeat(200), cutoff=made.repeat(200))
+
+
+def totals(panel: pd.DataFrame) -> dict[str, float]:
+    """One plus the bias, and the squared error over the plain mean's, after the warm-up."""
+    board = {}
+    for pooling in ("none", "partial", "complete"):
+        result = combine(panel[KEYS + models_of(panel)], pooling=pooling)
+        report = compare(result, metrics=["bias"], skip_warm_up=True)
+        board |= {f"total, {pooling}": 1 + report.bias["combined"]}
+        board |= {f"MSE, {pooling}": report.ratio_to_mean["combined"]}
+    median = report.loc["plain median"]
+    return board | {"total, median": 1 + median.bias, "MSE, median": median.ratio_to_mean}
+
+
 def conformal_radius(result: pd.DataFrame, share: float) -> pd.Series:
     """The quantile of the earlier errors' sizes in that series and step, once there are two."""
     sizes, radii = (result.y - result.combined).abs(), []
@@ -101,6 +130,9 @@ def levels(panel: pd.DataFrame, pooling: str) -> dict[str, float]:
         )
         board[f"coverage {level}"] = y.between(*ours)[rows].mean()
         board[f"conformal's {level}"] = y.between(*theirs)[rows].mean()
+        peaks = rows & (result.combined.groupby(panel.unique_id).rank(pct=True) > 0.75)
+        board[f"peaks {level}"] = y.between(*ours)[peaks].mean()
+        board[f"conformal's peaks {level}"] = y.between(*theirs)[peaks].mean()
         own, peer = (scaled(panel, each.groupby(panel.unique_id).mean()) for each in scores)
         board[f"loss {level}"] = own / peer
     return board

@@ -91,6 +91,25 @@ def long(rows: Rows) -> dict[str, float]:
     return over_best_member(rows, REGRESSORS[:-1], {"blend, with Refit": with_booster})
 
 
+def corrected(rows: Rows) -> dict[str, float]:
+    """A blend's Brier score, or its squared error, with `correct=True` over that without."""
+    classifies = has_classes(rows)
+
+    def loss(correct: bool) -> float:
+        members, total = (CLASSIFIERS if classifies else REGRESSORS)[:-1], 0.0
+        model = FlipFlopEnsemble(members, mode="blend", correct=correct)
+        for x, y in rows:
+            if classifies:
+                said = {y: 0.0} | model.predict_proba_one(x)
+                total += sum((chance - (label == y)) ** 2 for label, chance in said.items())
+            else:
+                total += (model.predict_one(x) - y) ** 2
+            model.learn_one(x, y)
+        return total
+
+    return {"correct=True": loss(True) / loss(False)}
+
+
 def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
     """Each week of hours is predicted at once, and then learned. RMSE over "expert" mode's."""
     X, y = frame.drop(columns="y").to_numpy(float), frame["y"].to_numpy(float)

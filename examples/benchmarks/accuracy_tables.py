@@ -49,7 +49,18 @@ def hub(table: pd.DataFrame, published: str, **options: object) -> dict[str, flo
     ours = result[result["model_id"] == "combined"]
     keys = ["location", "cutoff", "target_end_date"]
     both = pd.concat([ours, table[theirs]]).groupby(keys).filter(lambda g: g.model_id.nunique() > 1)
-    return against(compare(both, **HUB_COLUMNS), published)
+    ratios = compare(result, **HUB_COLUMNS)["quantile_ratio"]
+    over_median = {"over the teams' median": ratios["combined"] / ratios["plain median"]}
+    return against(compare(both, **HUB_COLUMNS), published) | over_median
+
+
+def classes(table: pd.DataFrame) -> dict[str, float]:
+    """The Brier score over the plain mean's."""
+    columns, board = {"model_col": "model", "class_col": "class"}, {}
+    for pooling in ("none", "partial", "complete"):
+        ratios = compare(combine(table, pooling=pooling, **columns), **columns)["ratio_to_mean"]
+        board[pooling] = ratios["combined"]
+    return board | {"plain median": ratios["plain median"]}
 
 
 def against(report: pd.DataFrame, peer: str) -> dict[str, float]:

@@ -52,6 +52,8 @@ PARTS = {
     "tables": speed_tables.time_tables,
     "backtest": speed_tables.time_backtest,
     "pooling": speed_tables.time_pooling_and_level,
+    "cutoffs": speed_tables.time_own_cutoffs,
+    "classes": speed_tables.time_classes,
     "loss": speed_tables.time_python_loss,
     "hub": speed_tables.time_hub,
     "checks": speed_tables.time_checks,

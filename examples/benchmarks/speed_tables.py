@@ -101,6 +101,37 @@ def time_pooling_and_level() -> Iterator[Row]:
     yield "partial pooling of 1000 models: time over the default", pooled / bare, ""
 
 
+def time_own_cutoffs() -> Iterator[Row]:
+    aligned = make_backtest(1000, 30, 1)
+    late = pd.to_timedelta(aligned.index // 30, unit="min")
+    own = aligned.assign(ds=aligned.ds + late, cutoff=aligned.cutoff + late)
+    for loss in ("squared_error", "absolute_error"):
+        run = partial(combine, pooling="partial", loss=loss)
+        ours, peer = race(partial(run, own), partial(run, aligned))
+        yield (
+            f"pooling, {loss}: each series on its own cutoffs over shared ones",
+            ours / peer,
+            "<= 5",
+        )
+
+
+def time_classes() -> Iterator[Row]:
+    points = make_table(300, 900)
+    events = make_table(300, 300)[["unique_id", "ds"]].assign(y=rng.choice([*"abc"], 90_000))
+    classes = events.merge(pd.DataFrame({"class": [*"abc"]}), how="cross")
+    classes[[f"m{k}" for k in range(8)]] = np.column_stack(
+        [rng.dirichlet([2, 2, 2], len(events)).ravel() for _ in range(8)]
+    )
+    for pooling in ("none", "partial"):
+        run = partial(combine, pooling=pooling, n_jobs=2)
+        ours, peer = race(partial(run, classes, class_col="class"), partial(run, points))
+        yield (
+            f"three classes, pooling {pooling}: time per cell over a point table",
+            ours / peer,
+            "<= 2",
+        )
+
+
 def time_python_loss() -> Iterator[Row]:
     run = partial(combine, make_table(200, 1000), mode="expert")
     ours, built_in = race(partial(run, loss=lambda y, forecast: (y - forecast) ** 2), run)

@@ -14,6 +14,7 @@ from skhedge._aggregation.round.modes import Expert, Gradient, Mode
 from skhedge._aggregation.round.row import Row
 from skhedge._inputs.checks import choice, flag
 from skhedge._typing import Floats
+from skhedge.losses._kernels import SQUARED
 from skhedge.losses._loss import as_loss, is_for_probabilities
 from skhedge.rules import Rule
 from skhedge.rules._learner import checked_prior
@@ -45,6 +46,7 @@ class Settings:
         # Whether a number is the members' times weights that are known before the row is.
         self.weighs_in_advance = not (correct or self.classifies or mode == "blend")
         self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope
+        self.heeds_zeros = mode == "blend" and self.loss.kind == SQUARED
         self.arguments: dict[str, Any] = {
             "rule": self.rule,
             "loss": loss if callable(loss) else copy.copy(loss),
@@ -64,6 +66,7 @@ class Settings:
             kind = kind.holding(correction=ClassCorrection if self.classifies else Correction)
         state = (kind if self.classifies else kind.with_one_entry())(len(prior), entries)
         state.correction.configure(self.decay)
+        state.correction.heeds_zeros = self.heeds_zeros
         state.configure(self._rule_options, self.decay)
         self.configure_row(state.row)
         # The blend's bound allows for a loss that is not convex.

@@ -13,6 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from skhedge._aggregation.settings import Settings
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._aggregation.stream.history import history_limit
+from skhedge._docstrings import documented
 from skhedge._ensemble.arguments import (
     changed_members,
     first_task,
@@ -88,12 +89,23 @@ class BaseEnsemble(OnlineModel, Wrapper):
         dropped = {name: each for name, each in self._listed().items() if is_dropped(each)}
         return Bunch(**trained, **dropped)
 
+    @documented
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
         """Start afresh: weigh the members out of sample, then train each on all rows.
 
-        With metadata routing on, `params` go to the members and the `cv` that request them.
+        The shift of `correct=True` stays at zero, and is learned from later rows.
+
+        Parameters
+        ----------
+        $X $y $sample_weight
+        **params
+            With metadata routing on, they go to the members and the `cv` that request them.
+
+        Returns
+        -------
+        $self
         """
         learned, remembers = self._new_state(copies=False), pending_limit(self.max_pending) > 0
         rows = as_rows(X)
@@ -125,27 +137,67 @@ class BaseEnsemble(OnlineModel, Wrapper):
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """What the ensemble requests, and what its members and its `cv` do for `fit`."""
+        """Say where `fit` sends its keywords.
+
+        Returns
+        -------
+        MetadataRouter
+            What the ensemble, its members and its `cv` request.
+        """
         return router_of(self, self._members_if_valid())
 
     @for_classifiers
+    @documented
     def predict_proba_one(
         self, x: dict[Any, Any], key: Any = None, **params: Any
     ) -> dict[Any, float]:
-        """The probability of each class for one row. With no member able to answer it is `{}`."""
+        """Give the probability of each class for one row.
+
+        Parameters
+        ----------
+        $x $key
+
+        Returns
+        -------
+        dict
+            A probability per label. It is empty if no member can answer.
+        """
         probabilities: dict[Any, float] = self._answer_one(x, key, params, "proba")
         return probabilities
 
+    @documented
     def debug_one(self, x: dict[Any, Any]) -> str:
-        """Text with each member's prediction for one row, and its weight. Nothing is remembered."""
+        """Explain the prediction for one row. Nothing is remembered.
+
+        Parameters
+        ----------
+        $x
+
+        Returns
+        -------
+        str
+            A table of each member's prediction and weight.
+        """
         x = self._checked_row(x)
         return (self._learned or self._drafted()).report_one(x, self._skips())
 
+    @documented
     def add_member(self, name: str, model: Any) -> Self:
-        """Add a copy of `model`, and keep what has been learned about the others.
+        """Add a member, and keep what has been learned about the others.
 
-        It learns and is scored at once, but has no weight until it has shown itself of use. It
-        then starts level with the leader. `estimators` and `prior` are extended to match.
+        It learns and is scored at once, but has no weight until it would have helped over a run
+        of rounds. It then starts level with the leader. `estimators` and `prior` are extended.
+
+        Parameters
+        ----------
+        name : str
+            A name that no member has.
+        model : model
+            Of the same task as the others, trained or not. The ensemble takes a copy.
+
+        Returns
+        -------
+        $self
         """
         members = self._listed([*self._listed().items(), (name, model)])
         if is_dropped(model):
@@ -159,8 +211,19 @@ class BaseEnsemble(OnlineModel, Wrapper):
             current.add(member)
         return self
 
+    @documented
     def remove_member(self, name: str) -> Self:
-        """Remove a member from the weights, `history_`, `estimators` and `prior`."""
+        """Remove a member from the weights, `history_`, `estimators` and `prior`.
+
+        Parameters
+        ----------
+        name : str
+            The member, as `summary` names it.
+
+        Returns
+        -------
+        $self
+        """
         members = self._listed()
         position = position_of(name, list(self._members()))
         del members[name]
@@ -171,13 +234,35 @@ class BaseEnsemble(OnlineModel, Wrapper):
         return self
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments; with `deep`, also each member as `name` and `name__parameter`."""
+        """Give the arguments.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Also list each member as `name`, and its parameters as `name__parameter`.
+
+        Returns
+        -------
+        dict
+            The values by name.
+        """
         own: dict[str, Any] = super().get_params(deep)
         # A member may be called "correct", which is a newer argument. That keeps its place.
         return member_parameters(self._listed_if_valid()) | own if deep else own
 
+    @documented
     def set_params(self, **params: Any) -> Self:
-        """Set what `get_params` lists. Changing the members discards what was learned."""
+        """Set arguments. Changing a member discards what was learned.
+
+        Parameters
+        ----------
+        **params
+            New values, under the names that `get_params` lists. `name="drop"` leaves a member out.
+
+        Returns
+        -------
+        $self
+        """
         self.__dict__.pop("_draft", None)
         if "estimators" in params:
             self.estimators = params.pop("estimators")

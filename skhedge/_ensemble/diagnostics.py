@@ -58,9 +58,9 @@ class StuckWatch:
 
 
 def report(
-    names: list[Any], forecasts: list[Any], weights: list[float], answer: Any, shift: float | None
+    names: list[Any], forecasts: list[Any], weights: list[float], answer: Any, shift: Any
 ) -> str:
-    """`answer` and each forecast are a number or probabilities. `shift` is the correction."""
+    """`answer`, each forecast and any `shift` are a number, or numbers by class."""
     rows = [
         (str(name), _shown(forecast), f"{weight:.4f}")
         for name, forecast, weight in zip(names, forecasts, weights, strict=True)

@@ -145,19 +145,17 @@ class LearnedEnsemble:
         with asking(None):
             prediction = self.issue_one(x, skip, {})
         combined, weights = prediction.issue[:2]
+        forecasts, corrects = prediction.forecasts, self.aggregator.settings.correct
+        weighted = [(w, forecast) for w, forecast in zip(weights, forecasts, strict=True) if w]
+        answer: Any = combined[0] if not self.classifies else by_label(prediction.labels, combined)
         if self.classifies:
-            return report(
-                self.names,
-                prediction.forecasts,
-                weights,
-                by_label(prediction.labels, combined),
-                None,
-            )
-        mixed = sum(
-            w * forecast for w, forecast in zip(weights, prediction.forecasts, strict=True) if w
-        )
-        shift = combined[0] - mixed if self.aggregator.settings.correct else None
-        return report(self.names, prediction.forecasts, weights, combined[0], shift)
+            shift = {
+                label: share - sum(w * f.get(label, 0.0) / sum(f.values()) for w, f in weighted)
+                for label, share in answer.items()
+            }
+        else:
+            shift = answer - sum(w * forecast for w, forecast in weighted)
+        return report(self.names, forecasts, weights, answer, shift if corrects else None)
 
     def stage(
         self,

@@ -20,6 +20,7 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
+from skhedge._docstrings import documented
 from skhedge._foreign import with_river_hooks
 from skhedge._inputs.callers import asking
 from skhedge._inputs.rows import (
@@ -60,14 +61,26 @@ class DualModel(BaseEstimator, river_base.Base):
     _classifies = False
     _failures = 0  # that it has overcome by itself, for an ensemble around it to count
 
+    @documented
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, *, _unused: Any = None
     ) -> float:
-        """The R² of a regressor's predictions, or the accuracy of a classifier's."""
+        """Score the predictions for a batch. Nothing is learned or remembered.
+
+        Parameters
+        ----------
+        $X $y $sample_weight
+
+        Returns
+        -------
+        float
+            R² for a regressor, and accuracy for a classifier.
+        """
         metric = accuracy_score if self._classifies else r2_score
         with asking(None):
             return float(metric(y, self.predict(X), sample_weight=sample_weight))
 
+    @documented
     def partial_fit(
         self,
         X: Any,
@@ -75,21 +88,66 @@ class DualModel(BaseEstimator, river_base.Base):
         classes: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
     ) -> Self:
-        """Learn from a batch."""
+        """Go on learning from a batch.
+
+        Members are scored on the batch before they learn it. If it was just predicted, those
+        predictions are judged as they were served.
+
+        Parameters
+        ----------
+        $X $y
+        classes : array-like, optional
+            All labels that a classifier will meet. Without it, they are taken as they come.
+        $sample_weight
+
+        Returns
+        -------
+        $self
+        """
         self._learn(self._rows(X), y, classes, sample_weight)
         return self
 
+    @documented
     def predict(self, X: Any) -> np.ndarray:
-        """Predict a batch."""
+        """Predict a batch.
+
+        Parameters
+        ----------
+        $X
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Numbers, or the likeliest labels.
+        """
         self._fitted()
         return self._predict(X, loose=False)
 
+    @documented
     def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
-        """`partial_fit` for a frame whose columns may come and go."""
+        """Go on learning from a frame. This is River's name for `partial_fit`.
+
+        Parameters
+        ----------
+        $frame $y
+        w : array-like of shape (n_samples,), optional
+            The sample weights.
+        """
         self._learn(self._rows(X, loose=True), y, None, w)
 
+    @documented
     def predict_many(self, X: Any) -> Any:
-        """`predict` for a frame whose columns may come and go. Gives a series."""
+        """Predict a frame. This is River's name for `predict`.
+
+        Parameters
+        ----------
+        $frame
+
+        Returns
+        -------
+        Series
+            Numbers or labels, in the frame library of X and with its index.
+        """
         return in_kind_of(X, pd.Series(self._predict(X, loose=True)))
 
     @abstractmethod
@@ -223,13 +281,35 @@ class Wrapper(DualModel):
         return classes
 
     @available_if(lambda model: model._has_probabilities())
+    @documented
     def predict_proba(self, X: Any) -> np.ndarray:
-        """The probability of each class, for a batch."""
+        """Give the probability of each class, for a batch.
+
+        Parameters
+        ----------
+        $X
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The columns are in the order of `classes_`.
+        """
         return self._probabilities(X, loose=False)
 
     @for_classifiers
+    @documented
     def predict_proba_many(self, X: Any) -> Any:
-        """`predict_proba` for a frame whose columns may come and go. Gives a frame."""
+        """Give the probabilities for a frame. This is River's name for `predict_proba`.
+
+        Parameters
+        ----------
+        $frame
+
+        Returns
+        -------
+        DataFrame
+            A column per class.
+        """
         if self.__sklearn_is_fitted__():
             frame = pd.DataFrame(self._probabilities(X, loose=True), columns=self.classes_)
         else:

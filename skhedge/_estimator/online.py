@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._docstrings import documented
 from skhedge._estimator.delay import DelayWatch
 from skhedge._estimator.dual import DualModel
 from skhedge._estimator.pending import (
@@ -34,10 +35,10 @@ class OnlineModel(DualModel):
 
     @property
     def weights_(self) -> NDArray[np.float64]:
-        """The weights for the next prediction in which nobody sits out, in member order.
+        """The weights for the next prediction, in member order, if every member answers.
 
-        An ensemble predicts these times its members' forecasts, unless one of those is limited.
-        A combiner's blend also weighs each forecast by its place in the row. These are then the
+        An ensemble predicts these times its members' forecasts, unless an outlier is clipped. A
+        combiner's blend also weighs each forecast by its rank in the row. These are then the
         weights if all forecasts were equal, and `history_` has those of each real row.
         """
         return self._aggregator().weights()
@@ -68,20 +69,30 @@ class OnlineModel(DualModel):
         return learned.aggregator.history(learned.names)
 
     def summary(self) -> pd.DataFrame:
-        """A row per member: weight, mean_loss, rounds_scored, rounds_sat_out and errors.
+        """Say how each member has done.
 
-        With `max_pending`, its `attrs` count the predictions that are `pending` or were `dropped`,
-        and the labels that were `unmatched`.
+        Returns
+        -------
+        DataFrame
+            A row per member, with `weight`, `mean_loss`, `rounds_scored`, `rounds_sat_out` and
+            `errors`. With `max_pending`, its `attrs` count the predictions that are `pending` or
+            were `dropped`, and the labels that were `unmatched`.
         """
         learned = self._fitted()
         summary = learned.aggregator.summary(learned.names, learned.error_counts)
         summary.attrs = self._pending.counts() if self.max_pending else {}
         return summary
 
+    @documented
     def learn_one(
         self, x: dict[Any, Any], y: Any, w: float = 1.0, key: Any = None, **params: Any
     ) -> None:
-        """Learn from one row."""
+        """Score the members on one row, move the weights, and teach the row to any models.
+
+        Parameters
+        ----------
+        $x $outcome $key
+        """
         x, claim = self._checked_row(x), None
         check_one(y, w, self._classifies)
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
@@ -94,8 +105,19 @@ class OnlineModel(DualModel):
         if claim:
             claim.settle()
 
+    @documented
     def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> Any:
-        """Predict one row."""
+        """Predict one row. It works before anything has been learned.
+
+        Parameters
+        ----------
+        $x $key
+
+        Returns
+        -------
+        float or label
+            The prediction. If no member can answer, it is 0.0, or None for a classifier.
+        """
         answer = self._answer_one(x, key, params, "predict")
         if self._classifies:
             return max(answer, key=answer.__getitem__, default=None)

@@ -11,6 +11,7 @@ from sklearn.linear_model import Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.utils import Tags, get_tags
 
+from skhedge._docstrings import documented
 from skhedge._estimator.dual import (
     Wrapper,
     for_classifiers,
@@ -30,26 +31,42 @@ from skhedge._storage.format import public
 
 
 @public("skhedge")
+@documented
 class Refit(Wrapper):
     """Make a batch model incremental, by refitting a clone of it on the latest rows.
 
     It is a regressor or a classifier, to scikit-learn and to River, according to `estimator`. In
-    an ensemble it sits out until its first fit. A refit that fails is warned of, and leaves the
+    an ensemble it abstains until its first fit. A refit that fails gives a warning, and leaves the
     last good model in place.
 
-    Args:
-        estimator: A regressor, classifier or pipeline of scikit-learn's kind.
-        every: Refit once this many rows have been learned since the last attempt.
-        window: Stacking on at most this many of the latest rows.
+    Parameters
+    ----------
+    estimator : model
+        A regressor, classifier or pipeline of scikit-learn's kind.
+    every : int, default=500
+        Refit once this many rows have been learned since the last attempt.
+    window : int, default=10000
+        Fit on at most this many of the latest rows.
 
-    Examples:
-        >>> from sklearn.linear_model import LinearRegression
-        >>> from skhedge import Refit
-        >>> model = Refit(LinearRegression(), every=5, window=10)
-        >>> for t in range(40):
-        ...     model.learn_one({"t": t}, t if t < 20 else -t)
-        >>> round(model.predict_one({"t": 50}))
-        -50
+    Attributes
+    ----------
+    estimator_ : model
+        The latest clone that was fitted.
+    $classes $features
+
+    See Also
+    --------
+    FlipFlopEnsemble : Weighs it against other models.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from skhedge import Refit
+    >>> model = Refit(LinearRegression(), every=5, window=10)
+    >>> for t in range(40):
+    ...     model.learn_one({"t": t}, t if t < 20 else -t)
+    >>> round(model.predict_one({"t": 50}))
+    -50
     """
 
     def __init__(self, estimator: Any, *, every: int = 500, window: int = 10_000) -> None:
@@ -71,8 +88,18 @@ class Refit(Wrapper):
         """The latest clone that was fitted."""
         return self._member().model
 
+    @documented
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Start afresh, and fit on the last `window` rows at once."""
+        """Start afresh, and fit on the last `window` rows at once.
+
+        Parameters
+        ----------
+        $X $y $sample_weight
+
+        Returns
+        -------
+        $self
+        """
         learned, rows = self._new_state(), as_rows(X)
         check_some_weight(checked_weights(sample_weight, len(rows)))
         self._add(learned, rows, y, sample_weight)
@@ -80,8 +107,14 @@ class Refit(Wrapper):
         self._begin(learned, rows)
         return self
 
+    @documented
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
-        """Add one row to the window, and refit if it is time. `w` is its sample weight."""
+        """Add one row to the window, and refit if it is time.
+
+        Parameters
+        ----------
+        $x $outcome
+        """
         x = self._checked_row(x)
         check_one(y, w, self._classifies)
         learned, rows = self._learned or self._new_state(), RecordRows([x])
@@ -90,8 +123,19 @@ class Refit(Wrapper):
             learned.add(rows, [y], [w], self._classifies)
             self._go_on(learned, rows)
 
+    @documented
     def predict_one(self, x: dict[Any, Any]) -> Any:
-        """The prediction for one row. Before the first fit it is 0.0, or the commonest class."""
+        """Predict one row.
+
+        Parameters
+        ----------
+        $x
+
+        Returns
+        -------
+        float or label
+            The prediction. Before the first fit it is 0.0, or the commonest class.
+        """
         x = self._checked_row(x)
         if not self._sits_out:
             return self._member().decide(RecordRows([x])).tolist()[0]
@@ -101,8 +145,19 @@ class Refit(Wrapper):
         return max(shares, key=shares.__getitem__, default=None)
 
     @for_classifiers
+    @documented
     def predict_proba_one(self, x: dict[Any, Any]) -> dict[Any, float]:
-        """The probability of each class. Before the first fit it is the class's share so far."""
+        """Give the probability of each class for one row.
+
+        Parameters
+        ----------
+        $x
+
+        Returns
+        -------
+        dict
+            A probability per label. Before the first fit it is the class's share so far.
+        """
         if shares := self._answer_one(x, None, {}, "proba"):
             return dict.fromkeys(self._learned.classes.labels, 0.0) | {
                 label: share / sum(shares.values()) for label, share in shares.items()

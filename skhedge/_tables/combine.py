@@ -8,6 +8,7 @@ import narwhals as nw
 import numpy as np
 
 from skhedge._aggregation.settings import Settings
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import choice, count
 from skhedge._tables.dask import combine_lazily
 from skhedge._tables.job import Job
@@ -19,6 +20,7 @@ _Frame = TypeVar("_Frame")
 _MOST_ROWS = 2**62
 
 
+@documented
 def combine(
     df: _Frame,
     *,
@@ -49,52 +51,55 @@ def combine(
 
     It keeps no state. To forecast, pass the history and the new rows, whose outcome is empty.
 
-    Args:
-        df: A pandas, polars or Dask frame with the outcome and a column per model, or with rows
-            per model if `model_col` is given.
-        models: The models to combine. By default all other columns of numbers, except this
-            function's own output and the parameters of distributions.
-        id_col: The column, or list of columns, that tells series apart. Without it the frame is
-            one series.
-        time_col: Orders the rows. Without it a pandas index of dates does, or else row order.
-        target_col: The outcome.
-        cutoff_col: When each forecast was made. With it, a row uses the outcomes of all steps
-            ahead up to its cutoff. Rows with neither cutoff nor
-            outcome were made at their series' latest outcome.
-        horizon: Without a cutoff column, a row uses outcomes at least this many rows earlier.
-        rule: A rule from `skhedge.rules`, or its name.
-        loss: `"squared_error"`, `"absolute_error"`, `"percentage_error"`, a `losses.Pinball`, a
-            River loss, or a callable `(y_true, y_pred) -> losses` on arrays.
-        mode: `"expert"` competes with the best model, `"gradient"` with the best fixed blend of
-            them, and `"blend"` with both.
-        prior: A positive weight per model, in their order or as a dict by name.
-        half_life: After this many rounds a loss counts half. By default nothing fades.
-        name: The column to write.
-        weights: Also write a column `weight:<model>` per model.
-        n_jobs: Threads over which series are spread. By default all cores, and 1 under Dask.
-        verbose: Say how the frame was read, and show a progress bar.
-        correct: Shift the combination by as much as it keeps getting wrong, and calibrate its
-            quantiles. With `weights`, the column `correction` shows the shift.
-        model_col: In a long table, the column that names each row's model.
-        value_col: In a long table, the column that holds the forecast.
-        quantile_col: The column that gives each row's quantile level, between 0 and 1.
-        pooling: With `"partial"` the series borrow from each other and keep their own weights.
-            With `"complete"` all series and steps have the same weights at each cutoff.
-        level: Percentages such as `[80, 95]`. Write `<name>-lo-80`, `<name>-hi-80` and so on from
-            the combination's own past errors, and leave the models' quantiles alone.
+    Parameters
+    ----------
+    df : DataFrame
+        A pandas, polars or Dask frame with the outcome and a column per model, or with rows per
+        model if `model_col` is given. Rows with neither cutoff nor outcome are taken to have been
+        made at their series' latest outcome. If the outcome is boolean, each forecast is the
+        chance of an event.
+    $models $columns
+    horizon : int, default=1
+        Without a cutoff column, a row uses only outcomes at least this many rows earlier.
+    $rule $forecast_loss $mode $prior $half_life
+    pooling : {"none", "partial", "complete"}, default="none"
+        With `"partial"` the series learn from each other and keep their own weights. With
+        `"complete"` all series and steps have the same weights at each cutoff.
+    level : list of float, optional
+        Percentages such as `[80, 95]`. Write `<name>-lo-80`, `<name>-hi-80` and so on from the
+        combination's own past errors, and leave the models' quantiles alone.
+    correct : bool, default=False
+        Also learn a shift from the combination's recent errors, and calibrate its quantiles.
+    weights : bool, default=False
+        Also write a column `weight:<model>` per model, and with `correct` the column `correction`.
+    n_jobs : int, optional
+        The threads over which series are spread. By default all cores, and 1 under Dask.
+    verbose : bool, default=False
+        Say how the frame was read, and show a progress bar.
 
-    Returns:
-        A frame of the same type, index and row order with the new columns. Where the models have
-            quantiles such as `<model>-lo-80` or `<model>-q-10`, it has `<name>-lo-80` or
-            `<name>-q-10` too. A long table gets new rows instead, whose model is `name`. A Dask
-            frame comes back lazy and shuffled by series.
+    Returns
+    -------
+    DataFrame
+        Of the same type, index and row order, with the new columns. Where the models have
+        quantiles such as `<model>-lo-80`, it has `<name>-lo-80` too. A long table gets new rows
+        instead, whose model is `name`. A Dask frame comes back lazy and shuffled by series.
 
-    Examples:
-        >>> import pandas as pd
-        >>> from skhedge import combine
-        >>> table = pd.DataFrame({"y": [10, 11, None], "a": [10, 11, 12], "b": [20, 21, 22]})
-        >>> combine(table)["combined"].round().tolist()
-        [15.0, 11.0, 12.0]
+    See Also
+    --------
+    compare : Says whether combining helped.
+    ForecastCombiner : The same for one live series, row by row.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skhedge import combine
+    >>> table = pd.DataFrame({"y": [10, 11, None], "a": [10, 11, 12], "b": [20, 21, 22]})
+    >>> combine(table)["combined"].round().tolist()
+    [15.0, 11.0, 12.0]
     """
     roles = Roles.among(locals())
     if count("horizon", horizon) > _MOST_ROWS:

@@ -8,6 +8,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import choice, flag
 from skhedge._tables.diagnostics.frame import check_models
 from skhedge._tables.reading.keys import as_index, coded, joint_codes
@@ -21,6 +22,7 @@ from skhedge._typing import Floats, Integers
 _STEP = "step"
 
 
+@documented
 def compare(
     df: Any,
     *,
@@ -41,34 +43,56 @@ def compare(
 ) -> Any:
     """Score each model and the combination beside the mean, the median and the best fixed blend.
 
-    The arguments are those of `combine`. The model `name` is scored if it is there, and is no part
-    of the other three. The blend is one set of convex weights for the whole frame, chosen in
-    hindsight, so it is a yardstick and not a forecast.
+    The combination is scored if the frame has it, and is no part of the other three. The best
+    fixed blend has one set of weights, chosen in hindsight, so it is a yardstick and no forecast.
 
-    Returns:
-        A row per model, then `"plain mean"`, `"plain median"` and `"best fixed blend"`. The names
-            are the index in pandas, and the column `model` otherwise.
+    Parameters
+    ----------
+    df : DataFrame
+        A pandas or polars frame, usually the result of `combine`.
+    $models $forecast_loss $columns
+    metrics : list of {"rmse", "mae", "wape", "bias"}, optional
+        More columns for the report. WAPE is the summed absolute error, and bias the summed error,
+        over the summed absolute outcomes. A positive bias means too high.
+    by : str, optional
+        Give a report for each value of this column, or with `"step"` for each step ahead of the
+        cutoff, counted from 1. A column of that name comes first.
+    $skip_warm_up
 
-    A ratio compares a model's loss with the plain mean's, on the rows that it answered.
+    Returns
+    -------
+    DataFrame
+        A row per model, then `"plain mean"`, `"plain median"` and `"best fixed blend"`. In pandas
+        the names are the index, with `by` as its outer level. In polars they are columns.
+
+    See Also
+    --------
+    plot.compare : Draws the ratios, with their noise.
+
+    Notes
+    -----
+    A ratio is a model's loss over the plain mean's, on the rows that the model answered.
 
     - `mean_loss`, `rows_scored` and `ratio_to_mean` are over all rows, so the series with the
       largest numbers count most. A model without a point forecast is scored on its median.
-    - `ratio_by_series` is the geometric mean of each series' ratio, so all count alike.
+    - `ratio_by_series` is the geometric mean of each series' ratio, so all count alike. Series
+      with fewer than 8 scored rows are merged into one, if together they have 8.
     - With quantiles, `mean_pinball_loss` is over all levels, `quantile_ratio` is its ratio by
       series, and `coverage_80` and the like are the share of outcomes within each interval.
-    - Where the frame has `weight:` columns, `mean_weight` is each model's over all rows.
+    - Where the frame has `weight:` columns, `mean_weight` is each model's mean.
 
-    Examples:
-        >>> import pandas as pd
-        >>> from skhedge import compare
-        >>> compare(pd.DataFrame({"y": [10, 20], "a": [9, 19], "b": [13, 23]})).round(3)
-                          mean_loss  rows_scored  ratio_to_mean  ratio_by_series
-        model
-        a                       1.0            2            1.0              1.0
-        b                       9.0            2            9.0              9.0
-        plain mean              1.0            2            1.0              1.0
-        plain median            1.0            2            1.0              1.0
-        best fixed blend        0.0            2            0.0              0.0
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skhedge import compare
+    >>> compare(pd.DataFrame({"y": [10, 20], "a": [9, 19], "b": [13, 23]})).round(3)
+                      mean_loss  rows_scored  ratio_to_mean  ratio_by_series
+    model
+    a                       1.0            2            1.0              1.0
+    b                       9.0            2            9.0              9.0
+    plain mean              1.0            2            1.0              1.0
+    plain median            1.0            2            1.0              1.0
+    best fixed blend        0.0            2            0.0              0.0
     """
     wanted = [] if metrics is None else [metrics] if isinstance(metrics, str) else list(metrics)
     wanted = [choice("metrics", each, METRICS) for each in wanted]
@@ -120,6 +144,7 @@ def read_entrants(
         raise ValueError(
             "skip_warm_up leaves no row: none was made after its series' first outcome."
         )
+    own = own if names != [own] else None  # alone, it is its own plain mean
     if points:  # a model without a point forecast is scored on its median
         points = with_plain_rules(quantiles.get(0.5, {}) | points, own)
     quantiles = {level: with_plain_rules(each, own) for level, each in quantiles.items()}

@@ -48,7 +48,7 @@ def with_plain_rules(columns: Columns, own: Any) -> Columns:
 
 def _members(columns: Columns, own: Any) -> Floats:
     others = [each for name, each in columns.items() if name not in (own, MEAN, MEDIAN)]
-    stacked = np.stack(others or [columns[own]], axis=-1)
+    stacked = np.stack(others or [np.nan * columns[own]], axis=-1)
     return np.where(np.isfinite(stacked), stacked, np.nan)
 
 

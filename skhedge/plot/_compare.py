@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skhedge._docstrings import documented
 from skhedge._tables.compare import read_entrants
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
@@ -21,6 +22,7 @@ _COVERAGE, _MOST_BLOCKS = 0.95, 12
 _FARTHEST = 4.0  # times the loss of the plain mean or the combination; beyond, the axis ends
 
 
+@documented
 def compare(
     result: Any,
     ax: "Axes | None" = None,
@@ -38,7 +40,36 @@ def compare(
     class_col: str | None = None,
     skip_warm_up: bool = False,
 ) -> "Axes":
-    """Draw each model's and the combination's loss over the plain mean's, with its noise."""
+    """Draw the loss of each model and of the combination, over that of the plain mean.
+
+    Each dot is the `ratio_by_series` of `skhedge.compare`, or its `quantile_ratio` if there are no
+    point forecasts. The line is a 95% interval. If it crosses 1, the difference from the plain
+    mean may be noise. It comes from leaving out one run of cutoffs at a time, so rows that err
+    together count once, and few cutoffs give a wide one. Without cutoffs, times take their place.
+
+    Parameters
+    ----------
+    result : DataFrame
+        A pandas or polars frame, usually the result of `combine`.
+    $ax $models $forecast_loss $columns $skip_warm_up
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    skhedge.compare : The same figures as a table.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skhedge import combine, plot
+    >>> table = pd.DataFrame({"y": [10, 12, 11], "a": [9, 12, 12], "b": [13, 14, 15]})
+    >>> ax = plot.compare(combine(table))
+    >>> ax.get_yticklabels()[0].get_text()
+    'a'
+    """
     reading = Reading(result, Roles.among(locals()), models, loss=loss)
     _, entrants, rows = read_entrants(reading, loss, skip_warm_up)
     rows = rows[~np.isnan(reading.outcomes[rows])]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skhedge._docstrings import documented
 from skhedge._tables.reading.classes import class_names
 from skhedge._tables.reading.reading import Forecasts, Reading
 from skhedge._tables.reading.roles import Roles
@@ -20,6 +21,7 @@ _MOST_BANDS = 4
 _USUAL_BANDS = ("50", "80", "95")  # drawn where there are more, as at a hub
 
 
+@documented
 def forecast(
     result: Any,
     ax: "Axes | None" = None,
@@ -37,12 +39,31 @@ def forecast(
     """Draw one series' outcomes, its combination, and the bands between its quantiles.
 
     Where a time was forecast from several cutoffs, the latest is drawn. Of more than four central
-    intervals, those of 50, 80 and 95% are drawn. Of a long series it draws the latest 300 times,
-    and says so; select rows to see others.
+    intervals, those of 50, 80 and 95% are drawn. Probabilities of classes are stacked. Of a long
+    series it draws the latest 300 times, and says so; select rows to see others.
 
-    Args:
-        result: One series of what `combine` returned.
-        ax: Where to draw. By default in a new figure.
+    Parameters
+    ----------
+    result : DataFrame
+        One series of what `combine` returned.
+    $ax $columns
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    weights : How the combination came about.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skhedge import combine, plot
+    >>> table = pd.DataFrame({"y": [10, 12, 11], "a": [9, 12, 12], "b": [13, 14, 15]})
+    >>> ax = plot.forecast(combine(table, level=[80]))
+    >>> ax.get_ylabel()
+    'y'
     """
     roles = Roles.among(locals())
     reading = read_result(result, roles, needs_outcome=True)

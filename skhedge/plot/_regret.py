@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skhedge._docstrings import documented
 from skhedge._tables.reading.roles import Roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes
 from skhedge.plot._sources import rounds_of
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 _DWARFS, _BEYOND_HELP = 20, 1e4  # the bound, in multiples of the largest regret
 
 
+@documented
 def regret(
     source: Any,
     ax: "Axes | None" = None,
@@ -28,16 +30,33 @@ def regret(
     quantile_col: str | None = None,
     class_col: str | None = None,
 ) -> "Axes":
-    """Draw the regret over time, with its bound, and FlipFlop's flop rounds shaded.
+    """Draw the regret over time, with its bound, and FlipFlop's hedging rounds shaded.
 
     Below zero the combination is ahead of its best member. Where the bound dwarfs the regret, the
-    axis turns logarithmic above the regret, or leaves the bound out. A frame shows the regret of
-    its combination in squared error, or in pinball loss if it has quantiles only, and no bound. A
-    backtest has one value per cutoff.
+    axis turns logarithmic above the regret, or leaves the bound out. A frame must hold one series,
+    and has no bound. Its regret is in squared error, in Brier score for probabilities, or in
+    pinball loss if it has quantiles only. A backtest has one value per cutoff.
 
-    Args:
-        source: A trace, a model with `history`, or one series of `combine(..., weights=True)`.
-        ax: Where to draw. By default in a new figure.
+    Parameters
+    ----------
+    $source $ax $columns
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    compare : For a whole panel.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skhedge import combine, plot
+    >>> table = pd.DataFrame({"y": [10, 12, 11], "a": [9, 12, 12], "b": [13, 14, 15]})
+    >>> ax = plot.regret(combine(table, weights=True))
+    >>> ax.get_xlabel()
+    'round'
     """
     roles = Roles.among(locals())
     rounds = rounds_of(source, roles)

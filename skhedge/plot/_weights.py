@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from skhedge._docstrings import documented
 from skhedge._tables.reading.roles import Roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes, shortened
 from skhedge.plot._sources import Panel, mean_weights, weights_of
@@ -20,6 +21,7 @@ _SHOWN_IN_FULL, _LEAST_REACH = 0.98, 0.1  # of the cells, and of an equal share
 _NAME_SPACE = 8  # points, that a tick's label needs across
 
 
+@documented
 def weights(
     source: Any,
     ax: "Axes | None" = None,
@@ -36,13 +38,30 @@ def weights(
 ) -> "Axes":
     """Draw the weights over time as stacked bands, one per member.
 
-    Past ten members it draws a heat map with the heaviest on top, and for several series a heat
-    map of each one's mean weights. A backtest has one value per cutoff. Past 100 rounds the weights
-    are smoothed, and the plot says over how many.
+    Past ten members it draws a heat map with the heaviest on top. For several series it draws a
+    heat map of mean weights, blue above an equal share and red below. A backtest has one value per
+    cutoff. Past 100 rounds the weights are smoothed, and the plot says over how many.
 
-    Args:
-        source: A trace, a model with `history`, or the result of `combine(..., weights=True)`.
-        ax: Where to draw. By default in a new figure.
+    Parameters
+    ----------
+    $source $ax $columns
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    regret : What the weights gained.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skhedge import combine, plot
+    >>> table = pd.DataFrame({"y": [10, 12, 11], "a": [9, 12, 12], "b": [13, 14, 15]})
+    >>> ax = plot.weights(combine(table, weights=True))
+    >>> ax.get_ylabel()
+    'weight'
     """
     roles = Roles.among(locals())
     found = weights_of(source, roles)

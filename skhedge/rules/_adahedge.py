@@ -1,5 +1,6 @@
 """AdaHedge."""
 
+from skhedge._docstrings import documented
 from skhedge._storage.format import public
 from skhedge._typing import Floats
 from skhedge.rules._exponential import (
@@ -30,18 +31,27 @@ class AdaHedgeState(ExponentialState):
 
 
 @public("skhedge.rules")
+@documented
 class AdaHedge(Rule):
     """Hedge with eta = ln K / (summed mixability gap). Its name is `"adahedge"`.
 
-    From de Rooij, van Erven, Grünwald and Koolen, "Follow the Leader If You Can, Hedge If You
-    Must". A round's gap is the learner's loss less the mix loss, -ln(w . exp(-eta * losses)) / eta.
-    The regret grows at most like sqrt(T ln K), and neither the scale of the losses nor a shift
-    in each round changes the weights.
+    A round's gap is the learner's loss less the mix loss, -ln(w . exp(-eta * losses)) / eta. The
+    regret grows at most like sqrt(T ln K), and neither the scale of the losses nor a shift in each
+    round changes the weights.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.AdaHedge().run([[1, 0], [0, 1]]).weights[-1].round(3)
-        array([0.2, 0.8])
+    See Also
+    --------
+    FlipFlop : Also does well where one expert stays ahead.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.AdaHedge().run([[1, 0], [0, 1]]).weights[-1].round(3)
+    array([0.2, 0.8])
     """
 
     _name = "adahedge"

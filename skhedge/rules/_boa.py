@@ -54,13 +54,22 @@ class BOAState(RuleState):
 class BOA(Rule):
     """Weights in proportion to exp(Q / sqrt(S)) / sqrt(S). Its name is `"boa"`.
 
-    From Wintenberger (2017), tuned as in R's opera. With r a round's regret against an expert,
-    S sums 2.2 r^2 and Q sums r - r^2 / sqrt(S). An expert with S = 0 keeps its prior share.
+    With r a round's regret against an expert, S sums 2.2 r^2 and Q sums r - r^2 / sqrt(S). An
+    expert with S = 0 keeps its prior share.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.BOA().run([[1, 0], [0, 1]]).weights[-1].round(3)
-        array([0.206, 0.794])
+    See Also
+    --------
+    MLPoly : opera's default.
+
+    References
+    ----------
+    Wintenberger (2017), tuned as in R's opera.
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.BOA().run([[1, 0], [0, 1]]).weights[-1].round(3)
+    array([0.206, 0.794])
     """
 
     _name = "boa"

@@ -49,15 +49,24 @@ class CBMSState(ExponentialState):
 class CBMS(Rule):
     """Hedge with eta = min(1 / E, C sqrt(ln K / V)). Its name is `"cbms"`.
 
-    After Cesa-Bianchi, Mansour and Stoltz (2007). V sums the variance of each round's losses under
-    the weights played, E is the least power of two at or above the widest round so far, and
-    C = sqrt(2 (sqrt(2) - 1) / (e - 2)). The formula has not been checked against that paper; it
-    behaves as the FlipFlop paper reports, much like AdaHedge.
+    V sums the variance of each round's losses under the weights played, E is the least power of
+    two at or above the widest round so far, and C = sqrt(2 (sqrt(2) - 1) / (e - 2)). The formula
+    has not been checked against its source; it behaves as the FlipFlop paper reports, much like
+    AdaHedge.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.CBMS().run([[3, 0], [0, 1]]).learning_rate
-        array([ inf, 0.25])
+    See Also
+    --------
+    AdaHedge : Its close relative.
+
+    References
+    ----------
+    Cesa-Bianchi, Mansour and Stoltz (2007).
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.CBMS().run([[3, 0], [0, 1]]).learning_rate
+    array([ inf, 0.25])
     """
 
     _name = "cbms"

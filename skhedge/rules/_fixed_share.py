@@ -45,17 +45,29 @@ class FixedShareState(ExponentialState):
 class FixedShare(Rule):
     """A Hedge step, after which `share` of all weight is spread again by the prior.
 
-    From Herbster and Warmuth (1998). No expert falls far behind, so the rule follows a change of
-    leader. It has no running sums and therefore refuses `half_life`.
+    No expert falls far behind, so the rule follows a change of leader. It has no running sums and
+    therefore refuses `half_life`.
 
-    Args:
-        eta: The learning rate, above 0.
-        share: From 0, which is Hedge, to 1, which is the prior.
+    Parameters
+    ----------
+    eta : float
+        The learning rate, above 0.
+    share : float
+        From 0, which is Hedge, to 1, which is the prior.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.FixedShare(eta=100, share=0.1).run([[1, 0], [0, 1]]).weights[-1].round(3)
-        array([0.05, 0.95])
+    See Also
+    --------
+    Hedge : The step before sharing.
+
+    References
+    ----------
+    Herbster and Warmuth (1998).
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.FixedShare(eta=100, share=0.1).run([[1, 0], [0, 1]]).weights[-1].round(3)
+    array([0.05, 0.95])
     """
 
     def __init__(self, eta: float, share: float) -> None:

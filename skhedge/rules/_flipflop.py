@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import number_above
 from skhedge._kernels.fields import Option
 from skhedge._kernels.numerics import (
@@ -62,23 +63,32 @@ class FlipFlopState(ExponentialState):
 
 
 @public("skhedge.rules")
+@documented
 class FlipFlop(Rule):
     """Alternate between Follow the Leader (flip) and AdaHedge (flop). Its name is `"flipflop"`.
 
-    From de Rooij, van Erven, Grünwald and Koolen, "Follow the Leader If You Can, Hedge If You
-    Must". Each regime sums its own mixability gaps. Flip ends once its sum exceeds phi / alpha
-    times flop's, and flop once its sum exceeds alpha times flip's. With the defaults, the regret's
+    Each regime sums its own mixability gaps. Flip ends once its sum exceeds phi / alpha times
+    flop's, and flop once its sum exceeds alpha times flip's. With the defaults, the regret's
     leading term is at most 5.64 times Follow the Leader's regret, and also at most 2.82 times that
     of AdaHedge's bound. Neither scale nor shifts of the losses change the weights.
 
-    Args:
-        phi: How much the gaps grow from one cycle to the next. Above 1.
-        alpha: The balance of the regimes: more means longer flops. Above 0.
+    Parameters
+    ----------
+    $flipflop
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.FlipFlop().run([[0.5, 0], [0, 1], [1, 0]]).regime.tolist()
-        ['flip', 'flop', 'flip']
+    See Also
+    --------
+    AdaHedge, FollowTheLeader : Its two regimes.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.FlipFlop().run([[0.5, 0], [0, 1], [1, 0]]).regime.tolist()
+    ['flip', 'flop', 'flip']
     """
 
     _name = "flipflop"

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import count, number_above
 from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import Option
@@ -33,16 +34,26 @@ class LeaderState(ExponentialState):
 
 
 @public("skhedge.rules")
+@documented
 class FollowTheLeader(Rule):
     """Share all weight among the experts with the least loss so far. Its name is `"ftl"`.
 
     The regret is at most the widest round times the number of leader changes: tiny when one
     expert stays ahead, linear in time when the lead keeps changing.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.FollowTheLeader().run([[1, 0, 0], [0, 0, 1]]).weights[-1]
-        array([0. , 0.5, 0.5])
+    See Also
+    --------
+    FlipFlop : The same, until the lead changes too often.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.FollowTheLeader().run([[1, 0, 0], [0, 0, 1]]).weights[-1]
+    array([0. , 0.5, 0.5])
     """
 
     _name = "ftl"
@@ -76,16 +87,27 @@ class HedgeState(ExponentialState):
 class Hedge(Rule):
     """Weights in proportion to exp(-eta * summed loss). Its name is `"hedge"`.
 
-    From Freund and Schapire (1997). After T rounds, none wider than sigma, the regret is at most
-    ln K / eta + eta T sigma^2 / 8. A good rate depends on the scale of the losses.
+    After T rounds, none wider than sigma, the regret is at most ln K / eta + eta T sigma^2 / 8. A
+    good rate depends on the scale of the losses.
 
-    Args:
-        eta: The learning rate, above 0. Infinity gives Follow the Leader.
+    Parameters
+    ----------
+    eta : float, default=1.0
+        The learning rate, above 0. Infinity gives Follow the Leader.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.Hedge(eta=1.0).run([[1, 0], [0, 1]]).weights[-1].round(3)
-        array([0.269, 0.731])
+    See Also
+    --------
+    AdaHedge : Sets the rate by itself.
+
+    References
+    ----------
+    Freund and Schapire (1997).
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.Hedge(eta=1.0).run([[1, 0], [0, 1]]).weights[-1].round(3)
+    array([0.269, 0.731])
     """
 
     _name = "hedge"
@@ -118,19 +140,31 @@ class SafeHedgeState(ExponentialState):
 
 
 @public("skhedge.rules")
+@documented
 class SafeHedge(Rule):
     """Hedge with eta = sqrt(8 ln K / horizon), which is meant for losses in [0, 1].
 
     For such losses the regret is at most sqrt(horizon * ln K / 2) up to the horizon. Past it, or
     on a wider range, Hedge's bound for this rate still holds and is the one reported.
 
-    Args:
-        horizon: The number of rounds to tune for.
+    Parameters
+    ----------
+    horizon : int
+        The number of rounds to tune for.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.SafeHedge(horizon=1000).run([[1, 0]]).learning_rate.round(4)
-        array([0.0745])
+    See Also
+    --------
+    AdaHedge : Needs neither the horizon nor a range.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.SafeHedge(horizon=1000).run([[1, 0]]).learning_rate.round(4)
+    array([0.0745])
     """
 
     def __init__(self, horizon: int) -> None:

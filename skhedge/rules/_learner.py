@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import count, finite_array, number_above, real_array
 from skhedge._kernels.compile import EntryPoint, kernel
 from skhedge._storage.format import FORMAT, current_learner, public
@@ -54,14 +55,26 @@ def loss_matrix(losses: ArrayLike) -> Floats:
 class Trace:
     """What happened in each of T rounds. Made by `run`.
 
-    Attributes:
-        weights: T x K, as played before each round's losses were seen.
-        loss: The learner's loss in each round: the weights times the losses.
-        regret: The learner's summed loss less the best expert's, since the learner started.
-        regret_bound: The bound on `regret` after each round, or `None` where no theorem applies.
-        learning_rate: The rate of each round. NaN for a rule that has none.
-        gap: The mixability gap of each round. NaN for a rule that has none.
-        regime: FlipFlop's regime in each round, `"flip"` or `"flop"`. `None` for other rules.
+    Attributes
+    ----------
+    weights : ndarray of shape (n_rounds, n_experts)
+        As played before each round's losses were seen.
+    loss : ndarray of shape (n_rounds,)
+        The learner's loss in each round: the weights times the losses.
+    regret : ndarray of shape (n_rounds,)
+        The learner's summed loss less the best expert's, since the learner started.
+    regret_bound : ndarray of shape (n_rounds,) or None
+        The bound on `regret` after each round, or `None` where no theorem applies.
+    learning_rate : ndarray of shape (n_rounds,)
+        The rate of each round. NaN for a rule that has none.
+    gap : ndarray of shape (n_rounds,)
+        The mixability gap of each round. NaN for a rule that has none.
+    regime : ndarray of str, or None
+        FlipFlop's regime in each round, `"flip"` or `"flop"`. `None` for other rules.
+
+    See Also
+    --------
+    plot.regret : Draws it.
     """
 
     weights: NDArray[np.float64]
@@ -134,14 +147,28 @@ class Learner:
 
     A round takes O(K) time and the learner O(K) memory, however long it runs.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> learner = rules.FlipFlop().start(3)
-        >>> learner.update([0.2, 0.9, 0.4])
-        >>> learner.weights
-        array([1., 0., 0.])
-        >>> round(learner.regret, 6)
-        0.3
+    Attributes
+    ----------
+    weights : ndarray of shape (n_experts,)
+        The weights for the next round.
+    regret : float
+        The summed loss so far, less that of the best expert.
+    regret_bound : float or None
+        The most that `regret` can be, where a guarantee applies.
+
+    See Also
+    --------
+    Rule.start : Makes one.
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> learner = rules.FlipFlop().start(3)
+    >>> learner.update([0.2, 0.9, 0.4])
+    >>> learner.weights
+    array([1., 0., 0.])
+    >>> round(learner.regret, 6)
+    0.3
     """
 
     def __init__(
@@ -168,7 +195,13 @@ class Learner:
         return self._bound if self._bound < math.inf else None
 
     def update(self, losses: ArrayLike) -> None:
-        """Play one round, given a finite loss per expert."""
+        """Play one round.
+
+        Parameters
+        ----------
+        losses : array-like of shape (n_experts,)
+            Each expert's loss. They must be finite.
+        """
         row = real_array("losses", losses)
         if row.shape != (self._experts,):
             raise ValueError(
@@ -176,8 +209,18 @@ class Learner:
             )
         self._advance(row.reshape(1, -1))
 
+    @documented
     def run(self, losses: ArrayLike) -> Trace:
-        """Play a matrix of losses, with a row per round, continuing from here."""
+        """Play many rounds, going on from here.
+
+        Parameters
+        ----------
+        $losses
+
+        Returns
+        -------
+        $trace
+        """
         matrix = loss_matrix(losses)
         if matrix.shape[1] != self._experts:
             raise ValueError(

@@ -37,14 +37,22 @@ class MLPolyState(RuleState):
 class MLPoly(Rule):
     """Weights in proportion to max(R, 0) / (B + sum of r^2). Its name is `"mlpoly"`.
 
-    From Gaillard, Stoltz and van Erven (2014), and the default of R's opera. r is a round's regret
-    against an expert, R its sum, and B the largest r^2 so far over all experts. While no regret
-    is positive the weights are the prior.
+    r is a round's regret against an expert, R its sum, and B the largest r^2 so far over all
+    experts. While no regret is positive the weights are the prior.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.MLPoly().run([[6, 1, 2], [0, 0, 0]]).weights[-1].round(3)
-        array([0.   , 0.606, 0.394])
+    See Also
+    --------
+    BOA : Another of opera's rules.
+
+    References
+    ----------
+    Gaillard, Stoltz and van Erven (2014). It is the default of R's opera.
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.MLPoly().run([[6, 1, 2], [0, 0, 0]]).weights[-1].round(3)
+    array([0.   , 0.606, 0.394])
     """
 
     _name = "mlpoly"

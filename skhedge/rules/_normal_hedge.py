@@ -61,14 +61,22 @@ class NormalHedgeState(RuleState):
 class NormalHedge(Rule):
     """Weights in proportion to R exp(R^2 / 2c). Its name is `"normalhedge"`.
 
-    From Chaudhuri, Freund and Hsu (2009). R is the regret against an expert where that is
-    positive, and c makes the mean of exp(R^2 / 2c) equal e. While no regret is positive the
-    weights are the prior.
+    R is the regret against an expert where that is positive, and c makes the mean of exp(R^2 / 2c)
+    equal e. While no regret is positive the weights are the prior.
 
-    Examples:
-        >>> from skhedge import rules
-        >>> rules.NormalHedge().run([[1, 0, 0], [0, 1, 0]]).weights[-1]
-        array([0. , 0.5, 0.5])
+    See Also
+    --------
+    AdaHedge : Has no parameter either.
+
+    References
+    ----------
+    Chaudhuri, Freund and Hsu (2009).
+
+    Examples
+    --------
+    >>> from skhedge import rules
+    >>> rules.NormalHedge().run([[1, 0, 0], [0, 1, 0]]).weights[-1]
+    array([0. , 0.5, 0.5])
     """
 
     _name = "normalhedge"

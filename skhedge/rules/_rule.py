@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import choice
 from skhedge._storage.format import public
 from skhedge.rules._learner import Learner, Trace, decay_of, loss_matrix
@@ -18,25 +19,49 @@ class Rule(BaseEstimator, ABC):
     """A way to turn K losses a round into K weights. It holds parameters only.
 
     Use it in type annotations and `isinstance`. Subclassing it outside skhedge is not supported.
+
+    See Also
+    --------
+    FlipFlop : The default rule.
+    Learner : A rule with what it has learned.
     """
 
     _name: ClassVar[str | None] = None  # for rule="...", if no parameter lacks a default
     _has_regimes: ClassVar[bool] = False
 
+    @documented
     def start(
         self, n_experts: int, prior: ArrayLike | None = None, half_life: float | None = None
     ) -> Learner:
         """Begin to learn.
 
-        Args:
-            n_experts: How many losses each round has.
-            prior: A positive number per expert. Weights are proportional to it.
-            half_life: After this many rounds a loss counts half. By default nothing fades.
+        Parameters
+        ----------
+        n_experts : int
+            How many losses each round has.
+        prior : array-like of shape (n_experts,), optional
+            A positive starting weight per expert.
+        $half_life
+
+        Returns
+        -------
+        Learner
+            It has played no round yet.
         """
         return Learner(self, n_experts, prior, half_life)
 
+    @documented
     def run(self, losses: ArrayLike) -> Trace:
-        """Play a matrix of losses, with a row per round and a column per expert, from the start."""
+        """Play many rounds, from the start.
+
+        Parameters
+        ----------
+        $losses
+
+        Returns
+        -------
+        $trace
+        """
         matrix = loss_matrix(losses)
         return self.start(matrix.shape[1])._play(matrix)
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skhedge._docstrings import documented
 from skhedge._inputs.checks import finite_array, number_above
 from skhedge._kernels.fields import Option, PerMember, Scratch
 from skhedge._kernels.numerics import (
@@ -51,28 +52,49 @@ class VariationState(ExponentialState):
 class VariationHedge(Rule):
     """Hedge on the loss plus 4 eta (loss - mu)^2, which holds an expert's variation against it.
 
-    After Hazan and Kale (2008), for losses in [0, 1]. In round s, mu is the expert's summed loss
-    before it, divided by s. The formula has not been checked against that paper; it behaves as
-    the FlipFlop paper reports.
+    It is meant for losses in [0, 1]. In round s, mu is the expert's summed loss before it, divided
+    by s. The formula has not been checked against its source; it behaves as the FlipFlop paper
+    reports.
 
-    Args:
-        eta: The learning rate, above 0.
+    Parameters
+    ----------
+    eta : float
+        The learning rate, above 0.
 
-    Examples:
-        >>> from skhedge import datasets, rules
-        >>> round(rules.VariationHedge.tuned(datasets.make_paper_losses(2)).eta, 4)
-        0.0263
+    See Also
+    --------
+    Hedge : The same without the added term.
+
+    References
+    ----------
+    Hazan and Kale (2008).
+
+    Examples
+    --------
+    >>> from skhedge import datasets, rules
+    >>> round(rules.VariationHedge.tuned(datasets.make_paper_losses(2)).eta, 4)
+    0.0263
     """
 
     def __init__(self, eta: float) -> None:
         self.eta = eta
 
     @classmethod
+    @documented
     def tuned(cls, losses: ArrayLike) -> Self:
         """The rule with eta = min(sqrt(ln K / (4 VAR)), 0.1), chosen in hindsight on `losses`.
 
         VAR is the largest, over rounds t, of the summed squared deviations of the losses up to t
         of the leader at t. It looks at the future, so it suits experiments only.
+
+        Parameters
+        ----------
+        $losses
+
+        Returns
+        -------
+        VariationHedge
+            The rule with that rate.
         """
         matrix = finite_array("losses", loss_matrix(losses))
         rounds, experts = matrix.shape

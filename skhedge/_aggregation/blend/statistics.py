@@ -58,10 +58,8 @@ class SeriesStatistics(State):
                     result.forecasts[c][k] = row.forecasts[c][k]
         else:
             self.winsoriser.apply(row.forecasts[0], row.present, result)
-            result.spike[0], result.spike[1] = (
-                self.winsoriser.intermittence(),
-                self.winsoriser.demand.value,
-            )
+            result.spike[0] = self.winsoriser.zeros.intermittence()
+            result.spike[1] = self.winsoriser.demand.value
         self.skill.weigh(prior, result.skills)
         normalise(result.skills, row.present, self.size)
 

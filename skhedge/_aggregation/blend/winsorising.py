@@ -4,7 +4,7 @@ from typing import Annotated
 
 from skhedge._aggregation.blend.trimming import Ranking
 from skhedge._aggregation.round.row import Row
-from skhedge._aggregation.round.scale import MEMORY, ErrorScale, RunningMean
+from skhedge._aggregation.round.scale import MEMORY, ErrorScale, RunningMean, Zeros
 from skhedge._kernels.fields import Issued, PerEntryAndMember, PerMember, Scratch, Size
 from skhedge._kernels.numerics import CLEARLY, HEAVY, difference, greater, lesser, lesser_if
 from skhedge._kernels.state import State
@@ -13,7 +13,6 @@ from skhedge._typing import Floats
 # In units of the largest of the row's spread, the centre's error scale and the member's deviations:
 _NEAR = 3.0  # a forecast beyond this is pulled in to it
 _FAR = 9.0  # and one beyond this counts as the centre
-_SOME_ZEROS, _MOST_ZEROS = 0.6, 0.85  # of the outcomes, from where to where intermittence rises
 _ALLOWANCE_DECAY = 0.995
 ISSUED = 3
 _WIDEST = 8e307  # twice this is finite
@@ -46,8 +45,7 @@ class Winsoriser(State):
     error_scale: ErrorScale  # of the centre
     change: RunningMean  # of the outcome, from the latest one known
     demand: RunningMean  # the size of the outcomes that are not zero
-    zeros: float
-    outcomes: float
+    zeros: Zeros
     latest: float
     has_latest: bool
     level: float  # where the outcomes usually lie
@@ -93,19 +91,12 @@ class Winsoriser(State):
         least = greater(self.error_scale.value, self.spike())
         return lesser(greater(spread, least), HEAVY)
 
-    def intermittence(self) -> float:
-        """From 0 to 1. Where most outcomes are zero, their mean lies in the spikes, and so does
-        that of a member's forecasts. To cut those off would lose demand."""
-        share = self.zeros / (self.outcomes + 1)
-        return greater(0.0, lesser((share - _SOME_ZEROS) / (_MOST_ZEROS - _SOME_ZEROS), 1.0))
-
     def spike(self) -> float:
-        return self.intermittence() * self.demand.value
+        return self.zeros.intermittence() * self.demand.value
 
     def learn_demand(self, outcome: float, decay: float) -> None:
         self.demand.add(abs(outcome), decay)
-        self.zeros = self.zeros * decay + (1.0 if outcome == 0 else 0.0)
-        self.outcomes = self.outcomes * decay + 1
+        self.zeros.add(outcome, decay)
 
     def find_centre(self, forecasts: Floats, voters: Floats) -> None:
         """The median. Between just two forecasts, the latest outcome has the casting vote."""

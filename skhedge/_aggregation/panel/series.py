@@ -67,6 +67,7 @@ def play_rounds(
 def corrected(settings: Settings, values: Floats, chunk: Chunk) -> Floats:
     """A combination, rows x entries, shifted by each series and step for itself."""
     alone = settings.changed(rule="ftl", mode="expert", correct=True)
+    alone.heeds_zeros = settings.heeds_zeros
     return play_rounds(alone, np.ones(1), np.array(values[..., None], order="C"), chunk).values
 
 

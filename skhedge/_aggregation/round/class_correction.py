@@ -20,7 +20,7 @@ from skhedge._typing import Floats
 _DECAYS = (0.0, 0.7, 0.99)  # of the mean residuals; the first is the latest residual alone
 _MEANS = len(_DECAYS)
 _MEMORY, _RIDGE = 0.999, 3.0  # of the curvature
-_MOST_FACTOR = 20.0
+_MOST_FACTOR, _LAG_DECAY = 20.0, 0.999
 
 
 class ClassCorrection(NoCorrection):
@@ -33,12 +33,14 @@ class ClassCorrection(NoCorrection):
     means: Annotated[PerEntryAndMember, Size(_MEANS)]
     factors: Annotated[PerMember, Size(_MEANS)]
     curvature: Annotated[PerMember, Size(_MEANS * _MEANS)]
+    moments: Annotated[PerMember, Size(_MEANS)]  # the curvature times the best factors
+    rounds: float
+    lag: float  # the most rounds that have lately come between a forecast and its outcome
+    issued_rounds: Issued[Annotated[PerMember, Size(1)]]
     issued_means: Issued[Annotated[PerEntryAndMember, Size(_MEANS)]]
     uncorrected: Issued[PerEntry]
     shifted: Scratch[PerEntry]
     expected: Scratch[Annotated[PerMember, Size(_MEANS)]]
-    slope: Scratch[Annotated[PerMember, Size(_MEANS)]]
-    step: Scratch[Annotated[PerMember, Size(_MEANS)]]
 
     def configure(self, decay: float) -> None:
         self.decay = min(decay, _MEMORY)
@@ -48,6 +50,7 @@ class ClassCorrection(NoCorrection):
             self.uncorrected[c] = forecast[c]
             for i in range(_MEANS):
                 self.issued_means[c][i] = self.means[c][i]
+        self.issued_rounds[0] = self.rounds
         self.shift(corrected)
 
     def shift(self, corrected: Floats) -> None:
@@ -67,29 +70,30 @@ class ClassCorrection(NoCorrection):
             return
         self.shift(self.shifted)
         self.measure(row.target, row.relative_weight)
-        for i in range(_MEANS):
-            self.step[i] = 0.0
+        # Rows that were issued from one state of knowledge err together.
+        self.lag = greater(self.lag * _LAG_DECAY, self.rounds - self.issued_rounds[0])
+        self.rounds += 1
+        ridge = _RIDGE * (1 + self.lag)
         for turn in range(5 * _MEANS):  # Gauss-Seidel
             i = turn % _MEANS
-            rest = self.slope[i] - _RIDGE * self.step[i]
+            rest = self.moments[i] - ridge * self.factors[i]
             for j in range(_MEANS):
-                rest -= self.curvature[i * _MEANS + j] * self.step[j]
-            self.step[i] += rest / (self.curvature[i * _MEANS + i] + _RIDGE)
-        for i in range(_MEANS):
-            factor = self.factors[i] - self.step[i]
+                rest -= self.curvature[i * _MEANS + j] * self.factors[j]
+            factor = self.factors[i] + rest / (self.curvature[i * _MEANS + i] + ridge)
             self.factors[i] = greater(-_MOST_FACTOR, lesser(factor, _MOST_FACTOR))
+        for i in range(_MEANS):
             for c in range(self.entries):
                 residual = row.target[c] - self.uncorrected[c]
                 self.means[c][i] += (1 - _DECAYS[i]) * (residual - self.means[c][i])
 
     def measure(self, target: Floats, weight: float) -> None:
-        """Fill the loss's slope in the factors, and add to its curvature."""
+        """Add the loss, as a quadratic in the factors, to `curvature` and `moments`."""
         means, shifted = self.issued_means, self.shifted
         for i in range(_MEANS):
-            self.expected[i] = self.slope[i] = 0.0
+            self.expected[i], self.moments[i] = 0.0, self.moments[i] * self.decay
             for c in range(self.entries):
                 self.expected[i] += shifted[c] * means[c][i]
-                self.slope[i] += weight * (shifted[c] - target[c]) * means[c][i]
+                self.moments[i] -= weight * (shifted[c] - target[c]) * means[c][i]
         for i in range(_MEANS):
             for j in range(_MEANS):
                 covariance = -self.expected[i] * self.expected[j]
@@ -97,3 +101,4 @@ class ClassCorrection(NoCorrection):
                     covariance += shifted[c] * means[c][i] * means[c][j]
                 cell = i * _MEANS + j
                 self.curvature[cell] = self.curvature[cell] * self.decay + weight * covariance
+                self.moments[i] += weight * covariance * self.factors[j]

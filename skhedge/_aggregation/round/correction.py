@@ -4,7 +4,7 @@ from typing import Annotated
 
 from skhedge._aggregation.round.least_squares import LeastSquares, WorkingResidual
 from skhedge._aggregation.round.row import Point, Row
-from skhedge._aggregation.round.scale import MEMORY, MOST, RunningMean
+from skhedge._aggregation.round.scale import MEMORY, MOST, RunningMean, Zeros
 from skhedge._kernels.fields import Issued, Option, PerEntry, PerMember, Size
 from skhedge._kernels.numerics import bounded, greater, lesser
 from skhedge._kernels.state import State
@@ -18,6 +18,7 @@ _STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
 
 class NoCorrection(State):
     rests: Option[bool]  # the rounds are not the model's own, so it learns no shift from them
+    heeds_zeros: Option[bool]  # as the blend does
 
     def configure(self, decay: float) -> None:
         """Set the options."""
@@ -63,6 +64,7 @@ class Correction(NoCorrection):
     residual: WorkingResidual
     too_high: RunningMean
     too_low: RunningMean
+    zeros: Zeros
     was_negative: bool  # an outcome or a forecast so far
     was_above_one: bool
     shifts: Issued[Annotated[PerMember, Size(_CANDIDATES)]]
@@ -82,7 +84,8 @@ class Correction(NoCorrection):
     def shifted(self, forecast: float) -> float:
         shifts, shift = self.shifts, 0.0
         shifts[0], shifts[1], shifts[2] = 0.0, self.steady.value, self.slow.value
-        shifts[3], shifts[4] = self.fast.value, self.latest
+        quick = 1 - self.zeros.intermittence()  # one sale says little of the next row
+        shifts[3], shifts[4] = quick * self.fast.value, quick * self.latest
         for i in range(self.stacking.size):
             shift += self.stacking.weights[i] * shifts[i]
         corrected = forecast + shift
@@ -107,7 +110,10 @@ class Correction(NoCorrection):
         self.too_high.add(miss, MEMORY)
         self.too_low.add(-miss, MEMORY)
         # No more than the usual miss on its side, so that one spike does not shift what follows.
-        miss = greater(lesser(miss, self.too_high.value), -self.too_low.value)
+        clipped = greater(lesser(miss, self.too_high.value), -self.too_low.value)
+        if self.heeds_zeros:
+            self.zeros.add(outcome, MEMORY)
+        miss = clipped + self.zeros.intermittence() * (miss - clipped)
         self.latest = bounded(shift - miss)
         for i in range(_CANDIDATES):
             self.stacking.errors[0][i] = bounded(self.shifts[i] - self.latest)

@@ -12,6 +12,7 @@ MOST = 10.0  # no round counts as more than this many times the usual
 _PEAK_DECAY = 0.99
 _HIGHEST = 300.0  # a peak in scales, or a second typing error would be believed in full
 _TOO_SMALL = 3.0
+_SOME_ZEROS, _MOST_ZEROS = 0.6, 0.85  # of the outcomes, from where to where intermittence rises
 
 
 class RunningMean(State):
@@ -34,6 +35,23 @@ class RunningMean(State):
     def times(self, size: float) -> float:
         """How many times the usual a size is, up to `MOST`."""
         return lesser(size / greater(self.value, TINY), MOST)
+
+
+class Zeros(State):
+    """The running share of outcomes that are zero."""
+
+    zeros: float
+    outcomes: float
+
+    def add(self, outcome: float, decay: float) -> None:
+        self.zeros = self.zeros * decay + (1.0 if outcome == 0 else 0.0)
+        self.outcomes = self.outcomes * decay + 1
+
+    def intermittence(self) -> float:
+        """From 0 to 1. Where most outcomes are zero, their mean lies in the spikes, and so does
+        that of a member's forecasts. To cut those off would lose demand."""
+        share = self.zeros / (self.outcomes + 1)
+        return greater(0.0, lesser((share - _SOME_ZEROS) / (_MOST_ZEROS - _SOME_ZEROS), 1.0))
 
 
 class Scale(State):

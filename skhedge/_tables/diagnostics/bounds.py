@@ -15,14 +15,14 @@ from skhedge._typing import Floats
 _ENOUGH, _SCREENED = 12, 32  # rows
 _MOST_MODELS, _NEAREST = 300, 4
 _ENOUGH_FOR_LEVELS = 50
-_WRONG_TAIL = (
-    0.2  # of the outcomes; twice that inward, since models are often too sure of themselves
-)
+# Of the outcomes. It is twice that inward, since models are often too sure of themselves.
+_WRONG_TAIL = 0.2
 _LEAST_COVERAGE = 0.3
 _LOOSEST = 0.35  # how far a point may stray from its place between its bounds, in its own errors
 # The same in widths. Over a few rows, models that each draw a straight line keep their places too.
 _FEW_ROWS, _LOOSEST_IN_FEW, _LOOSEST_IN_MANY = 60, 0.003, 0.04
 _SIDE = re.compile(r"(?<![a-z])((?P<low>lo|low|lower|lwr|lb)|hi|high|upper|upr|ub)(?![a-z])", re.I)
+_NO_WIDTH, _QUARTILE = 0.9, 0.25
 
 
 def check_bounds(names: list[Any], models: dict[Any, Floats], outcomes: Floats) -> None:
@@ -86,7 +86,10 @@ def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes
     too_narrow = all(
         (each > 0).mean() > tail + 2 * _WRONG_TAIL * (3 - len(sides)) for each in beyond
     )
-    below = (outcomes < values)[known].mean()
+    below, outside = (outcomes < values)[known].mean(), sum((each > 0).mean() for each in beyond)
+    # No level in use looks like a band without width, or like a usual one around an exact model.
+    if partner is not None and (outside > _NO_WIDTH or (outside == 0 and tail <= _QUARTILE)):
+        return ""
     return f"{below:.0%} of the outcomes lie below it" if too_wide or too_narrow else ""
 
 
