@@ -1,13 +1,13 @@
 """A daily job over a frame in the layout of Nixtla's cross_validation.
 
 Three simple models forecast a pipeline's water flow for the next 24 hours. With several series,
-add pooling="partial".
+add pooling="partial". Writes daily_job.png.
 """
 
 import pandas as pd
 from river import datasets
 
-from skhedge import combine, compare
+from skhedge import combine, compare, plot
 
 readings = pd.Series(
     {pd.Timestamp(x["Time"]).tz_convert("UTC"): y for x, y in datasets.WaterFlow()}
@@ -32,11 +32,8 @@ history = pd.concat(map(forecast, flow.index[24:-1:3]))  # a backtest, with over
 
 # The job keeps no state: it passes the history and the new rows.
 result = combine(pd.concat([history, forecast(today)]), loss="absolute_error", weights=True)
-print(compare(result, loss="absolute_error").round(2).to_string())
-print(
-    result[result["cutoff"] == today]
-    .set_index("ds")
-    .filter(regex="combined|weight")[::4]
-    .round(2)
-    .to_string()
-)
+scoring = {"loss": "absolute_error", "skip_warm_up": True}
+print(compare(result, metrics=["wape", "bias"], **scoring).round(3).to_string())
+plot.compare(result, **scoring).figure.savefig("daily_job.png", dpi=90)
+tomorrow = result[result["cutoff"] == today].set_index("ds").filter(regex="combined|weight")
+print(tomorrow[::4].round(2).to_string())

@@ -24,7 +24,8 @@ columns = {
     "quantile_col": "output_type_id",
 }
 result = combine(hub, **columns)
-print(compare(result, **columns)[["mean_pinball_loss", "coverage_80"]].dropna().round(2))
+report = compare(result, skip_warm_up=True, **columns)
+print(report[["mean_pinball_loss", "coverage_80"]].dropna().round(2))
 
 latest = result[(result["model_id"] == "combined") & (result["cutoff"] == result["cutoff"].max())]
 print(latest.pivot(index=["location", "horizon"], columns="output_type_id", values="value").round())

@@ -12,7 +12,7 @@ polls = pd.DataFrame([{**x, "y": y} for x, y in datasets.TrumpApproval()])
 polls["ds"] = pd.to_datetime(polls.pop("ordinal_date").map(datetime.date.fromordinal))
 
 result = combine(polls, weights=True)
-print(compare(result).round(3))
+print(compare(result, skip_warm_up=True).round(3).to_string())
 
 figure, (top, bottom) = pyplot.subplots(2, figsize=(8, 5), sharex=True, layout="constrained")
 shown = result.tail(150)

@@ -1,4 +1,4 @@
-"""Three River models predict the weight of chicks. They err differently, so a blend beats each."""
+"""Three River models learn Friedman's function. They err differently, so a blend beats each."""
 
 from river import base, datasets, ensemble, evaluate, linear_model, metrics, neighbors, tree
 from river.preprocessing import StandardScaler
@@ -7,7 +7,8 @@ from skhedge import FlipFlopEnsemble
 
 
 def rmse(model: base.Estimator) -> float:
-    return evaluate.progressive_val_score(datasets.ChickWeights(), model, metrics.RMSE()).get()
+    rows = datasets.synth.Friedman(seed=1).take(1500)
+    return evaluate.progressive_val_score(rows, model, metrics.RMSE()).get()
 
 
 members = {
@@ -20,5 +21,6 @@ rivers = ensemble.EWARegressor([model.clone() for model in members.values()])
 
 print("RMSE, each row predicted before it is learned")
 for name, model in {**members, "River's EWARegressor": rivers, "FlipFlopEnsemble": ours}.items():
-    print(f"  {name:<22}{rmse(model):6.1f}")
-print(ours.summary().round(2))
+    print(f"  {name:<22}{rmse(model):6.2f}")
+print("The blend gives each of them some weight")
+print(ours.summary()[["weight", "mean_loss"]].round(2))

@@ -105,6 +105,7 @@ def figure_of(name, printed):
         ("river_stream", "River vote", ["skhedge"]),
         ("pollsters", "combined", ["best fixed blend"]),
         ("daily_job", "combined", ["plain mean", "plain median"]),
+        ("probabilities", "\ncombined", ["plain mean", "plain median"]),
         ("champion_challenger", "at the end", ["before the challenger"]),
         ("toy_hub hub", "combined", ["plain mean", "plain median"]),
     ],

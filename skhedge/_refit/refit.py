@@ -36,7 +36,7 @@ class Refit(Wrapper):
     """Make a batch model incremental, by refitting a clone of it on the latest rows.
 
     It is a regressor or a classifier, to scikit-learn and to River, according to `estimator`. In
-    an ensemble it abstains until its first fit. A refit that fails gives a warning, and leaves the
+    an ensemble it sits out until its first fit. A refit that fails gives a warning, and leaves the
     last good model in place.
 
     Parameters

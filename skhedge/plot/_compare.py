@@ -106,4 +106,4 @@ def _blocks(reading: Reading, rows: Integers) -> Integers:
         overlap = round(len(rows) / np.unique([keys.series[rows], dates], axis=1).shape[1] + 0.49)
         dates = read_cutoffs(keys, reading.outcomes)[1][rows]
     distinct, places = np.unique(dates, return_inverse=True)
-    return places * min(max(len(distinct) // overlap, 2), _MOST_BLOCKS) // len(distinct)
+    return places * min(max(len(distinct) // overlap, 3), _MOST_BLOCKS) // len(distinct)
