@@ -254,3 +254,15 @@ def test_a_pending_row_is_found_with_or_without_those_who_were_removed(kept):
     combiner.learn_one({name: row[name] for name in kept}, 6.0)
     assert combiner.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
     assert combiner.summary()["rounds_scored"].to_dict() == {"a": 2}
+
+
+def test_the_end_of_a_batch_does_not_decide_the_weights_for_the_next(rng):
+    """The best member is poor in the last rows of each batch, as a model may be on Sundays."""
+    sunday = np.arange(3000) % 200 >= 180
+    X = rng.normal(size=(3000, 3)) * np.where(sunday[:, None], [3, 1, 1], [0.3, 2, 2])
+    model, errors = FlipFlopEnsemble([Feature(k) for k in range(3)], mode="blend"), []
+    model.learn_one({0: None, 1: None, 2: None}, 0.0)
+    for batch in np.split(X, 15):
+        errors.append(model.predict(batch))
+        model.partial_fit(batch, np.zeros(200))
+    assert np.mean(np.square(errors[3:])) < 0.6 * np.mean(X[600:, 0] ** 2)

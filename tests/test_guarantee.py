@@ -90,3 +90,14 @@ def test_a_newcomer_voids_the_bound_from_the_start_of_its_trial(mode, members, r
     )
     assert model.regret_bound_ is not None
     assert model.add_member("new", Feature(2)).regret_bound_ is None
+
+
+def test_what_the_blend_gains_while_a_member_is_away_is_added_to_the_bound(rng):
+    """The safeguard counts those gains for the blend, but they are none against that member."""
+    noise = rng.choice([-1.0, 1.0], 400) * rng.uniform(0.8, 1, 400)
+    X = np.column_stack([noise, -1.5 * noise, np.full(400, np.nan)])
+    X[0, 2], y = 0.5, np.zeros(400)
+    table = pd.DataFrame(X).assign(y=y)
+    gains = (combine(table, mode="expert").combined ** 2 - combine(table).combined ** 2)[1:].sum()
+    blend, expert = (ForecastCombiner(mode=mode).fit(X, y) for mode in ("blend", "expert"))
+    assert 100 < gains == pytest.approx(blend.regret_bound_ - expert.regret_bound_, abs=5)

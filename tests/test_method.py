@@ -65,7 +65,8 @@ def test_the_blend_of_a_backtest(pooling, options, rng):
 @pytest.mark.parametrize("pooling", ["none", "partial", "complete"])
 def test_intervals(pooling, options, rng):
     f, y = arrays(rng, 6, 14, 3)
-    f[:, 7:] += 8 * (f - y[..., None]).clip(0)[:, 7:]  # a break, after which the scale restarts
+    flat = np.where(np.arange(14) < 5, 1e-3, 1)[:, None, None]  # after which the means start afresh
+    f = y[..., None] + flat * (f - y[..., None])
     result = combine(frame(f, y), models=NAMES, pooling=pooling, level=[80, 95], **options)
     m, half_life = result["combined"].to_numpy().reshape(y.shape), options.get("half_life")
     expected = [

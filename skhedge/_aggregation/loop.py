@@ -154,6 +154,7 @@ def play(
             if anyone:
                 row.score()
                 state.members.relate_weight(row)
+                state.realised.note_lag(row, state.expert.common.rounds)
                 if state.realised.counts:
                     state.realised.learn(row, state.expert.common.rounds)
                 state.learn()

@@ -36,6 +36,7 @@ from skhedge.rules._mlpoly import MLPolyState
 from skhedge.rules._state import RuleState, normalise
 
 _MOST_RIDGE, _WORST_BRIER = 30.0, 2.0
+_DELAYS = 3.0  # of the outcomes, that the memory spans at least
 _EXACT, _EXACT_ROUNDS = 0.03, 3  # of the next best member's loss, over at least so many
 
 
@@ -172,6 +173,9 @@ class Blend(Mode):
         row.judge(self.by_poly)
         self.by_poly.linearise(of_row.forecasts, spare)
         self.poly.take_losses(self.outliers.trusted, spare, row.sample_weight)
+        # Weights that serve a whole batch must not be fitted to the end of the last one.
+        decay = lesser(1 - 1 / (1 + _DELAYS * row.lag), self.expert.common.decay)
+        self.stacking.shares.least_decay = self.statistics.skill.least_decay = decay
         self.stacking.learn(row, self.stacked, self.candidates)
         if not row.classifies:
             self.outliers.learn(row, self.stacked.forecast[0], self.stacking.error_scale.value)

@@ -20,6 +20,7 @@ class Skill(State):
     """For the outcomes of one round: close `error_scale`, add to the new sums, and `close`."""
 
     decay: Option[float]
+    least_decay: Scratch[float]  # a longer memory, where outcomes come late
     steeper: Option[bool]  # it sums a loss over many levels, which is less noisy than one error
     error_scale: ErrorScale  # of the typical error; it is the unit of the sums
     own: PerMember  # summed losses
@@ -53,7 +54,7 @@ class Skill(State):
     def fading(self) -> float:
         """It also puts the past in the present unit, so that a spike outweighs the calm before."""
         shift = lesser(self.error_scale.shift, 1 / self.decay)
-        return self.decay * (1.0 if self.steeper else shift * shift)
+        return greater(self.decay, self.least_decay) * (1.0 if self.steeper else shift * shift)
 
     def close(self) -> None:
         """The record of a member who gave no forecast does not fade."""

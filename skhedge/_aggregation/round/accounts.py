@@ -8,9 +8,11 @@ import numpy as np
 from skhedge._aggregation.round.row import Combination, Row
 from skhedge._aggregation.round.scale import MEMORY, RunningMean
 from skhedge._kernels.fields import Issued, PerMember, Scratch, Size
-from skhedge._kernels.numerics import bounded, difference, greater_if
+from skhedge._kernels.numerics import bounded, difference, greater, greater_if
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
+
+_LAG_DECAY = 0.999
 
 
 class MemberStatistics(State):
@@ -68,6 +70,7 @@ class RealisedRegret(State):
     regrets: PerMember  # against each member, on the rounds that it answered
     met: PerMember  # 1 once there has been such a round
     stale: Scratch[bool]  # outcomes have been learned since this round's forecast was issued
+    lag: float  # the most outcomes that have lately come between a forecast and its own
     served: Issued[Combination]
     rounds_known: Issued[Annotated[PerMember, Size(1)]]
 
@@ -75,6 +78,9 @@ class RealisedRegret(State):
         for c in range(self.entries):
             self.served.forecast[c] = corrected[c] if self.as_given else combined[c]
         self.rounds_known[0] = rounds
+
+    def note_lag(self, row: Row, rounds: float) -> None:
+        self.lag = row.lag = greater(self.lag * _LAG_DECAY, rounds - self.rounds_known[0])
 
     def learn(self, row: Row, rounds: float) -> None:
         self.stale = self.rounds_known[0] != rounds

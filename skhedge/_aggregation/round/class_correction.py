@@ -20,7 +20,7 @@ from skhedge._typing import Floats
 _DECAYS = (0.0, 0.7, 0.99)  # of the mean residuals; the first is the latest residual alone
 _MEANS = len(_DECAYS)
 _MEMORY, _RIDGE = 0.999, 3.0  # of the curvature
-_MOST_FACTOR, _LAG_DECAY = 20.0, 0.999
+_MOST_FACTOR = 20.0
 
 
 class ClassCorrection(NoCorrection):
@@ -34,9 +34,6 @@ class ClassCorrection(NoCorrection):
     factors: Annotated[PerMember, Size(_MEANS)]
     curvature: Annotated[PerMember, Size(_MEANS * _MEANS)]
     moments: Annotated[PerMember, Size(_MEANS)]  # the curvature times the best factors
-    rounds: float
-    lag: float  # the most rounds that have lately come between a forecast and its outcome
-    issued_rounds: Issued[Annotated[PerMember, Size(1)]]
     issued_means: Issued[Annotated[PerEntryAndMember, Size(_MEANS)]]
     uncorrected: Issued[PerEntry]
     shifted: Scratch[PerEntry]
@@ -50,7 +47,6 @@ class ClassCorrection(NoCorrection):
             self.uncorrected[c] = forecast[c]
             for i in range(_MEANS):
                 self.issued_means[c][i] = self.means[c][i]
-        self.issued_rounds[0] = self.rounds
         self.shift(corrected)
 
     def shift(self, corrected: Floats) -> None:
@@ -70,10 +66,7 @@ class ClassCorrection(NoCorrection):
             return
         self.shift(self.shifted)
         self.measure(row.target, row.relative_weight)
-        # Rows that were issued from one state of knowledge err together.
-        self.lag = greater(self.lag * _LAG_DECAY, self.rounds - self.issued_rounds[0])
-        self.rounds += 1
-        ridge = _RIDGE * (1 + self.lag)
+        ridge = _RIDGE * (1 + row.lag)  # rows that are issued together err together
         for turn in range(5 * _MEANS):  # Gauss-Seidel
             i = turn % _MEANS
             rest = self.moments[i] - ridge * self.factors[i]

@@ -37,6 +37,7 @@ class LeastSquares(State):
     """Its members are the candidates. A subclass gives `products` the square of their number."""
 
     decay: Option[float]
+    least_decay: Scratch[float]  # a longer memory, where outcomes come late
     ridge: float  # the start weighs as much as this many rounds
     start: PerMember
     weights: PerMember
@@ -55,7 +56,10 @@ class LeastSquares(State):
         """Take in `errors` times `per_unit`, and weigh the first so many candidates. `kept` is a
         factor on the past beside its decay."""
         for c in range(self.entries):
-            errors, decay = self.errors[c], 1.0 if c else kept * self.decay
+            errors, decay = (
+                self.errors[c],
+                1.0 if c else kept * greater(self.decay, self.least_decay),
+            )
             for i in range(self.size):
                 errors[i] *= per_unit
             for i in range(self.size):

@@ -44,6 +44,7 @@ class Row(State):
     target: PerEntry  # the outcome: one number, or a 1 for its class among zeros
     sample_weight: float
     relative_weight: float  # the same, over the usual one
+    lag: float  # how late outcomes have lately come, in rounds
     losses: PerMember
 
     def mix(self, forecasts: Floats, weights: Floats, mixed: Floats) -> None:
