@@ -86,3 +86,10 @@ def test_a_hierarchy_with_gaps_adds_up(horizon, rng):
     result = combine(pd.concat([shops, total]), pooling="complete", horizon=horizon)
     sums = result.groupby([result.unique_id == "all", "ds"]).combined.sum()
     assert_allclose(sums[True], sums[False])
+
+
+def test_a_model_that_alone_foresees_yearly_peaks_is_heard_after_a_few(rng):
+    table = panel(rng, 1, 1200)
+    peaks = 200.0 * (np.arange(1200) % 100 == 99)
+    result = combine(table.assign(y=table.y + peaks, a=table.a + peaks))[peaks > 0]
+    assert (result.combined - result.y)[5:].abs().max() < 20

@@ -10,7 +10,7 @@ from skhedge._aggregation.blend.winsorising import Winsorised, Winsoriser
 from skhedge._aggregation.round.scale import MEMORY
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerEntry, PerMember, Scratch
-from skhedge._kernels.numerics import HEAVY, lesser, snapped
+from skhedge._kernels.numerics import lesser, snapped
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 from skhedge.losses._kernels import PINBALL, loss_of
@@ -95,8 +95,6 @@ class QuantileBlend(State):
             own, centre = self.losses[k], self.centre_losses[k]
             if own + centre > 0:
                 skill.new_own[k], skill.new_typical[k] = skill.in_units(k, own, centre)
-                # After a break, whoever alone was right may go as far again.
-                self.winsoriser.allowances[k] = lesser(miss, HEAVY) if 2 * own < centre else 0.0
             self.losses[k] = self.centre_losses[k] = 0.0
         skill.close()
         self.winsoriser.learn_error(miss, self.winsoriser.latest, outcome, MEMORY)
