@@ -276,8 +276,9 @@ class LearnedEnsemble:
     ) -> tuple[list[Any], list[Member], Sequence[int]]:
         """The forecasts, who failed, and who was not asked. Those get a copy of another's forecast,
         so that they do not count as absent. An ensemble inside must see all that is served."""
-        members = self.members
-        unasked = [k for k in self.aggregator.weightless() if spares and members[k].inner is None]
+        members, unasked = self.members, self.aggregator.weightless() if spares else []
+        if self.nests:
+            unasked = [k for k in unasked if members[k].inner is None]
         if not unasked:
             return *ask(members), ()
         given, failed = ask([member for k, member in enumerate(members) if k not in unasked])

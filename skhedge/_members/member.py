@@ -1,6 +1,7 @@
 """What every adapter offers, and the forms in which forecasts and classes travel."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import filterfalse
@@ -164,8 +165,11 @@ def tabulate(forecasts: Sequence[Any]) -> Probabilities:
 
 def is_whole(forecast: Any, labels: Container[Any]) -> bool:
     """Whether a forecast to a row or a batch has an answer for every row, among these classes."""
+    if type(forecast) is float:  # NumPy would take longer than most members do
+        return math.isfinite(forecast)
     if isinstance(forecast, dict):
-        forecast = tabulate([forecast])
+        shares = [share for label, share in forecast.items() if label in labels]
+        return None not in shares and 0 < sum(shares) < math.inf and min(shares) >= 0
     if not isinstance(forecast, Probabilities):
         return forecast is not None and bool(np.isfinite(forecast).all())
     values = forecast.values[:, [label in labels for label in forecast.labels]]
