@@ -27,7 +27,7 @@ def test_each_bound_is_combined_under_its_own_loss(rng):
     alone = combine(table, models=["a-hi-80", "b-hi-80"], loss=losses.Pinball(0.9), mode="gradient")
     assert (result["combined-hi-80"] == alone["combined"]).mean() > 0.95
     assert result.filter(like="weight:").shape[1] == 3
-    for each in (result, combine(table, correct=True)):
+    for each in (result, combine(table)):
         for level in ("80", "95.0"):
             inside = each.y.between(each[f"combined-lo-{level}"], each[f"combined-hi-{level}"])
             assert inside.mean() == pytest.approx(float(level) / 100, abs=0.03)

@@ -10,14 +10,15 @@ from skhedge._aggregation.blend.winsorising import Winsorised, Winsoriser
 from skhedge._aggregation.round.scale import MEMORY
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerEntry, PerMember, Scratch
-from skhedge._kernels.numerics import lesser, snapped
+from skhedge._kernels.numerics import greater, lesser, snapped
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
-from skhedge.losses._kernels import PINBALL, loss_of
+from skhedge.losses._kernels import PINBALL, loss_of, slope_of
 
 _MEMORY = 0.99  # per outcome and step ahead, so longer than that of a single step
 _MOST_SHARE = 1.5  # times a member's prior share, so that trimming still protects against it
 _FEW = 3  # members, of whom the trimmed mean is all but the median, whatever their skill
+_SKEW_RATE = 0.002  # slow, since the outcomes of one series come late and err together
 
 
 class QuantileBlend(State):
@@ -27,6 +28,7 @@ class QuantileBlend(State):
     prior: Option[PerMember]
     winsoriser: Winsoriser  # it learns once per outcome, from the centres of all levels
     skill: Skill
+    skews: PerEntry  # for two members, who need not lie evenly around the true quantile
     ranking: Scratch[Ranking]
     forecasts: Scratch[PerMember]  # at one level, with a zero for each who gave none
     present: Scratch[PerMember]
@@ -41,7 +43,7 @@ class QuantileBlend(State):
         self.skill.decay, self.skill.steeper = min(decay, _MEMORY), True
         self.skill.error_scale.decay = self.winsoriser.error_scale.decay = MEMORY
 
-    def weigh(self, pooled_skills: Floats) -> float:
+    def weigh(self, level: int, pooled_skills: Floats) -> float:
         """Fill `weights` for the forecasts at one level, and give their combination."""
         self.winsoriser.apply(self.forecasts, self.present, self.winsorised)
         self.ranking.fill(self.winsorised.forecasts[0], self.present)
@@ -50,7 +52,8 @@ class QuantileBlend(State):
             self.skills[k] *= pooled_skills[k]
         if self.ranking.count > _FEW:
             self.cap_skills()
-        self.ranking.trimmed_mean(self.skills, self.weights)
+        skew = self.skews[level] if self.ranking.count == 2 else 0.0
+        self.ranking.trimmed_mean(self.skills, skew, self.weights)
         self.winsorised.unfold(self.weights)
         combined = 0.0
         for k in range(self.size):
@@ -76,14 +79,19 @@ class QuantileBlend(State):
         for k in range(self.size):
             self.skills[k] = lesser(factor * self.skills[k], per_prior * self.present[k])
 
-    def score(self, level: int, centre: float, outcome: float) -> float:
+    def score(self, level: int, centre: float, combined: float, outcome: float) -> float:
         """Take in one level of a row, and give the loss of its centre."""
-        quantile = self.levels[level]
+        quantile, count = self.levels[level], 0
         centre_loss = loss_of(PINBALL, quantile, snapped(centre, outcome), outcome)
         for k in range(self.size):
             loss = loss_of(PINBALL, quantile, snapped(self.forecasts[k], outcome), outcome)
             self.losses[k] += loss if self.present[k] > 0 else 0.0
             self.centre_losses[k] += centre_loss if self.present[k] > 0 else 0.0
+            count += self.present[k] > 0
+        if count == 2:
+            rate = _SKEW_RATE / math.sqrt(quantile * (1 - quantile))
+            skew = self.skews[level] - rate * slope_of(PINBALL, quantile, combined, outcome)
+            self.skews[level] = greater(-1.0, lesser(skew, 1.0))
         return centre_loss
 
     def learn(self, centre_loss: float, miss: float, outcome: float) -> None:
@@ -127,12 +135,12 @@ def play_quantiles(
                 anyone |= here
             if step["issues"]:
                 skills = pooled_skills[step["source"]]
-                combined[t, level] = state.weigh(skills) if anyone else math.nan
+                combined[t, level] = state.weigh(level, skills) if anyone else math.nan
                 centres[t, level] = state.winsoriser.centre
                 for k in range(state.size if anyone and len(weights) else 0):
                     weights[t, level, k] = state.weights[k]
             if anyone and not math.isnan(outcome):
-                centre_loss += state.score(level, centres[t, level], outcome)
+                centre_loss += state.score(level, centres[t, level], combined[t, level], outcome)
                 miss += abs(centres[t, level] - outcome)
                 scored += 1
         if scored:

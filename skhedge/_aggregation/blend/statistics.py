@@ -82,7 +82,7 @@ class SeriesStatistics(State):
         a mean of all by the skills' squares. Probabilities are not trimmed."""
         share, mass = 1.0 if row.classifies else self.of_row.spike[0], 0.0
         if not row.classifies:
-            self.ranked().trimmed_mean(skills, weights)
+            self.ranked().trimmed_mean(skills, 0.0, weights)
         for k in range(self.size if share > 0 else 0):
             self.spare[k] = skills[k] * (skills[k] / row.present[k]) if row.present[k] > 0 else 0.0
             mass += self.spare[k]

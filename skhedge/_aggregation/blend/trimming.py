@@ -56,10 +56,14 @@ class Ranking(State):
         middle: float = self.values[(self.count - 1) // 2] / 2 + self.values[self.count // 2] / 2
         return middle
 
-    def trimmed_mean(self, weights: Floats, kept: Floats) -> None:
-        """Keep the middle half of the weight. Of three members it is a third, and of two all."""
+    def trimmed_mean(self, weights: Floats, skew: float, kept: Floats) -> None:
+        """Keep the middle half of the weight. Of three members it is a third, and of two all.
+
+        A `skew` of -1 or 1 slides that part to the lowest or the highest hundredth.
+        """
         cut = greater(_CUT, 1 / self.count) if self.count > 2 else 0.0
-        self.window(weights, cut, 1 - cut, kept)
+        shift = skew * (0.99 - cut)
+        self.window(weights, greater(cut + shift, 0.0), lesser(1 - cut + shift, 1.0), kept)
 
     def nearest_distance(self, centre: float, wanted: int) -> float:
         """How far from `centre`, which lies at the middle, one must go to meet `wanted` values."""

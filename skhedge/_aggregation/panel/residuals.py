@@ -143,7 +143,7 @@ def _trimmed_means(state: _Trimmer, errors: Floats, skills: Floats, means: Float
             here = not math.isnan(errors[t, 0, k])
             state.present[k], state.values[k] = (1.0, errors[t, 0, k]) if here else (0.0, 0.0)
         state.ranking.fill(state.values, state.present)
-        state.ranking.trimmed_mean(skills[t], state.kept)
+        state.ranking.trimmed_mean(skills[t], 0.0, state.kept)
         means[t, 0, 0] = 0.0
         for k in range(state.size):
             means[t, 0, 0] += state.kept[k] * state.values[k]
