@@ -108,6 +108,7 @@ def test_the_column_to_group_by_is_no_model(rng):
     ("options", "message"),
     [
         ({"metrics": ["mape"]}, "metrics must be one of"),
+        ({"metrics": 5}, "metrics must be one of"),
         ({"by": "shop"}, "by must be 'step' or one of the columns"),
         ({"by": "step"}, "needs cutoff_col"),
         ({"by": "model"}, "differs among the rows"),
@@ -135,3 +136,8 @@ def test_short_series_are_scored_as_one(rng):
     table = panel(rng, 21, 10).query("unique_id == 's0' or ds < '2020-01-03'")
     merged = table.assign(unique_id=table.unique_id == "s0", ds=range(len(table)))
     assert_allclose(*(compare(each)["ratio_by_series"] for each in (table, merged)), rtol=1e-6)
+
+
+def test_a_column_to_group_by_is_not_overwritten_by_the_names(rng):
+    with pytest.raises(ValueError, match="Rename it"):
+        compare(pl.from_pandas(panel(rng).assign(model="estate")), by="model")

@@ -94,8 +94,8 @@ def compare(
     plain median            1.0            2            1.0              1.0
     best fixed blend        0.0            2            0.0              0.0
     """
-    wanted = [] if metrics is None else [metrics] if isinstance(metrics, str) else list(metrics)
-    wanted = [choice("metrics", each, METRICS) for each in wanted]
+    given = [metrics] if isinstance(metrics, str) or not np.iterable(metrics) else metrics
+    wanted = [] if metrics is None else [choice("metrics", each, METRICS) for each in given]
     if wanted and class_col is not None:
         raise ValueError("metrics measure errors of numbers, so they are not for class_col.")
     reading = Reading(df, Roles.among(locals()), models, loss=loss)
@@ -170,8 +170,10 @@ def _grouping(reading: Reading, by: Any) -> nw.Series[Any]:
     if not isinstance(by, list) and by in (*table.named, *table.others_and_levels()):
         if not reading.is_one_per_target(by):
             raise ValueError(
-                f"by names {by!r}, which differs among the rows of one forecast's target."
+                f"by names {by!r}, which differs among the rows of one series and time."
             )
+        if by == "model" and table.index is None:
+            raise ValueError("by names 'model', which is a column of the report too. Rename it.")
         return table.column(by)
     if by != _STEP:
         raise ValueError(f"by must be 'step' or one of the columns {table.columns}; got {by!r}.")
