@@ -158,7 +158,7 @@ def read_entrants(
 def _after_first_outcome(reading: Reading) -> np.ndarray:
     keys, outcomes = reading.keys, reading.outcomes
     schedule = Schedule(keys, 1) if reading.roles.cutoff_col is None else ByCutoff(keys, outcomes)
-    rows, timeline = schedule.rows_of(range(len(schedule.starts) - 1))
+    rows, timeline = schedule.all_rows()
     informed = np.empty(len(outcomes), bool)
     informed[rows] = timeline.any_known(~np.isnan(outcomes[rows]))
     return informed

@@ -85,8 +85,9 @@ class Job:
     def run(self, reading: Reading, pooled: Pooled | None = None, learns: bool = False) -> Any:
         """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read."""
         self.check_calendar(reading)
-        schedule, (names, report_names) = self._schedule(reading), self.new_names(reading)
-        outcomes, forecasts = reading.outcomes, self._forecasts(reading)
+        # Outcomes come before models, so that logged labels are named for what they are.
+        schedule, outcomes = self._schedule(reading), reading.outcomes
+        (names, report_names), forecasts = self.new_names(reading), self._forecasts(reading)
         settings = self.settings.changed(
             loss=reading.loss(self.loss), classifies=reading.has_classes
         )

@@ -43,6 +43,9 @@ class Schedule:
         rows = places if self._order is None else self._order[places]
         return rows, self._timeline(rows, starts)
 
+    def all_rows(self) -> tuple[Integers | slice, Timeline]:
+        return self.rows_of(range(len(self.starts) - 1))
+
     def first_rows(self) -> Integers:
         return self.starts[:-1] if self._order is None else self._order[self.starts[:-1]]
 
@@ -99,7 +102,7 @@ class ByCutoff(Schedule):
     def steps_in_hindsight(self) -> Integers:
         """Each row's step, from 0. A report may look ahead: if the longest window has every lead,
         the lead tells the step, whichever rows are missing."""
-        rows, timeline = self.rows_of(range(len(self.starts) - 1))
+        rows, timeline = self.all_rows()
         steps = _ranks(self.times - self._cutoffs)
         if steps.max() > timeline.ahead.max():
             steps[rows] = timeline.ahead

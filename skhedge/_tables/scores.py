@@ -1,6 +1,7 @@
 """The figures in the report of `compare`."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -118,19 +119,19 @@ class Entrants(NamedTuple):
         return Entrants(forecasts, self.outcomes[rows], series, self.loss, self.own)
 
     def totals(self, forecasts: Forecasts, blocks: Integers | None = None) -> dict[Any, Totals]:
-        totals, blocks = dict[Any, Totals](), 0 * self.series if blocks is None else blocks
+        blocks = 0 * self.series if blocks is None else blocks
+        totals: dict[Any, Totals] = defaultdict(lambda: Totals(self.series, blocks))
         for loss, columns in by_loss(forecasts, self.loss):
             yardstick = losses_of(loss, self.outcomes, columns[MEAN])
             for name, values in columns.items():
-                own = totals.setdefault(name, Totals(self.series, blocks))
-                own.add(losses_of(loss, self.outcomes, values), yardstick)
+                totals[name].add(losses_of(loss, self.outcomes, values), yardstick)
         return totals
 
     def scores(self, metrics: list[str]) -> Iterator[tuple[Any, dict[str, Any]]]:
         """Each entrant's name with some of its figures, in the order of the report's columns."""
         points, quantiles = self.forecasts
-        points = quantiles.get(0.5, {}) | points or {MEAN: np.full(len(self.outcomes), np.nan)}
-        points |= {BEST: self._best_blend(points)}
+        points = points or quantiles.get(0.5) or {MEAN: np.full(len(self.outcomes), np.nan)}
+        points = points | {BEST: self._best_blend(points)}
         for name, totals in self.totals(Forecasts(points, {})).items():
             yield name, {"mean_loss": totals.mean(), "rows_scored": totals.count}
             yield (

@@ -21,6 +21,12 @@ class Groups(NamedTuple):
     first: Integers  # each group's first row
     outcomes: Floats  # of each group
 
+    def agree(self, cells: Integers) -> np.ndarray:
+        """For each group, whether all its rows have the same of these codes."""
+        agreed = np.ones(len(self.first), bool)
+        agreed[self.codes[cells != cells[self.first][self.codes]]] = False
+        return agreed
+
 
 def by_target(table: Table, outcomes: Floats, levels: Integers | None = None) -> Groups:
     """By series, time and cutoff, and by level or class too if given."""

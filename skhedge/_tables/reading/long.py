@@ -105,14 +105,12 @@ class Long:
 
     def agreed(self, name: Any) -> np.ndarray:
         """For each target, whether all models have the same in this column."""
-        groups, agreed = self._groups, np.ones(len(self.rows), bool)
         column = self._table.column(name)
         try:
             codes = coded(column).codes
         except TypeError:  # cells such as lists cannot be hashed
             codes = np.unique([repr(cell) for cell in column.to_list()], return_inverse=True)[1]
-        agreed[groups.codes[codes != codes[groups.first][groups.codes]]] = False
-        return agreed
+        return self._groups.agree(codes)
 
 
 def _level_columns(table: Table) -> dict[str, Any]:

@@ -78,18 +78,18 @@ class Reading:
             raise ValueError(f"quantile_col is for numbers, but {target!r} is read as an event.")
         self._groups = None
         if roles.quantile_col is not None:
-            self.places, self.levels = read_levels(rows)
+            places, self.levels = read_levels(rows)
         if self.levels is not None or self.has_classes:
             self._groups = groups = by_target(rows, self.layout.outcomes)
             self.targets = rows.take(groups.first)
             if self.has_classes:
                 outcomes = self.outcomes[groups.codes]
-                self.places, outcomes = entries_by_series(rows, read_classes(rows), outcomes)
+                places, outcomes = entries_by_series(rows, read_classes(rows), outcomes)
                 self.outcomes = outcomes[groups.first]
             self._entries = 1 + int(
-                np.nanmax(np.append(self.places, self.outcomes * self.has_classes), initial=0)
+                np.nanmax(np.append(places, self.outcomes * self.has_classes), initial=0)
             )
-            self._cells = self.places * len(self.targets) + groups.codes
+            self._cells = places * len(self.targets) + groups.codes
             check_distinct(rows, self._cells, self._entries * len(self.targets))
 
     @cached_property
@@ -109,8 +109,10 @@ class Reading:
         """Whether all rows of each target have the same in this column."""
         if isinstance(self.layout, Long) and not self.layout.agreed(name).all():
             return False
-        codes, groups = coded(self.layout.rows.column(name)).codes, self._groups
-        return groups is None or bool((codes == codes[groups.first][groups.codes]).all())
+        groups = self._groups
+        return groups is None or bool(
+            groups.agree(coded(self.layout.rows.column(name)).codes).all()
+        )
 
     @cached_property
     def keys(self) -> Keys:
@@ -134,7 +136,6 @@ class Reading:
                 if times > 1:
                     raise ValueError(f"models lists {name!r} twice.")
         if not models.names:
-            self.layout.outcomes  # noqa: B018 - logged labels have an error of their own
             empty, columns = "" if len(self.targets) else "is empty and ", self.layout.given.columns
             raise ValueError(
                 f"df {empty}has no model columns to combine among {columns}."
