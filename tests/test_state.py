@@ -64,3 +64,15 @@ def test_reshaping_follows_the_declaration(state, members):
     assert (reshaped.pair.sums.tolist(), reshaped.amount, reshaped.done) == ([-2, -4], 2, True)
     reshaped.wide.sums[:] = state.copy().wide.sums[:] = 0
     assert state.wide.sums.tolist() == [2, 4, 6]
+
+
+def test_an_interrupt_while_a_state_is_handed_to_compiled_code_is_raised(monkeypatch):
+    def interrupted(state):
+        raise KeyboardInterrupt
+
+    state = Outer(3)
+    work.version()(state)
+    monkeypatch.setattr(Outer, "_addresses", property(interrupted))
+    with pytest.raises(KeyboardInterrupt):
+        work.version()(state)
+    assert state.wide.count == 1

@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -101,11 +102,16 @@ class MatrixModel(models.StructModel):
 
 @unbox(StateType)
 def _unbox(kind: StateType, state: Any, c: Any) -> NativeValue:
+    """Fetching the addresses runs Python code, which Ctrl-C can make fail."""
     packed = c.pyapi.object_getattr_string(state, "_addresses")
-    pointer = c.context.get_value_type(kind).as_pointer()
-    value = c.builder.load(c.builder.bitcast(c.pyapi.bytes_as_string(packed), pointer))
-    c.pyapi.decref(packed)
-    return NativeValue(value)
+    struct = c.context.get_value_type(kind)
+    value = cgutils.alloca_once(c.builder, struct, zfill=True)
+    failed = cgutils.is_null(c.builder, packed)
+    with c.builder.if_then(c.builder.not_(failed), likely=True):
+        cells = c.builder.bitcast(c.pyapi.bytes_as_string(packed), struct.as_pointer())
+        c.builder.store(c.builder.load(cells), value)
+        c.pyapi.decref(packed)
+    return NativeValue(c.builder.load(value), is_error=failed)
 
 
 def _type_of(field: Any) -> Any:
