@@ -154,7 +154,8 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         -------
         $self
         """
-        names, aggregator = self._fitted().names, self._fitted().aggregator
+        names = self._fitted().names
+        aggregator = self._fitted().aggregator
         position = position_of(name, names)
         aggregator.remove_member(position)
         self._pending.forget(name, in_row=True)
@@ -213,7 +214,8 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         made = []
         if room:
             kept = forecasts[-room:]
-            issues, prints = learned.aggregator.issue(kept), last_fingerprints(rows, room)
+            issues = learned.aggregator.issue(kept)
+            prints = last_fingerprints(rows, room)
             made = predictions_of(prints, issues, kept[:, 0].tolist(), learned.names, [], [])
         return learned.aggregator.predict(forecasts)[:, -1:], made
 
@@ -244,7 +246,8 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         served: bool = False,
     ) -> None:
         """`issued` is for the rows that have weight."""
-        used, late = np.flatnonzero(weights), None
+        used = np.flatnonzero(weights)
+        late = None
         if not len(used):
             return
         kept = rows if len(used) == len(rows) else rows.take(used)

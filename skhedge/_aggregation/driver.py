@@ -69,7 +69,8 @@ def _give_losses(
     steps: np.ndarray, arrays: Arrays, function: Function, labels: Sequence[Any]
 ) -> None:
     settles = ~np.isnan(steps["outcome"])
-    rows, outcomes = steps["row"][settles], steps["outcome"][settles]
+    rows = steps["row"][settles]
+    outcomes = steps["outcome"][settles]
     forecasts = arrays.forecasts.take(rows, axis=0)
     arrays.given_losses[rows] = members_losses(function, outcomes, forecasts, labels)
 
@@ -79,10 +80,12 @@ def members_losses(
 ) -> Floats:
     """Rows x members, in one call. Zero where the forecast or the outcome is missing."""
     _, entries, members = forecasts.shape
-    points, outcomes = forecasts.transpose(0, 2, 1).reshape(-1, entries), outcomes.repeat(members)
+    points = forecasts.transpose(0, 2, 1).reshape(-1, entries)
+    outcomes = outcomes.repeat(members)
     if len(points) and np.isfinite(points).all() and not np.isnan(outcomes).any():
         return evaluate(function, outcomes, points, labels).reshape(-1, members)
-    losses, given = np.zeros(len(points)), np.isfinite(points).all(axis=1) & ~np.isnan(outcomes)
+    losses = np.zeros(len(points))
+    given = np.isfinite(points).all(axis=1) & ~np.isnan(outcomes)
     if given.any():
         losses[given] = evaluate(function, outcomes[given], points[given], labels)
     return losses.reshape(-1, members)
@@ -102,15 +105,20 @@ class _Judge:
     """Does for a loss written in Python what `Row` does for the others."""
 
     def __init__(self, state: Mode, function: Function, labels: Sequence[Any]) -> None:
-        self._function, self._labels, row = function, labels, state.row
-        self._present, self._forecasts, self._losses = row.present, row.forecasts.T, row.losses
+        self._function = function
+        self._labels = labels
+        row = state.row
+        self._present = row.present
+        self._forecasts = row.forecasts.T
+        self._losses = row.losses
         # The points come first, since they get slopes.
         found = sorted(state.within(Combination), key=lambda each: not isinstance(each, Point))
         self._combinations = [(each, each.forecast[None]) for each in found]
         self._slopes = [point.slope for point in state.within(Point)]
 
     def __call__(self, outcome: float) -> None:
-        present, sloped = np.flatnonzero(self._present), len(self._slopes)
+        present = np.flatnonzero(self._present)
+        sloped = len(self._slopes)
         combined = [forecast for _, forecast in self._combinations]
         forecasts = np.concatenate([*combined, self._forecasts[present]])
         outcomes = np.full(len(forecasts), outcome)

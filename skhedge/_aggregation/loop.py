@@ -30,8 +30,10 @@ def stream_steps(
 ) -> np.ndarray:
     """Each row is issued and, if it has an outcome, settled at once."""
     steps = np.zeros(rows, STEP)
-    steps["row"], steps["issues"] = np.arange(rows), True
-    steps["outcome"], steps["sample_weight"] = outcomes, sample_weights
+    steps["row"] = np.arange(rows)
+    steps["issues"] = True
+    steps["outcome"] = outcomes
+    steps["sample_weight"] = sample_weights
     return steps
 
 
@@ -49,16 +51,20 @@ def panel_steps(
     users = known.searchsorted(rows, "right")
     used = users < np.repeat(starts[1:], np.diff(starts))
     used &= ~np.isnan(outcomes[arrivals])
-    settled, users = arrivals[used], users[used]
+    settled = arrivals[used]
+    users = users[used]
     # If that is the next row, it is settled as it is issued, which saves a proposal.
     at_once = (settled == users - 1) & (np.diff(users, prepend=-1) > 0)
-    later, users = settled[~at_once], users[~at_once]
+    later = settled[~at_once]
+    users = users[~at_once]
 
     steps = np.zeros(len(rows) + len(later), STEP)
-    steps["outcome"], steps["sample_weight"] = math.nan, 1.0
+    steps["outcome"] = math.nan
+    steps["sample_weight"] = 1.0
     issuing = rows + np.bincount(users, minlength=len(rows)).cumsum()
     settling = users + np.arange(len(later))
-    steps["row"][issuing], steps["row"][settling] = rows, later
+    steps["row"][issuing] = rows
+    steps["row"][settling] = later
     steps["issues"][issuing] = steps["restarts"][issuing[starts[:-1]]] = True
     steps["outcome"][issuing[settled[at_once]]] = outcomes[settled[at_once]]
     steps["outcome"][settling] = outcomes[later]
@@ -94,11 +100,14 @@ def play(
     shared: Floats,
 ) -> int:
     """Give the number of steps done. It stops early with `awaits_loss`, to be called again."""
-    row, members = state.row, forecasts.shape[2]
+    row = state.row
+    members = forecasts.shape[2]
     for position in range(len(steps)):
         step = steps[position]
-        t, outcome = step["row"], step["outcome"]
-        settles, anyone = not math.isnan(outcome), state.awaits_loss
+        t = step["row"]
+        outcome = step["outcome"]
+        settles = not math.isnan(outcome)
+        anyone = state.awaits_loss
 
         if not state.awaits_loss:
             if step["restarts"]:
@@ -107,13 +116,15 @@ def play(
             if len(regrets):
                 regrets[t]["hedging"] = state.is_hedging()
 
-            start, source = state.shared_start, step["source"]
+            start = state.shared_start
+            source = step["source"]
             for cell in range(shared.shape[1]):
                 state.buffer[start + cell] = shared[source, cell]
             anyone = load_row(row, forecasts, t, state.members.shares, outcome)
             row.sample_weight = step["sample_weight"]
 
-            issues, slot = step["issues"], t % len(issued)
+            issues = step["issues"]
+            slot = t % len(issued)
             if issues and not anyone:
                 for c in range(state.entries):
                     combined[t, c] = math.nan

@@ -42,7 +42,8 @@ class Settings:
         self.loss = as_loss(loss, classifies, of_event)
         if mode != "expert" and not self.loss.has_slope:
             raise ValueError(f"loss {loss!r} has no gradient, so it needs mode='expert'.")
-        self.classifies, self.correct = classifies or of_event, flag("correct", correct)
+        self.classifies = classifies or of_event
+        self.correct = flag("correct", correct)
         # Whether a number is the members' times weights that are known before the row is.
         self.weighs_in_advance = not (correct or self.classifies or mode == "blend")
         self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope
@@ -72,11 +73,13 @@ class Settings:
         # The blend's bound allows for a loss that is not convex.
         convex = self.loss.is_convex or self.mode == "blend"
         state.bounds_what_is_given = convex and not self.correct
-        state.members.given, state.members.shares = prior, prior / prior.sum()
+        state.members.given = prior
+        state.members.shares = prior / prior.sum()
         return state
 
     def configure_row(self, row: Row) -> None:
-        row.loss_kind, row.quantile = self.loss.kind, self.loss.quantile
+        row.loss_kind = self.loss.kind
+        row.quantile = self.loss.quantile
         row.classifies = self.classifies
 
 

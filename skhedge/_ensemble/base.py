@@ -107,7 +107,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
         -------
         $self
         """
-        learned, remembers = self._new_state(copies=False), pending_limit(self.max_pending) > 0
+        learned = self._new_state(copies=False)
+        remembers = pending_limit(self.max_pending) > 0
         rows = as_rows(X)
         weights = checked_weights(sample_weight, len(rows))
         batch = _batch(rows, checked_targets(y, len(rows), self._classifies), weights)
@@ -115,7 +116,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
         check_kernels(learned.members, rows, used)
         learned.aggregator.settings.loss.check_outcomes(batch.y[used])
         routed = routed_keywords(self, learned.names, params)
-        for_cv, positions = routed.pop(SPLITTER, {}), np.flatnonzero(used)
+        for_cv = routed.pop(SPLITTER, {})
+        positions = np.flatnonzero(used)
         if self._classifies:
             classes = Classes().including(batch.y.tolist())
             learned.check_labels(classes, len(rows))
@@ -319,7 +321,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
     ) -> None:
         if self._learned is None and self._warned_of_no_learner(rows):
             return
-        learned, batch = self._learned or self._streaming_state(), _batch(rows, y, weights)
+        learned = self._learned or self._streaming_state()
+        batch = _batch(rows, y, weights)
         if classes is not None and self._classifies:
             declared = Classes().including(classes)
             if stray := set(batch.y.tolist()) - declared.column.keys():
@@ -346,7 +349,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
 
     def _new_state(self, copies: bool) -> LearnedEnsemble:
         """The members are copies as they stand, or else untrained."""
-        models, arguments = self._members(), (self.loss, self.mode, self.half_life)
+        models = self._members()
+        arguments = (self.loss, self.mode, self.half_life)
         settings = Settings(self._rule(), *arguments, self._classifies, self.correct)
         if settings.loss.of_event:
             raise ValueError(f"loss {self.loss!r} is for classifiers, and not for regression.")
@@ -355,11 +359,13 @@ class BaseEnsemble(OnlineModel, Wrapper):
             adapt(name, quick_copy(model, {})) if copies else adapt(name, model).untrained()
             for name, model in models.items()
         ]
-        prior, history = np.array([shares[name] for name in models]), history_limit(self.history)
+        prior = np.array([shares[name] for name in models])
+        history = history_limit(self.history)
         return LearnedEnsemble(members, Aggregator(settings, prior, history, open_ended=False))
 
     def _streaming_state(self) -> LearnedEnsemble:
-        learned, draft = self._new_state(copies=True), self._draft
+        learned = self._new_state(copies=True)
+        draft = self._draft
         drafted = {} if draft is None else dict(zip(draft.names, draft.members, strict=True))
         for member in learned.members:
             _check_can_stream(member)

@@ -18,7 +18,8 @@ from skhedge._members.member import Batch, Member
 def predict_one(
     members: list[Member], row: Any, skip: bool, params: dict[str, Any], copies: bool = False
 ) -> tuple[list[Any], list[Member]]:
-    forecasts, failed = [], []
+    forecasts = []
+    failed = []
     for member in members:
         x = own_copy(row) if copies else row
         try:
@@ -37,7 +38,8 @@ def predict_one(
 
 
 def predict(members: list[Member], rows: Rows, skip: bool) -> tuple[list[Any], list[Member]]:
-    forecasts, failed = [], []
+    forecasts = []
+    failed = []
     with _checked_once(members, rows):
         for member in members:
             try:

@@ -31,13 +31,12 @@ class StuckWatch:
         """Given the sums so far, the member who has been far better of late, if there is one."""
         before, wins, runs = self._sums, *np.zeros((2, len(losses)))
         if before:
-            own, excess = losses - before["losses"], regrets - before["regrets"]
+            own = losses - before["losses"]
+            excess = regrets - before["regrets"]
             usual = (losses + regrets) / rounds * (rounds - before["rounds"])
             won = (own >= 0) & (excess > (_FACTOR - 1) * own)
-            wins, runs = (
-                before["wins"] + won,
-                (before["runs"] + 1) * (won & (own + excess > _NOT_CALM * usual)),
-            )
+            wins = before["wins"] + won
+            runs = (before["runs"] + 1) * (won & (own + excess > _NOT_CALM * usual))
             self._blocks += 1
         self._sums = {
             "losses": losses,
@@ -54,7 +53,9 @@ class StuckWatch:
         return {"warned": self.warned, "blocks": self._blocks, "sums": self._sums}
 
     def restore(self, stored: dict[str, Any]) -> None:
-        self.warned, self._blocks, self._sums = stored["warned"], stored["blocks"], stored["sums"]
+        self.warned = stored["warned"]
+        self._blocks = stored["blocks"]
+        self._sums = stored["sums"]
 
 
 def report(

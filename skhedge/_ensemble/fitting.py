@@ -104,7 +104,8 @@ def _train_all(
 def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
     """With a fold, its out-of-sample forecast; without, the member trained on all rows."""
     try:
-        fresh, rows = member.untrained(), batch.rows
+        fresh = member.untrained()
+        rows = batch.rows
         if fold is not None:
             if member.pairwise:
                 rows = ArrayRows(

@@ -70,7 +70,8 @@ def _are_grouped(codes: np.ndarray, folds: list[Fold]) -> bool:
     if 1 - seen.mean() > _TOO_MANY_UNSEEN:
         return True
     rows = pd.Series(np.arange(len(codes))).groupby(codes)
-    counts, spans = rows.size().to_numpy(), (rows.max() - rows.min() + 1).to_numpy()
+    counts = rows.size().to_numpy()
+    spans = (rows.max() - rows.min() + 1).to_numpy()
     judged = np.bincount(codes[tested[seen]], minlength=len(counts))
     if ((counts >= 3) & (spans <= _BUNCHED * counts) & (2 * judged < counts)).any():
         return True

@@ -25,7 +25,9 @@ class LearnedEnsemble:
     """Members predict, are scored, and only then learn. With `skip` a failure is tolerated."""
 
     def __init__(self, members: list[Member], aggregator: Aggregator) -> None:
-        self.aggregator, self.watch, self._until_look = aggregator, StuckWatch(), 1
+        self.aggregator = aggregator
+        self.watch = StuckWatch()
+        self._until_look = 1
         self._seat(members)
         self.classifies = aggregator.settings.classifies
         self.classes = Classes()
@@ -34,7 +36,8 @@ class LearnedEnsemble:
         self._in_step = False  # the latest row was predicted and then learned, as in a stream
 
     def _seat(self, members: list[Member]) -> None:
-        self.members, self.names = members, [member.name for member in members]
+        self.members = members
+        self.names = [member.name for member in members]
         self.nests = any(member.inner is not None for member in members)
         # The latest prediction's input and forecasts, so that learning need not ask again.
         # It ends with the members who were not asked.
@@ -57,16 +60,19 @@ class LearnedEnsemble:
     def issue_one(self, x: Any, skip: bool, params: dict[str, Any]) -> Prediction:
         row = fingerprint(x)
         forecasts, failed = calls.predict_one(self.members, x, skip, params, True)
-        flat, classes = forecasts, self.classes
+        flat = forecasts
+        classes = self.classes
         if self.classifies:
             classes = self._with_named(classes, forecasts)[1]
             flat = classes.align_one(forecasts)
-        issue, raised = self.aggregator.issue_one(flat), [member.name for member in failed]
+        issue = self.aggregator.issue_one(flat)
+        raised = [member.name for member in failed]
         return Prediction(row, None, self.names, forecasts, raised, classes.labels, issue)
 
     def predict(self, rows: Rows, skip: bool, room: int = 0) -> tuple[np.ndarray, list[Prediction]]:
         """Rows x classes, NaN where all sit out; and the last `room` as predictions to remember."""
-        snapshot, prints = _batch_snapshot(rows), last_fingerprints(rows, room) if room else []
+        snapshot = _batch_snapshot(rows)
+        prints = last_fingerprints(rows, room) if room else []
         ask = partial(calls.predict, rows=rows, skip=skip)
         # A member that refuses NaN must get to say so.
         floats = isinstance(rows.data, np.ndarray) and rows.data.dtype.kind == "f"
@@ -77,7 +83,8 @@ class LearnedEnsemble:
         if not room:
             return self.aggregator.predict(stacked), []
         kept = range(max(len(rows) - room, 0), len(rows))
-        issues, raised = self.aggregator.issue(stacked[kept]), [member.name for member in failed]
+        issues = self.aggregator.issue(stacked[kept])
+        raised = [member.name for member in failed]
         predictions = predictions_of(
             prints, issues, by_row(forecasts, kept), self.names, raised, self.classes.labels
         )
@@ -105,7 +112,8 @@ class LearnedEnsemble:
             if y not in kept.column:
                 self.check_labels(kept := kept.including((y,)), 1)
             kept, playing = self._with_named(kept, forecasts)
-            forecasts, outcome = playing.align_one(forecasts), playing.column[y]
+            forecasts = playing.align_one(forecasts)
+            outcome = playing.column[y]
         late = self._late(issued, playing) if issued else None
         commit = self.aggregator.stage_one(forecasts, outcome, w, playing.labels, late)
         calls.learn_one(self.members, x, y, w, kept.labels, skip, params, bool(issued))
@@ -145,7 +153,8 @@ class LearnedEnsemble:
         with asking(None):
             prediction = self.issue_one(x, skip, {})
         combined, weights = prediction.issue[:2]
-        forecasts, corrects = prediction.forecasts, self.aggregator.settings.correct
+        forecasts = prediction.forecasts
+        corrects = self.aggregator.settings.correct
         weighted = [(w, forecast) for w, forecast in zip(weights, forecasts, strict=True) if w]
         answer: Any = combined[0] if not self.classifies else by_label(prediction.labels, combined)
         if self.classifies:
@@ -228,14 +237,16 @@ class LearnedEnsemble:
             member.restore(its_state)
             member.errors = its_state["errors"]
         self = cls(members, Aggregator.restored(stored["aggregator"]))
-        self.classes, self.array_keys = Classes(stored["classes"]), compact(stored["array_keys"])
+        self.classes = Classes(stored["classes"])
+        self.array_keys = compact(stored["array_keys"])
         if "watch" in stored:
             self.watch.restore(stored["watch"])
             self._until_look = stored["watch"]["until_look"]
         return self
 
     def _look_for_overtaker(self) -> None:
-        self._until_look, aggregator = BLOCK, self.aggregator
+        self._until_look = BLOCK
+        aggregator = self.aggregator
         if aggregator.settings.mode != "expert" or self.watch.warned or not aggregator.rounds:
             return
         with np.errstate(all="ignore"):
@@ -276,7 +287,8 @@ class LearnedEnsemble:
     ) -> tuple[list[Any], list[Member], Sequence[int]]:
         """The forecasts, who failed, and who was not asked. Those get a copy of another's forecast,
         so that they do not count as absent. An ensemble inside must see all that is served."""
-        members, unasked = self.members, self.aggregator.weightless() if spares else []
+        members = self.members
+        unasked = self.aggregator.weightless() if spares else []
         if self.nests:
             unasked = [k for k in unasked if members[k].inner is None]
         if not unasked:
@@ -297,12 +309,15 @@ class LearnedEnsemble:
         self, rows: Rows, issued: list[Prediction | None], skip: bool
     ) -> tuple[list[Any], list[Member]]:
         """The members are only asked about the rows that have no prediction."""
-        names, failed, asked = self.names, self._who_failed(issued), []
+        names = self.names
+        failed = self._who_failed(issued)
+        asked = []
         if unknown := [row for row, prediction in enumerate(issued) if prediction is None]:
             forecasts, failed_now = self._ask(
                 calls.predict, self.members, rows.take(np.array(unknown)), skip
             )
-            asked, failed = by_row(forecasts, range(len(unknown))), list({*failed, *failed_now})
+            asked = by_row(forecasts, range(len(unknown)))
+            failed = list({*failed, *failed_now})
         fresh = iter(asked)
         each_row = [each.forecasts_of(names) if each else next(fresh) for each in issued]
         return by_member(each_row, self.classifies), failed
@@ -322,7 +337,8 @@ class LearnedEnsemble:
 
         They are forgotten either way.
         """
-        last, self._last = self._last, None
+        last = self._last
+        self._last = None
         try:
             if not last or last[0] != value:
                 return None

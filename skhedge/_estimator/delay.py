@@ -40,12 +40,15 @@ class DelayWatch:
 
     def __init__(self) -> None:
         self.latest: Any = None  # the row last predicted, until something else happens
-        self._waiting, self._learned = _Sample(), _Sample()
+        self._waiting = _Sample()
+        self._learned = _Sample()
         self._late = self._unpaired = self._apart = self._repeats = 0
-        self._watching, self._overlapped = True, False
+        self._watching = True
+        self._overlapped = False
 
     def predicted(self, x: Any) -> None:
-        earlier, self.latest = self.latest, x
+        earlier = self.latest
+        self.latest = x
         if earlier is None or not self._watching:
             self._repeats = 0
         elif _equal(earlier, x):
@@ -57,7 +60,8 @@ class DelayWatch:
             self._wait_for(row)
 
     def learned(self, x: Any, batch: bool = False) -> None:
-        earlier, self.latest = self.latest, None
+        earlier = self.latest
+        self.latest = None
         if earlier is x or not self._watching or _equal(earlier, x):
             return
         self._unpaired += 1
@@ -86,7 +90,8 @@ class DelayWatch:
         """There no row comes twice, but a prompt one comes back nearly as it was."""
         if self._unpaired % _STRETCH:
             return False
-        apart, self._apart = self._apart, 0
+        apart = self._apart
+        self._apart = 0
         return 2 * apart > _STRETCH and caller_module() == RIVER_PIPELINE_MODULE
 
     def _wait_for(self, row: int) -> None:
@@ -96,8 +101,11 @@ class DelayWatch:
             self._waiting.add(row)
 
     def _end(self) -> None:
-        self._watching, self._late, self._apart = False, 0, 0
-        self._waiting, self._learned = _Sample(), _Sample()
+        self._watching = False
+        self._late = 0
+        self._apart = 0
+        self._waiting = _Sample()
+        self._learned = _Sample()
 
 
 def _digest(x: Any) -> int:

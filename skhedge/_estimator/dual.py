@@ -227,9 +227,11 @@ class DualModel(BaseEstimator, river_base.Base):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         if isinstance(self, river_base.Classifier):
-            tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+            tags.estimator_type = "classifier"
+            tags.classifier_tags = ClassifierTags()
         elif isinstance(self, river_base.Regressor):
-            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+            tags.estimator_type = "regressor"
+            tags.regressor_tags = RegressorTags()
         return tags
 
     def _takes_many_classes(self) -> bool:

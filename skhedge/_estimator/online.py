@@ -93,7 +93,8 @@ class OnlineModel(DualModel):
         ----------
         $x $outcome $key
         """
-        x, claim = self._checked_row(x), None
+        x = self._checked_row(x)
+        claim = None
         check_one(y, w, self._classifies)
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
             claim = self._pending.claim([fingerprint(x)], key)
@@ -161,7 +162,9 @@ class OnlineModel(DualModel):
 
     def _answer(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
         """Rows x classes; one column in regression. NaN where all sit out."""
-        rows, asked, room = self._rows(X, loose), asked_for(method), 0
+        rows = self._rows(X, loose)
+        asked = asked_for(method)
+        room = 0
         if asked is not None and not (room := pending_limit(self.max_pending)):
             self._watch.predicted(rows.digest())
             self._serve(rows)
@@ -172,7 +175,8 @@ class OnlineModel(DualModel):
         return combined
 
     def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
-        weights, claim = checked_weights(sample_weight, len(rows)), None
+        weights = checked_weights(sample_weight, len(rows))
+        claim = None
         y = checked_targets(y, len(rows), self._classifies)
         if pending_limit(self.max_pending):
             claim = self._pending.claim([fingerprint(x) for x in rows.records])
@@ -227,7 +231,8 @@ class OnlineModel(DualModel):
     def _forget_predictions(self, fitted: Rows) -> None:
         pending_limit(self.max_pending)
         self._served = ServedBatches(fitted=fitted.checksum())
-        self._pending, self._watch = Pending(), DelayWatch()
+        self._pending = Pending()
+        self._watch = DelayWatch()
 
     def _warn_once(self, message: str) -> None:
         said = self.__dict__.setdefault("_said", set())
@@ -243,7 +248,8 @@ class OnlineModel(DualModel):
 
     def _restore(self, stored: dict[str, Any]) -> None:
         super()._restore(stored)
-        self._watch, self._served = DelayWatch(), ServedBatches(**stored.get("served", {}))
+        self._watch = DelayWatch()
+        self._served = ServedBatches(**stored.get("served", {}))
         self._pending = Pending.restored(stored["pending"]) if "pending" in stored else Pending()
 
 

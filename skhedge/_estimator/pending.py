@@ -124,7 +124,8 @@ class Pending:
         """`skipped` older ones of the same batch had no room from the start."""
         with self._lock:
             # A class and its probabilities, asked one after the other, are one prediction.
-            latest, asked = self._latest, [each[:2] for each in predictions]
+            latest = self._latest
+            asked = [each[:2] for each in predictions]
             self._latest = method, asked
             if latest is not None and latest[0] != method and latest[1] == asked:
                 self._latest = None
@@ -176,7 +177,8 @@ class Pending:
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
         self = cls()
-        self.dropped, self.unmatched = stored["dropped"], stored["unmatched"]
+        self.dropped = stored["dropped"]
+        self.unmatched = stored["unmatched"]
         self._latest = stored.get("latest")
         for each in stored["predictions"]:
             self._put(Prediction(**each | {"issue": IssuedForecast(**each["issue"])}))

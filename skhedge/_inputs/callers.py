@@ -26,10 +26,12 @@ def called_by_river() -> bool:
 
 def _first_caller() -> tuple[int, str]:
     frame: FrameType | None = sys._getframe(1)
-    level, module = 0, "skhedge."
+    level = 0
+    module = "skhedge."
     while frame is not None and module.startswith("skhedge."):
         module = frame.f_globals.get("__name__", "")
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     return level, module
 
 

@@ -85,7 +85,8 @@ class Rows(ABC):
 
 class ArrayRows(Rows):
     def __init__(self, data: Any, keys: Sequence[Any] | None = None) -> None:
-        self.data, self.keys = data, keys or range(data.shape[1])
+        self.data = data
+        self.keys = keys or range(data.shape[1])
 
     def take(self, positions: np.ndarray) -> Rows:
         return ArrayRows(self.data[positions], self.keys)
@@ -102,7 +103,9 @@ class ArrayRows(Rows):
         return records
 
     def table(self, schema: Schema) -> Any:
-        columns, framed, template = schema.columns, schema.framed, schema.template
+        columns = schema.columns
+        framed = schema.framed
+        template = schema.template
         if columns != self.keys and (are_positions(columns) or not are_positions(self.keys)):
             return schema.table_of(self.records)
         if framed and not sparse.issparse(self.data):
@@ -128,7 +131,8 @@ class ArrayRows(Rows):
 
 class FrameRows(Rows):
     def __init__(self, data: Any, loose: bool = False) -> None:
-        self.data, self.loose = data, loose
+        self.data = data
+        self.loose = loose
         self.frame = nw.from_native(data, eager_only=True)
         self.keys = list(self.frame.columns)
 
@@ -144,7 +148,8 @@ class FrameRows(Rows):
         return [without_na(dict(zip(self.keys, row, strict=True))) for row in rows]
 
     def table(self, schema: Schema) -> Any:
-        frame, columns = self.frame, schema.columns
+        frame = self.frame
+        columns = schema.columns
         if list(columns) != self.keys:
             place = {key: position for position, key in enumerate(self.keys)}
             if absent := [column for column in columns if column not in place]:

@@ -96,7 +96,8 @@ def _cast(values: pd.Series, dtype: Any) -> pd.Series:
 
 
 def _series(name: str, values: list[Any], template: Any) -> Any:
-    backend, dtype = template.implementation, template.schema.get(name)
+    backend = template.implementation
+    dtype = template.schema.get(name)
     if dtype is not None and dtype.is_float():
         return nw.new_series(name, values, dtype, backend=backend)
     values = [None if isinstance(value, float) and value != value else value for value in values]

@@ -30,7 +30,8 @@ HAS_SHORT_PIPELINE = _TESTED and os.environ.get("SKHEDGE_SHORT_PIPELINE") != "0"
 if HAS_SHORT_PIPELINE:
     from skhedge._kernels.pipeline import EntryCompiler, KernelCompiler
 
-    _OPTIONS["pipeline_class"], _CALLED["pipeline_class"] = EntryCompiler, KernelCompiler
+    _OPTIONS["pipeline_class"] = EntryCompiler
+    _CALLED["pipeline_class"] = KernelCompiler
 
 # These flags let sums and minima vectorise. Infinity keeps its meaning: it is a learning rate.
 _KERNEL_OPTIONS = {**_CALLED, "fastmath": {"reassoc", "contract", "nsz", "nnan"}}

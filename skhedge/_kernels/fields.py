@@ -49,7 +49,9 @@ class Declaration(NamedTuple):
 
 
 def declare(annotations: dict[str, Any]) -> Declaration:
-    fields, numbers, arrays = {}, 0, 0
+    fields = {}
+    numbers = 0
+    arrays = 0
     for name, annotation in annotations.items():
         kind, *marks = get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
         axes = tuple(mark for mark in marks if mark in ("entries", "members"))

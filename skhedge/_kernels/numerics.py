@@ -116,7 +116,8 @@ def snapped(value: float, other: float) -> float:
 @kernel
 def root_of_squares(left: float, right: float) -> float:
     """`math.hypot`, which numba would compile under our flags and then reuse in users' code."""
-    large, small = greater(abs(left), abs(right)), lesser(abs(left), abs(right))
+    large = greater(abs(left), abs(right))
+    small = lesser(abs(left), abs(right))
     ratio = small / large if large > 0 else 0.0
     return large * math.sqrt(1 + ratio * ratio)
 
@@ -130,7 +131,8 @@ def exp_of_minus(x: float) -> float:
     power = greater(-_LOG2_E * x, _UNDERFLOW)
     rounded = power + ROUNDER
     r = power - (rounded - ROUNDER)
-    s, c = r * r, _SERIES
+    s = r * r
+    c = _SERIES
     odd = c[0] + s * (c[2] + s * (c[4] + s * (c[6] + s * c[8])))
     even = 1 + s * (c[1] + s * (c[3] + s * (c[5] + s * c[7])))
     return (even + r * odd) * power_of_two(rounded)

@@ -29,7 +29,8 @@ _PASSES = (
 
 
 # Inlining all calls halves the time of a rule's round, but a blend would take long to compile.
-_MOST_FUNCTIONS_TO_INLINE, _MOST_BLOCKS_TO_INLINE = 45, 12
+_MOST_FUNCTIONS_TO_INLINE = 45
+_MOST_BLOCKS_TO_INLINE = 12
 # Before numba 0.66, llvmlite puts the request on a function's result, and LLVM aborts.
 _CAN_ASK = numba.version_info.short >= (0, 66)
 

@@ -61,10 +61,12 @@ class State:
         cls.kind = state_type.register(cls)
 
     def __init__(self, size: int, entries: int = 1) -> None:
-        self.size, self.entries = size, entries
+        self.size = size
+        self.entries = entries
         self._layout = layout_of(cast(Any, type(self)), room_for(size), entries)
         self.buffer = aligned_zeros(self._layout.length)
-        self._first_number, self._first_array = self._layout.issued, 0
+        self._first_number = self._layout.issued
+        self._first_array = 0
 
     @classmethod
     def holding(cls, **annotations: Any) -> type[Self]:
@@ -121,8 +123,11 @@ class State:
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin.size, twin.entries, twin._layout = self.size, self.entries, self._layout
-        twin._first_number, twin._first_array = self._first_number, self._first_array
+        twin.size = self.size
+        twin.entries = self.entries
+        twin._layout = self._layout
+        twin._first_number = self._first_number
+        twin._first_array = self._first_array
         twin.buffer = aligned_zeros(len(self.buffer))
         twin.buffer[:] = self.buffer
         return twin
@@ -142,7 +147,8 @@ class State:
 
     def _take(self, other: "State", members: np.ndarray | slice) -> None:
         for name, field in self.declaration.fields.items():
-            value, chosen = getattr(other, name), slice(None) if field.size else members
+            value = getattr(other, name)
+            chosen = slice(None) if field.size else members
             if isinstance(value, State):
                 getattr(self, name)._take(value, chosen)
             elif "entries" not in field.axes or (field.size and other.entries == self.entries):
@@ -154,8 +160,10 @@ class State:
     @functools.cached_property
     def _addresses(self) -> bytes:
         """What a kernel receives, in the order of `state_type.StateModel`."""
-        start, places = self.buffer.ctypes.data, self._layout.places.ctypes.data
-        numbers, arrays = start + 8 * self._first_number, places + 16 * self._first_array
+        start = self.buffer.ctypes.data
+        places = self._layout.places.ctypes.data
+        numbers = start + 8 * self._first_number
+        arrays = places + 16 * self._first_array
         return struct.pack("PPPqq", start, numbers, arrays, self.size, self.entries)
 
     def _array(self, field: Field) -> Floats:
@@ -167,8 +175,10 @@ class State:
 
     def _nested(self, field: Field) -> "State":
         part: State = object.__new__(field.kind)
-        part.size, part.entries = field.size or self.size, self.entries
-        part.buffer, part._layout = self.buffer, self._layout
+        part.size = field.size or self.size
+        part.entries = self.entries
+        part.buffer = self.buffer
+        part._layout = self._layout
         part._first_number = self._first_number + field.first_number
         part._first_array = self._first_array + field.first_array
         return part

@@ -44,7 +44,9 @@ class MethodType(types.BoundFunction):
     """A kernel with a state for its first argument."""
 
     def __init__(self, function: Any, state: StateType) -> None:
-        self.function, self.this, self.typing_key = function, state, function.typing_key
+        self.function = function
+        self.this = state
+        self.typing_key = function.typing_key
         types.Type.__init__(self, f"{state}.{function}")
 
     @property
@@ -126,7 +128,8 @@ def _most_general(state_class: Any, method: str) -> Any:
     inherited = getattr(parent, "declaration", None)
     if inherited is None or not inherited.fields.items() <= state_class.declaration.fields.items():
         return state_class
-    names, seen = [method], set()
+    names = [method]
+    seen = set()
     while names:
         seen.add(name := names.pop())
         own = getattr(state_class, name, None)
@@ -190,7 +193,8 @@ _PARTS = ("buffer", "numbers", "places", "size", "entries")
 
 @lower_setattr_generic(StateType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    (kind, given), (state, value) = signature.args, arguments
+    (kind, given) = signature.args
+    (state, value) = arguments
     field = kind.state_class.declaration.fields[name]
     value = context.cast(builder, value, given, _NUMBERS[field.kind])
     value = builder.zext(value, _INTEGER) if field.kind is bool else value

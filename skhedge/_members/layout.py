@@ -36,9 +36,11 @@ class Layout:
         self.texts: set[Any] = set()  # the keys of dict rows that have held no number
         self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
         self._unused: set[Any] | None = None  # the keys of its first rows that it does not read
-        self._model, self._warn_once = model, warn_once
+        self._model = model
+        self._warn_once = warn_once
         self._schema: Schema | None = None
-        self._first, self._reader = steps_of(model)[0][1], reader_of(model)
+        self._first = steps_of(model)[0][1]
+        self._reader = reader_of(model)
         self._library = library_of(self._reader)
         # Only of scikit-learn's own simple models is it known what their attributes imply.
         self._plain = self._library == "sklearn" and len(parts_of(self._reader)) == 1
@@ -57,15 +59,21 @@ class Layout:
         )
         if not rows.has_all(columns):
             columns = self._as_the_user_spells(columns, rows)
-        template, schema = self.template, self._schema
+        template = self.template
+        schema = self._schema
         if template is None and framed and isinstance(rows, FrameRows):
-            template, schema = template_of(rows.data), None
+            template = template_of(rows.data)
+            schema = None
         if schema is None or columns != schema.columns or texts != self.texts:
             schema = self._schema_for(columns, framed, template, texts, rows)
         table = rows.table(schema)
         if keep:
-            self.columns, self.framed, self.template = columns, framed, template
-            self.texts, self.optional, self._schema = texts, schema.optional, schema
+            self.columns = columns
+            self.framed = framed
+            self.template = template
+            self.texts = texts
+            self.optional = schema.optional
+            self._schema = schema
         return table
 
     def check_new_keys(self, rows: Rows) -> None:
@@ -91,9 +99,11 @@ class Layout:
         return {"columns": self.columns, "framed": self.framed, "template": self.template, **seen}
 
     def restore(self, stored: dict[str, Any]) -> None:
-        self.columns, self.framed = compact(stored["columns"]), stored["framed"]
+        self.columns = compact(stored["columns"])
+        self.framed = stored["framed"]
         self._unused = stored.get("unused")
-        self.template, self.texts = stored.get("template"), set(stored.get("texts", ()))
+        self.template = stored.get("template")
+        self.texts = set(stored.get("texts", ()))
         self.optional = frozenset(stored.get("optional", ()))
 
     def _schema_for(
@@ -161,7 +171,10 @@ class _StandIns:
     """It works them out when a dict row first needs them, since that takes time per column."""
 
     def __init__(self, model: Any, columns: Sequence[Any], texts: set[Any], no_text: Any) -> None:
-        self._model, self._columns, self._texts, self._no_text = model, columns, texts, no_text
+        self._model = model
+        self._columns = columns
+        self._texts = texts
+        self._no_text = no_text
         self._found: list[Any] = []
 
     def __call__(self) -> list[Any]:
@@ -243,7 +256,8 @@ def _branches(step: Any, column: Any) -> list[Any]:
         return [each for _, each in step.transformer_list]
     if not isinstance(step, ColumnTransformer):
         return []
-    sure, possible = [], []
+    sure = []
+    possible = []
     for _, each, chosen in getattr(step, "transformers_", step.transformers):
         chosen = [chosen] if isinstance(chosen, str) else chosen
         by_name = isinstance(chosen, list) and all(isinstance(name, str) for name in chosen)

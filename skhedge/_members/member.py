@@ -67,7 +67,9 @@ class Member(ABC):
     pairwise = False  # whether column j of its features is a kernel with training row j
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
-        self.name, self.model, self.classifies = name, model, classifies
+        self.name = name
+        self.model = model
+        self.classifies = classifies
         self.warned: set[str] = set()
         self.errors = 0
 

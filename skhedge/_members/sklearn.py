@@ -118,7 +118,8 @@ class SklearnMember(Member):
                 continue
             if position >= self._first_learning and is_incremental(step):
                 step.partial_fit(X, y)
-            X, position = step.transform(X), position + 1
+            X = step.transform(X)
+            position = position + 1
         if weights is not None:
             extra["sample_weight"] = weights
         last.partial_fit(X, y, **extra)

@@ -60,7 +60,8 @@ class SklearnClassifierMember(SklearnMember):
 
     def restore(self, stored: dict[str, Any]) -> None:
         super().restore(stored)
-        self._backlog, self._coded = list(stored["backlog"]), stored.get("coded")
+        self._backlog = list(stored["backlog"])
+        self._coded = stored.get("coded")
 
     def _fit_labels(self, batch: Batch, labels: list[Any], coded: bool) -> None:
         self._coded = labels if coded else None
@@ -132,7 +133,8 @@ class SklearnClassifierMember(SklearnMember):
             except Exception:
                 del self._backlog[position : position + 1]  # or it would fail every later batch
                 raise
-        self.model, self._trained = model, True
+        self.model = model
+        self._trained = True
 
     def _own_classes(self) -> list[Any]:
         return self._decoded(np.asarray(getattr(self.model, "classes_", [])).tolist())

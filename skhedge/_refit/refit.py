@@ -100,7 +100,8 @@ class Refit(Wrapper):
         -------
         $self
         """
-        learned, rows = self._new_state(), as_rows(X)
+        learned = self._new_state()
+        rows = as_rows(X)
         check_some_weight(checked_weights(sample_weight, len(rows)))
         self._add(learned, rows, y, sample_weight)
         learned.fit(self.estimator)
@@ -117,7 +118,8 @@ class Refit(Wrapper):
         """
         x = self._checked_row(x)
         check_one(y, w, self._classifies)
-        learned, rows = self._learned or self._new_state(), RecordRows([x])
+        learned = self._learned or self._new_state()
+        rows = RecordRows([x])
         if w > 0:
             self._check_weighted(w != 1)
             learned.add(rows, [y], [w], self._classifies)
@@ -180,7 +182,8 @@ class Refit(Wrapper):
         return self._member().predict_one(x)
 
     def _answer(self, X: Any, loose: bool) -> np.ndarray:
-        member, rows = self._member(), self._rows(X, loose)
+        member = self._member()
+        rows = self._rows(X, loose)
         forecast = member.predict(rows)
         aligned = (
             self._learned.classes.align([forecast], len(rows)) if self._classifies else forecast
@@ -262,11 +265,10 @@ class Refit(Wrapper):
         tags = super().__sklearn_tags__()
         if task_of(self.estimator) and not isinstance(self.estimator, river_base.Estimator):
             inner = get_tags(self.estimator)
-            tags.input_tags, tags.target_tags.positive_only = (
-                inner.input_tags,
-                inner.target_tags.positive_only,
-            )
-            tags.regressor_tags, tags.classifier_tags = inner.regressor_tags, inner.classifier_tags
+            tags.input_tags = inner.input_tags
+            tags.target_tags.positive_only = inner.target_tags.positive_only
+            tags.regressor_tags = inner.regressor_tags
+            tags.classifier_tags = inner.classifier_tags
             if tags.classifier_tags:
                 tags.classifier_tags.multi_label = False
         return tags

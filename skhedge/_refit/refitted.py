@@ -45,7 +45,9 @@ class Refitted:
         scales = None if all(weight == 1 for weight in weights) else np.array(weights)
         # The rows are copied, since a model may change its input or hold on to it.
         member.fit(Batch(rows.take(np.arange(len(rows))), targets, scales, self.classes.labels))
-        self.member, self.unfitted_rows, self._failing = member, 0, False
+        self.member = member
+        self.unfitted_rows = 0
+        self._failing = False
         self.counts.clear()
 
     def refit(self, estimator: Any) -> None:
@@ -53,8 +55,10 @@ class Refitted:
         try:
             self.fit(estimator)
         except Exception as error:
-            self.unfitted_rows, self.failures = 0, self.failures + 1
-            first, self._failing = not self._failing, True
+            self.unfitted_rows = 0
+            self.failures = self.failures + 1
+            first = not self._failing
+            self._failing = True
             if first:
                 then = (
                     "It has no model yet" if self.member is None else "It keeps its last good model"
@@ -83,7 +87,9 @@ class Refitted:
         if stored["member"] is not None:
             self.member = adapt(NAME, stored["member"]["model"])
             self.member.restore(stored["member"])
-        self.classes, self.counts = Classes(stored["classes"]), Counter(stored["counts"])
-        self.array_keys, self.failures = compact(stored["array_keys"]), stored["failures"]
+        self.classes = Classes(stored["classes"])
+        self.counts = Counter(stored["counts"])
+        self.array_keys = compact(stored["array_keys"])
+        self.failures = stored["failures"]
         self.unfitted_rows = stored["unfitted_rows"]
         return self

@@ -26,7 +26,8 @@ class Window:
     """It holds copies, and fewer than twice `length` rows."""
 
     def __init__(self, length: int) -> None:
-        self.length, self.size = length, 0
+        self.length = length
+        self.size = 0
         self._chunks: deque[_Chunk] = deque()
         self.template: Any = None  # of the latest frame
 
@@ -76,7 +77,8 @@ class Window:
     def restored(cls, stored: dict[str, Any]) -> Self:
         self = cls(stored["length"])
         for chunk in stored["chunks"]:
-            X, keys = chunk["X"], compact(chunk["keys"])
+            X = chunk["X"]
+            keys = compact(chunk["keys"])
             rows = (
                 ArrayRows(X, keys)
                 if keys

@@ -14,7 +14,8 @@ _OPTIONS = ("decay", "stretch")  # format 1 stored them; they follow from the ar
 
 
 def learner_from_1(stored: dict[str, Any]) -> dict[str, Any]:
-    rule, sums = stored["rule"], stored["sums"]
+    rule = stored["rule"]
+    sums = stored["sums"]
     return {"rule": rule, "decay": sums["decay"], "state": _rule_state(sums, rule)}
 
 
@@ -22,7 +23,8 @@ def from_1(stored: dict[str, Any]) -> dict[str, Any]:
     """To as much of format 2 as the next step reads."""
     if (learned := stored["learned"]) is None:
         return stored
-    old, arguments = learned["aggregator"]["game"], learned["aggregator"]["arguments"]
+    old = learned["aggregator"]["game"]
+    arguments = learned["aggregator"]["arguments"]
     state = {"members": old["books"], "expert": _rule_state(old["leader"], arguments["rule"])}
     if arguments["mode"] == "blend":
         state |= _blend_from_1(old, arguments["rule"])
@@ -64,7 +66,9 @@ def _rule_state(sums: dict[str, Any], rule: Any = None) -> dict[str, Any]:
 # Format 3's candidates are: expert, poly, middle, drifting, fresh, lean down, lean up, panel.
 # For each candidate of the old mixture and of the old fit, this is the one that is most like it.
 _OF_MIXTURE, _OF_FIT = [0, 1, 1, 2, 2, 3, 4], [2, 3, 4, 2, 2, 5, 6]  # the fit's, after the mixture
-_CANDIDATES, _MIDDLE, _FIRST_LEAN = 8, 2, 5
+_CANDIDATES = 8
+_MIDDLE = 2
+_FIRST_LEAN = 5
 _MEMORY = 30.0  # rounds, for which what had been learned stands
 
 
@@ -82,11 +86,13 @@ def from_2(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _aggregator(stored: dict[str, Any]) -> dict[str, Any]:
-    old, audit = stored["state"], dict[str, Any]()
+    old = stored["state"]
+    audit = dict[str, Any]()
     state = {name: old[name] for name in ("members", "expert", "correction") if name in old}
     if stored["arguments"]["mode"] == "blend":
         state |= _blend_from_2(old, stored["arguments"]["classifies"], stored["open_ended"])
-        common, scored = old["expert"]["common"], old["members"]["scored"]
+        common = old["expert"]["common"]
+        scored = old["members"]["scored"]
         # If a member had sat out, the stored bound did not hold, and cannot be made up for.
         void = ((common["prior"] > 0) & (scored < common["rounds"])).any()
         audit = {"regrets": old["regrets"], "met": scored > 0, "late": void}
@@ -103,7 +109,8 @@ def _aggregator(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _blend_from_2(old: dict[str, Any], classifies: bool, leans: bool) -> dict[str, Any]:
-    helpers, rounds = old["mixture"]["helpers"], old["expert"]["common"]["rounds"]
+    helpers = old["mixture"]["helpers"]
+    rounds = old["expert"]["common"]["rounds"]
     fit = None if classifies else old.get("fit")
     limit = old["limit"] | {"norm": old["limit"].get("latest", 0.0)}
     return {
@@ -121,7 +128,8 @@ def _skill(fit: Any, helpers: dict[str, Any], scored: np.ndarray) -> dict[str, A
     if fit is not None:
         skill = fit["helpers"]["mid_mean"]["skill"]
         return {"usual": skill["usual"], "own": skill["own"], "typical": skill["median"]}
-    errors, counts = np.sqrt(helpers["steady"]["recent"]), np.minimum(scored, _MEMORY)
+    errors = np.sqrt(helpers["steady"]["recent"])
+    counts = np.minimum(scored, _MEMORY)
     if not scored.any() or not (typical := np.median(errors[scored > 0])) > 0:
         return {}
     return {"own": counts * np.minimum(errors / typical, 10.0), "typical": counts}
@@ -144,7 +152,8 @@ def _fit(fit: Any, mixture: dict[str, Any], leans: bool, rounds: float) -> dict[
 
 def _issue(issue: dict[str, Any]) -> dict[str, Any]:
     """The fields of a waiting prediction, each as rows x width, under their new names."""
-    entries, fields = len(issue["combined"]), dict[str, tuple[np.ndarray, bool]]()
+    entries = len(issue["combined"])
+    fields = dict[str, tuple[np.ndarray, bool]]()
     for name, (start, width, per_entry) in issue["places"].items():
         cells = issue["block"][start : start + width * (entries if per_entry else 1)]
         fields[name] = cells.reshape(-1, width), per_entry
@@ -159,9 +168,11 @@ def _issue(issue: dict[str, Any]) -> dict[str, Any]:
             np.append(fields["limit.as_issued"][0], 0.0)[None],
             False,
         )
-    places, start = {}, 0
+    places = {}
+    start = 0
     for name, (cells, per_entry) in fields.items():
-        places[name], start = (start, cells.shape[1], per_entry), start + cells.size
+        places[name] = (start, cells.shape[1], per_entry)
+        start = start + cells.size
     block = np.concatenate([cells.ravel() for cells, _ in fields.values()])
     return {
         "combined": issue["combined"],

@@ -144,7 +144,8 @@ def _plain_index(index: pd.Index) -> dict[str, Any]:
 
 
 def _index(stored: dict[str, Any]) -> pd.Index:
-    levels, names = [_column(each) for each in stored["levels"]], revived(stored["names"])
+    levels = [_column(each) for each in stored["levels"]]
+    names = revived(stored["names"])
     if len(levels) > 1:
         return pd.MultiIndex.from_arrays(levels, names=names)
     return pd.Index(levels[0], dtype=levels[0].dtype, name=names[0], tupleize_cols=False)

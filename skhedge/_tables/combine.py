@@ -113,7 +113,8 @@ def combine(
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all; got {n_jobs!r}.")
     lazy = nw.dependencies.is_dask_dataframe(df)
-    threads, bounds = n_jobs or (1 if lazy else -1), _checked_levels(level)
+    threads = n_jobs or (1 if lazy else -1)
+    bounds = _checked_levels(level)
     job = Job(int(horizon), settings, prior, bool(weights), verbose, threads, pooling, bounds)
     result: _Frame = (
         combine_lazily(df, roles, models, job)

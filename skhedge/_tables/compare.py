@@ -99,7 +99,8 @@ def compare(
     if wanted and class_col is not None:
         raise ValueError("metrics measure errors of numbers, so they are not for class_col.")
     reading = Reading(df, Roles.among(locals()), models, loss=loss)
-    (names, entrants, rows), table = read_entrants(reading, loss, skip_warm_up, by), reading.targets
+    (names, entrants, rows) = read_entrants(reading, loss, skip_warm_up, by)
+    table = reading.targets
     weights = _weights(reading)
     if by is None:
         report = _report(names, entrants, weights, rows, wanted)
@@ -123,8 +124,11 @@ def read_entrants(
     reading: Reading, loss: Any, skip_warm_up: bool, by: Any = None
 ) -> tuple[list[Any], Entrants, Integers]:
     """The names of the models and the combination, their forecasts, and the targets that count."""
-    table, outcomes, own = reading.targets, reading.outcomes, reading.roles.name
-    listed, scorer = combined_models(reading), reading.scorer(loss)
+    table = reading.targets
+    outcomes = reading.outcomes
+    own = reading.roles.name
+    listed = combined_models(reading)
+    scorer = reading.scorer(loss)
     if not len(table):
         raise ValueError("df is empty: it has no rows.")
     names = [name for name in listed.names if name != by or reading.chosen is not None]
@@ -156,7 +160,8 @@ def read_entrants(
 
 
 def _after_first_outcome(reading: Reading) -> np.ndarray:
-    keys, outcomes = reading.keys, reading.outcomes
+    keys = reading.keys
+    outcomes = reading.outcomes
     schedule = Schedule(keys, 1) if reading.roles.cutoff_col is None else ByCutoff(keys, outcomes)
     rows, timeline = schedule.all_rows()
     informed = np.empty(len(outcomes), bool)

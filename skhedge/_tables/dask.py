@@ -21,7 +21,8 @@ _ROWS_PER_PARTITION = 2**40
 
 
 def combine_lazily(df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job) -> Any:
-    found, names = Table(blank_of(df), roles).roles, None
+    found = Table(blank_of(df), roles).roles
+    names = None
     if found.model_col is not None:
         if isinstance(blank_of(df)[found.model_col].dtype, pd.CategoricalDtype):
             df = df.astype({found.model_col: "string"})  # partitions may differ in categories
@@ -30,7 +31,8 @@ def combine_lazily(df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job
     blank = blank_of(df)
     reading = Reading(blank, roles, chosen, elsewhere=names, loss=job.loss)
     job.check_calendar(reading)
-    results, reports = [roles.name + suffix for suffix in ("", *job.bounds)], list[str]()
+    results = [roles.name + suffix for suffix in ("", *job.bounds)]
+    reports = list[str]()
     if reading.layout.names or found.model_col is None:
         results, reports = job.new_names(reading)
     meta = job.written(reading, dict.fromkeys(results + reports, np.empty(0)), results)

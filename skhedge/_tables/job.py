@@ -45,7 +45,9 @@ class Job:
 
     def new_names(self, reading: Reading) -> tuple[list[str], list[str]]:
         """Of the results, and of what `weights` adds, after the checks that need no rows."""
-        name, models, table = reading.roles.name, reading.models, reading.layout.given
+        name = reading.roles.name
+        models = reading.models
+        table = reading.layout.given
         if not isinstance(name, str) or name in (*table.named, *models.names):
             raise ValueError(f"name must be text and not one of the input columns; got {name!r}.")
         self._prior(reading)
@@ -86,8 +88,10 @@ class Job:
         """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read."""
         self.check_calendar(reading)
         # Outcomes come before models, so that logged labels are named for what they are.
-        schedule, outcomes = self._schedule(reading), reading.outcomes
-        (names, report_names), forecasts = self.new_names(reading), self._forecasts(reading)
+        schedule = self._schedule(reading)
+        outcomes = reading.outcomes
+        (names, report_names) = self.new_names(reading)
+        forecasts = self._forecasts(reading)
         settings = self.settings.changed(
             loss=reading.loss(self.loss), classifies=reading.has_classes
         )
@@ -97,12 +101,11 @@ class Job:
         if self.verbose:
             print(describe(reading, self.horizon), file=sys.stderr)
 
-        chosen, sample = np.ones(len(schedule.starts) - 1, bool), None
+        chosen = np.ones(len(schedule.starts) - 1, bool)
+        sample = None
         if self.pooling != "none" and pooled is None:
-            (pooled, (chosen,)), learns = (
-                choose_sample([take_census(schedule, forecasts, [])]),
-                True,
-            )
+            (pooled, (chosen,)) = choose_sample([take_census(schedule, forecasts, [])])
+            learns = True
         if pooled and learns:
             alike = self.pooling == "complete"
             sample = start_learning(pooled, schedule, np.flatnonzero(chosen), outcomes, alike)
@@ -127,14 +130,16 @@ class Job:
         self, reading: Reading, settings: Settings, forecasts: Forecasts, runner: Runner, bar: tqdm
     ) -> tuple[list[Floats], list[Floats]]:
         """The results and the reports, in the order of `new_names`."""
-        models, options = reading.models, (settings, self._prior(reading), self.pooling)
+        models = reading.models
+        options = (settings, self._prior(reading), self.pooling)
         kind = Classes if reading.has_probabilities else Points
         points = kind(forecasts.points, *options) if forecasts.points else None
         quantiles = Quantiles(forecasts, *options) if forecasts.quantiles else None
         passes = sum(kind.passes for kind in (points, quantiles) if kind) + bool(self.bounds)
         bar.reset(passes * len(reading.targets))
 
-        results, reports = list[Floats](), list[Floats]()
+        results = list[Floats]()
+        reports = list[Floats]()
         if points:
             result = runner.combine(points, self.weights)
             results += [reading.by_row(result.values)]
@@ -169,7 +174,8 @@ class Job:
         return schedule
 
     def _prior(self, reading: Reading) -> dict[Any, float]:
-        names, prior = reading.models.names, self.prior
+        names = reading.models.names
+        prior = self.prior
         if is_by_name(prior):
             medians = {name.removesuffix(MEDIAN): name for name in names if isinstance(name, str)}
             prior = {k if k in names else medians.get(k, k): share for k, share in prior.items()}

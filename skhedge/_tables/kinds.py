@@ -40,7 +40,9 @@ class Kind(ABC):
     def __init__(
         self, entries: list[Columns], settings: Settings, prior: dict[Any, float], pooling: str
     ) -> None:
-        self.entries, self.settings, self.pooling = entries, settings, pooling
+        self.entries = entries
+        self.settings = settings
+        self.pooling = pooling
         self.models = [model for model in prior if any(model in each for each in entries)]
         if pooling != "none":  # all partitions of a long table must agree on the order
             self.models.sort(key=str)
@@ -65,7 +67,8 @@ class Kind(ABC):
         return forecasts
 
     def learn_pooled(self, sample: Sample) -> PooledWeights:
-        decay, partial = self.settings.decay, self.pooling == "partial"
+        decay = self.settings.decay
+        partial = self.pooling == "partial"
         if partial and self.weighs_each_entry:
             return learn_skills(sample, self.residuals(sample), decay)
         return learn_weights(sample, self.residuals(sample), self.prior, decay, partial)
@@ -134,7 +137,8 @@ class Quantiles(Kind):
         self, forecasts: Forecasts, settings: Settings, prior: dict[Any, float], pooling: str
     ) -> None:
         super().__init__(list(forecasts.quantiles.values()), settings, prior, pooling)
-        self.levels, self._points = list(forecasts.quantiles), forecasts.points
+        self.levels = list(forecasts.quantiles)
+        self._points = forecasts.points
         self._by_level = [settings.changed(loss=Pinball(q), correct=False) for q in self.levels]
         self._shifts = settings.correct and pooling == "none"  # a panel widens intervals instead
 
@@ -149,11 +153,9 @@ class Quantiles(Kind):
     def play(self, chunk: Chunk, pooled: PooledWeights | None, with_weights: bool) -> Combined:
         if self.pooling == "complete":
             return self._mixed_completely(chunk, pooled)
-        forecasts, levels, decay = (
-            self.stacked(chunk.rows),
-            np.array(self.levels),
-            self.settings.decay,
-        )
+        forecasts = self.stacked(chunk.rows)
+        levels = np.array(self.levels)
+        decay = self.settings.decay
         if self.settings.mode == "blend":
             played = blend_quantiles(
                 levels, self.prior, decay, forecasts, chunk, pooled, with_weights
@@ -173,7 +175,8 @@ class Quantiles(Kind):
 
     def put_in_order(self, result: Result, point: Floats | None) -> None:
         """In place. Where every model's bound is on the proper side of its point, so is ours."""
-        values, before = result.values, result.values.copy()
+        values = result.values
+        before = result.values.copy()
         for edge, level, own in zip(values, self.levels, self.entries, strict=True):
             pairs = [(own[model], self._points[model]) for model in own if model in self._points]
             if point is not None and pairs and level != 0.5:
@@ -181,7 +184,8 @@ class Quantiles(Kind):
                 excused = np.any([wrong_side(*pair) for pair in pairs], axis=0)
                 excused |= ~np.any([np.isfinite(a) & np.isfinite(b) for a, b in pairs], axis=0)
                 np.copyto(edge, point, where=wrong_side(edge, point) & ~excused)
-        given, in_order = ~np.isnan(values.T), np.sort(values.T, axis=1)
+        given = ~np.isnan(values.T)
+        in_order = np.sort(values.T, axis=1)
         values.T[given] = in_order[~np.isnan(in_order)]  # missing levels keep their place
         for c in range(len(values) if len(result.weights) and not self.settings.correct else 0):
             self._follow_sorting(result.weights[:, c], c, before[c], values[c])

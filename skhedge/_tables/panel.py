@@ -43,7 +43,8 @@ class Census(NamedTuple):
 
 def take_census(schedule: Schedule, forecasts: Forecasts, models: list[Any]) -> Census:
     assert schedule.keys.times is not None
-    rows, hashes = schedule.first_rows(), np.zeros(len(schedule.starts) - 1, np.uint64)
+    rows = schedule.first_rows()
+    hashes = np.zeros(len(schedule.starts) - 1, np.uint64)
     for columns in forecasts.all_columns():
         first = np.array([values[rows] for values in columns.values()])
         cells = pd.util.hash_array(first.ravel()).reshape(first.shape)
@@ -60,7 +61,8 @@ def choose_sample(censuses: list[Census]) -> tuple[Pooled, list[np.ndarray]]:
             "pooling has no one calendar."
         )
     dates, _, models, first_dates, hashes = zip(*censuses, strict=True)
-    first, hashed = np.concatenate(first_dates), np.concatenate(hashes)
+    first = np.concatenate(first_dates)
+    hashed = np.concatenate(hashes)
     order = np.lexsort((hashed, first))
     starts = starts_of(first[order])  # of the series that start together
     sizes = np.diff(starts)
@@ -79,8 +81,10 @@ def start_learning(
 ) -> Sample:
     """Fill `pooled.refits`, and give these series as the sample. `alike` is as for `Schedule`."""
     rows, timeline = schedule.rows_of(series)
-    own, count = outcomes[rows], len(pooled.calendar)
-    arrives, known = pooled.calendar.searchsorted(schedule.times[rows]), ~np.isnan(outcomes[rows])
+    own = outcomes[rows]
+    count = len(pooled.calendar)
+    arrives = pooled.calendar.searchsorted(schedule.times[rows])
+    known = ~np.isnan(outcomes[rows])
     lengths = np.diff(timeline.windows)
     windows = np.bincount(arrives, known / lengths.repeat(lengths), count + 1)[:count].cumsum()
     heard = np.minimum.reduceat(np.where(known, arrives, count), timeline.starts[:-1])
@@ -95,7 +99,8 @@ def start_learning(
 def _refits(windows: Floats, series: Integers) -> Integers:
     """The dates at which enough is new, given how many windows and series have had their outcomes
     by each. So series that each have their own dates take few more refits than others."""
-    refits, wanted = [], 1e-9
+    refits = []
+    wanted = 1e-9
     while (date := windows.searchsorted(wanted)) < len(windows):
         refits.append(date)
         new = min(_MOST_WINDOWS, series[date] / 3, windows[date] / 2)

@@ -36,7 +36,8 @@ class Runner:
         if self.pooled and self.sample:
             self.pooled.weights[type(kind)] = kind.learn_pooled(self.sample)
         pooled = self.pooled.weights[type(kind)] if self.pooled else None
-        entries, targets = len(kind.entries), len(self.outcomes)
+        entries = len(kind.entries)
+        targets = len(self.outcomes)
         shape = len(kind.models) * with_weights, entries if kind.weighs_each_entry else 1, targets
         result = Result(np.empty((entries, targets)), np.empty(shape))
 
@@ -51,7 +52,8 @@ class Runner:
 
     def bands(self, kind: Kind, points: Floats, levels: Floats) -> Floats:
         """The intervals of `level`, as levels x targets."""
-        decay, edges = kind.settings.decay, np.empty((len(levels), len(points)))
+        decay = kind.settings.decay
+        edges = np.empty((len(levels), len(points)))
         if self.pooled and (sample := self.sample):
             given = kind.stacked(sample.rows), points[sample.rows]
             self.pooled.bands = intervals.learn_bands(sample, *given, levels, decay)
@@ -71,7 +73,8 @@ class Runner:
         Both bounds move alike. A shift to one side would chase the waves that all series share.
         """
         assert self.pooled is not None
-        widenings, pairs = self.pooled.widenings, central_intervals(kind.levels).values()
+        widenings = self.pooled.widenings
+        pairs = central_intervals(kind.levels).values()
         by_level = dict(zip(kind.levels, edges, strict=True))
         if sample := self.sample:
             decay = kind.settings.decay
@@ -90,7 +93,9 @@ class Runner:
 
     def _spread(self, fill: Callable[[Chunk], None], kind: Kind) -> None:
         """Call `fill` on chunks of whole series."""
-        schedule, pooled, alike = self.schedule, self.pooled, kind.pooling == "complete"
+        schedule = self.schedule
+        pooled = self.pooled
+        alike = kind.pooling == "complete"
 
         def work(series: range, progress: Progress) -> None:
             rows, timeline = schedule.rows_of(series)
@@ -117,7 +122,8 @@ def _in_threads(
 
     `work` reports often on the rows that it has done, which is also where it is stopped.
     """
-    stopped, lock = threading.Event(), threading.Lock()
+    stopped = threading.Event()
+    lock = threading.Lock()
 
     def progress(done: int) -> None:
         if stopped.is_set():

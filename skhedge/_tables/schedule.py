@@ -17,12 +17,15 @@ class Schedule:
     """Without cutoffs: a row may use the outcomes at least `horizon` rows before it."""
 
     def __init__(self, keys: Keys, horizon: int) -> None:
-        series, times, order = keys.series, keys.times, None
+        series = keys.series
+        times = keys.times
+        order = None
         if times is None:
             order = np.argsort(series, kind="stable")
         elif not _is_sorted(series, times.ticks):
             order = _unique_order(keys, _paired(series, _ranks(times.ticks)))
-        self.keys, self._horizon = keys, horizon
+        self.keys = keys
+        self._horizon = horizon
         self._order = order  # None if the rows are in order
         self.starts = starts_of(series if order is None else series[order])
 
@@ -36,7 +39,8 @@ class Schedule:
         places: Integers | slice
         if isinstance(series, range):
             starts = self.starts[series.start : series.stop + 1]
-            places, starts = slice(starts[0], starts[-1]), starts - starts[0]
+            places = slice(starts[0], starts[-1])
+            starts = starts - starts[0]
         else:
             starts = np.append(0, np.diff(self.starts)[series].cumsum())
             places = np.arange(starts[-1]) + (self.starts[series] - starts[:-1])[groups_of(starts)]
@@ -70,7 +74,8 @@ class Schedule:
         known: Integers = np.maximum(calendar.searchsorted(times) - (self._horizon - 1), 0)
         if alike:
             return known
-        first, own = timeline.starts[timeline.series], np.arange(len(times)) - self._horizon
+        first = timeline.starts[timeline.series]
+        own = np.arange(len(times)) - self._horizon
         by_rows = calendar.searchsorted(times[np.maximum(own, 0)], "right")
         return np.where(own >= first, by_rows, calendar.searchsorted(times[first])).clip(max=known)
 
@@ -84,10 +89,12 @@ class ByCutoff(Schedule):
     def __init__(self, keys: Keys, outcomes: Floats) -> None:
         times, self._cutoffs = read_cutoffs(keys, outcomes)
         self._due, self._made = np.split(_ranks(np.concatenate([times, self._cutoffs])), 2)
-        windows, order = _paired(keys.series, self._made), None
+        windows = _paired(keys.series, self._made)
+        order = None
         if not _is_sorted(windows, self._due):
             order = _unique_order(keys, _paired(_ranks(windows), self._due))
-        self.keys, self._order = keys, order
+        self.keys = keys
+        self._order = order
         self.starts = starts_of(keys.series if order is None else keys.series[order])
 
     @property
@@ -115,13 +122,15 @@ class ByCutoff(Schedule):
 
 def read_cutoffs(keys: Keys, outcomes: Floats) -> tuple[np.ndarray, np.ndarray]:
     """The times and the cutoffs, on one scale."""
-    table, name = keys.table, keys.table.roles.cutoff_col
+    table = keys.table
+    name = keys.table.roles.cutoff_col
     if keys.times is None:
         raise ValueError(
             f"df has the cutoff column {name!r} but no time column {table.asked.time_col!r}. "
             f"Name it with time_col.{long_layout_hint(table)}"
         )
-    (times, kind), values = keys.times, as_index(table.column(name))
+    (times, kind) = keys.times
+    values = as_index(table.column(name))
     missing = values.isna()
     cutoffs = _latest_outcomes(keys, times, outcomes, missing) if missing.any() else times
     if not missing.all():
@@ -146,7 +155,8 @@ def _latest_outcomes(
 ) -> np.ndarray:
     """A row with neither cutoff nor outcome was made at its series' latest outcome, or in a series
     without any, just before its first time."""
-    known, latest = ~np.isnan(outcomes), np.full(keys.series.max() + 1, times.max())
+    known = ~np.isnan(outcomes)
+    latest = np.full(keys.series.max() + 1, times.max())
     np.minimum.at(latest, keys.series, times - 1)
     np.maximum.at(latest, keys.series[known], times[known])
     cutoffs: np.ndarray = latest[keys.series]

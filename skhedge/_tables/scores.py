@@ -14,7 +14,9 @@ from skhedge._typing import Floats, Integers
 from skhedge.losses import Pinball
 from skhedge.losses._loss import Loss, as_loss
 
-MEAN, MEDIAN, BEST = "plain mean", "plain median", "best fixed blend"
+MEAN = "plain mean"
+MEDIAN = "plain median"
+BEST = "best fixed blend"
 METRICS = ("rmse", "mae", "wape", "bias")
 _FEWEST_ROWS = 8  # for a ratio of its own. On fewer, a bold model's luck decides the geometric mean
 _LEAST_SHARE = 1e-12  # so that a row on which only an unused model answers still has a blend
@@ -23,7 +25,8 @@ _FEW = 30  # models; beyond that SLSQP, whose steps take cubic time, is too slow
 
 def losses_of(loss: Loss, outcomes: Floats, forecasts: Floats) -> Floats:
     """NaN where either is missing. Probabilities are entries x targets."""
-    points, losses = np.atleast_2d(forecasts).T, np.full(len(outcomes), np.nan)
+    points = np.atleast_2d(forecasts).T
+    losses = np.full(len(outcomes), np.nan)
     if (scored := np.isfinite(points).all(axis=1) & ~np.isnan(outcomes)).any():
         losses[scored] = loss.of_entries(outcomes[scored], points[scored], ())
     return losses
@@ -41,7 +44,8 @@ def with_plain_rules(columns: Columns, own: Any) -> Columns:
     stacked = _members(columns, own)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of rows in which nobody answers
-        mean, median = np.nanmean(stacked, axis=-1), np.nanmedian(stacked, axis=-1)
+        mean = np.nanmean(stacked, axis=-1)
+        median = np.nanmedian(stacked, axis=-1)
         if median.ndim > 1:  # of probabilities; all are zero if each model is sure of another class
             median = np.where(median.sum(axis=0) > 0, median / median.sum(axis=0), mean)
     return columns | {MEAN: mean, MEDIAN: median}
@@ -57,7 +61,9 @@ class Totals:
     """An entrant's summed loss in each series, beside the plain mean's on the same rows."""
 
     def __init__(self, series: Integers, blocks: Integers) -> None:
-        self.count, self._total, self._series = 0, 0.0, series
+        self.count = 0
+        self._total = 0.0
+        self._series = series
         self._cells = blocks * (series.max() + 1) + series
         self._sums = np.zeros((2, blocks.max() + 1, series.max() + 1))
         self._compared = np.zeros(len(series), bool)
@@ -90,7 +96,8 @@ class Totals:
 
     def interval(self, coverage: float) -> Floats:
         """Around `ratio_by_series`, by the jackknife over blocks. NaN if there is only one."""
-        blocks, ratio = np.flatnonzero(self._sums.any(axis=(0, 2))), self.ratio_by_series()
+        blocks = np.flatnonzero(self._sums.any(axis=(0, 2)))
+        ratio = self.ratio_by_series()
         if len(blocks) < 2 or not 0 < ratio < np.inf:
             return np.full(2, np.nan)
         others = np.log([self.ratio_by_series(block) for block in blocks.tolist()])
@@ -148,13 +155,15 @@ class Entrants(NamedTuple):
             )
         for percent, (low, high) in central_intervals(quantiles).items():
             for name in quantiles[low].keys() & quantiles[high].keys():
-                below, above = quantiles[low][name], quantiles[high][name]
+                below = quantiles[low][name]
+                above = quantiles[high][name]
                 scored = np.isfinite(below) & np.isfinite(above) & ~np.isnan(self.outcomes)
                 inside = ((below <= self.outcomes) & (self.outcomes <= above))[scored]
                 yield name, {f"coverage_{percent}": inside.mean() if len(inside) else np.nan}
 
     def _best_blend(self, points: Columns) -> Floats:
-        outcomes, best = self.outcomes, np.full(points[MEAN].shape, np.nan)
+        outcomes = self.outcomes
+        best = np.full(points[MEAN].shape, np.nan)
         if best.ndim > 1:  # each class is scored against a 1 or a 0
             outcomes = 1.0 * (outcomes == np.arange(len(best))[:, None])
         if (scored := ~np.isnan(self.outcomes) & ~np.isnan(points[MEAN])).any():
@@ -166,7 +175,8 @@ class Entrants(NamedTuple):
 
 def _metrics(outcomes: Floats, forecasts: Floats) -> dict[str, float]:
     scored = np.isfinite(forecasts) & ~np.isnan(outcomes)
-    errors, rows = (forecasts - outcomes)[scored], scored.sum()
+    errors = (forecasts - outcomes)[scored]
+    rows = scored.sum()
     total = np.abs(outcomes[scored]).sum() or np.nan
     with np.errstate(all="ignore"):
         return {

@@ -37,7 +37,8 @@ def from_river(loss: Any) -> Function:
             happened = bool(labels[int(outcome)] == positive)
             if type(loss).__call__ is river_losses.BinaryFocalLoss.__call__:
                 # River's own takes the logarithm of zero for a confident mistake.
-                gamma, beta = vars(loss)["gamma"], vars(loss)["beta"]
+                gamma = vars(loss)["gamma"]
+                beta = vars(loss)["beta"]
                 return np.logaddexp(0, -gamma * (score if happened else -score) - beta) / gamma
             return loss(happened, score)
         if type(loss).__call__ is river_losses.EpsilonInsensitiveHinge.__call__:
@@ -78,11 +79,13 @@ def slopes(function: Function, outcomes: Floats, points: Floats, labels: Sequenc
     rows, entries = points.shape
     if labels:
         step = 1e-4 * np.maximum(points, 1e-8)
-        low, high = np.maximum(points - step, 0), np.minimum(points + step, 1)
+        low = np.maximum(points - step, 0)
+        high = np.minimum(points + step, 1)
     else:
         miss = np.abs(points - outcomes[:, None])
         step = np.where(miss > SAME * np.abs(points), 1e-4 * miss + SAME * np.abs(points), 0)
-        low, high = points - step, points + step
+        low = points - step
+        high = points + step
     nudged = np.eye(entries, dtype=bool)[:, None, :]
     probes = np.stack([np.where(nudged, end, points) for end in (low, high)]).reshape(-1, entries)
     below, above = evaluate(function, np.tile(outcomes, 2 * entries), probes, labels).reshape(

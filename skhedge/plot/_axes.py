@@ -59,7 +59,8 @@ def add_legend(ax: "Axes", artists: list[Any], labels: list[str]) -> None:
     legend = ax.legend(
         artists, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small"
     )
-    room, needed = ax.get_window_extent(), legend.get_window_extent()
+    room = ax.get_window_extent()
+    needed = legend.get_window_extent()
     shrink = min(_LEGEND_SPACE * room.width / needed.width, 0.95 * room.height / needed.height)
     if shrink < 1:
         size = max(shrink * float(legend.get_texts()[0].get_fontsize()), 4)
@@ -67,6 +68,7 @@ def add_legend(ax: "Axes", artists: list[Any], labels: list[str]) -> None:
             artists, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=size
         )
     if figure.figure.get_layout_engine() is None:
-        box, taken = ax.get_position(), (legend.get_window_extent().x1 - room.x1) / room.width
+        box = ax.get_position()
+        taken = (legend.get_window_extent().x1 - room.x1) / room.width
         ax.set_position((box.x0, box.y0, box.width * max(1 - taken, 0.3), box.height))
         ax.set_in_layout(True)  # so that a later tight_layout still counts it

@@ -18,7 +18,8 @@ from skhedge.plot._sources import loss_name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COVERAGE, _MOST_BLOCKS = 0.95, 12
+_COVERAGE = 0.95
+_MOST_BLOCKS = 12
 _FARTHEST = 4.0  # times the loss of the plain mean or the combination; beyond, the axis ends
 
 
@@ -73,7 +74,8 @@ def compare(
     reading = Reading(result, Roles.among(locals()), models, loss=loss)
     _, entrants, rows = read_entrants(reading, loss, skip_warm_up)
     rows = rows[~np.isnan(reading.outcomes[rows])]
-    entrants, blocks = entrants.take(rows), _blocks(reading, rows)
+    entrants = entrants.take(rows)
+    blocks = _blocks(reading, rows)
     totals = entrants.totals(entrants.forecasts, blocks)
     ratios = {each: own.ratio_by_series() for each, own in totals.items() if own.count}
     names = sorted(ratios, key=ratios.__getitem__)
@@ -100,7 +102,8 @@ def compare(
 def _blocks(reading: Reading, rows: Integers) -> Integers:
     """Runs of cutoffs, or else of times, since the rows of one err together. Where windows overlap
     they share outcomes too, so a run is at least as long as the overlap."""
-    keys, overlap = reading.keys, 1
+    keys = reading.keys
+    overlap = 1
     dates = rows if keys.times is None else keys.times.ticks[rows]
     if reading.roles.cutoff_col is not None:
         overlap = round(len(rows) / np.unique([keys.series[rows], dates], axis=1).shape[1] + 0.49)

@@ -70,9 +70,14 @@ def forecast(
     own = reading.find([name])
     if not own.has_any():
         raise ValueError(f"result has no {name!r}. Pass what combine returned, and its name.")
-    series, (x, x_label, rows, _) = one_series(reading), axis_of(reading, latest=True)
-    times, x, rows = len(x), x[-_MOST_TIMES:], rows[-_MOST_TIMES:]
-    forecasts, outcomes, ax = reading.forecasts(own), reading.outcomes[rows], new_axes(ax)
+    series = one_series(reading)
+    (x, x_label, rows, _) = axis_of(reading, latest=True)
+    times = len(x)
+    x = x[-_MOST_TIMES:]
+    rows = rows[-_MOST_TIMES:]
+    forecasts = reading.forecasts(own)
+    outcomes = reading.outcomes[rows]
+    ax = new_axes(ax)
     if reading.has_classes:
         drawn = _classes(ax, x, forecasts.points[name][:, rows], outcomes, reading)
     else:
@@ -110,7 +115,8 @@ def _classes(
     ax: "Axes", x: np.ndarray, chances: Floats, outcomes: Floats, reading: Reading
 ) -> list[Any]:
     """Stacked, with a dot in the band of the class that came true."""
-    labels, known = list(map(str, class_names(reading.targets))), np.flatnonzero(outcomes >= 0)
+    labels = list(map(str, class_names(reading.targets)))
+    known = np.flatnonzero(outcomes >= 0)
     areas = ax.stackplot(x, np.nan_to_num(chances), labels=labels, step="mid", alpha=0.6, lw=0)
     middles = (chances.cumsum(axis=0) - chances / 2)[outcomes[known].astype(int), known]
     ax.set(ylim=(0, 1), ylabel="probability")

@@ -94,7 +94,8 @@ def regret(
 
 
 def _fit_axis(ax: "Axes", regret: np.ndarray, bound: np.ndarray) -> None:
-    reach, top = np.abs(regret).max(), np.nanmax(bound)
+    reach = np.abs(regret).max()
+    top = np.nanmax(bound)
     if top > _BEYOND_HELP * reach > 0:
         margin = 0.05 * reach
         ax.set_ylim(min(regret.min(), 0) - margin, max(regret.max(), 0) + margin)

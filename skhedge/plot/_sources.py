@@ -60,10 +60,12 @@ class Axis(NamedTuple):
 
 def axis_of(reading: Reading, latest: bool = False) -> Axis:
     """A backtest has a value per cutoff, or with `latest` the latest forecast of each time."""
-    keys, rows = reading.keys, np.arange(len(reading.targets))
+    keys = reading.keys
+    rows = np.arange(len(reading.targets))
     if keys.times is None:
         return Axis(rows + 1, "round", rows, rows)
-    ticks, made = keys.times.ticks, None
+    ticks = keys.times.ticks
+    made = None
     if reading.roles.cutoff_col is not None:
         made = read_cutoffs(keys, reading.outcomes)[1]
     order = np.argsort(ticks) if made is None else np.lexsort((made, ticks))
@@ -103,10 +105,12 @@ def mean_weights(weights: Floats, starts: Integers) -> Floats:
 
 def regret_of(reading: Reading, names: list[str], axis: Axis) -> tuple[Floats | None, str]:
     """The combination's deficit against the best model, over the rows that this one answered."""
-    own, by_text = reading.roles.name, {str(name): name for name in reading.layout.names}
+    own = reading.roles.name
+    by_text = {str(name): name for name in reading.layout.names}
     models = reading.find([*(by_text.get(name, name) for name in names), own])
     forecasts = reading.forecasts(models)
-    points, scored = forecasts.points, by_loss(forecasts, reading.scorer("squared_error"))
+    points = forecasts.points
+    scored = by_loss(forecasts, reading.scorer("squared_error"))
     given = {name for _, each in scored for name in each}
     if reading.roles.target_col is None or not given >= set(models.names[:-1]):
         return None, ""
@@ -160,7 +164,8 @@ def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
     reading = read_result(source, roles)
     if not (series := reading.keys.series).any():
         return _with_weights(reading)[0]
-    (names, weights), order = weights_by_target(reading), np.argsort(series, kind="stable")
+    (names, weights) = weights_by_target(reading)
+    order = np.argsort(series, kind="stable")
     starts = starts_of(series[order])[:-1]
     return Panel(reading.keys.series_names(), names, mean_weights(weights[order], starts))
 
@@ -223,10 +228,8 @@ def _of_frame(reading: Reading) -> Rounds:
 
 
 def _with_weights(reading: Reading) -> tuple[Rounds, Axis]:
-    series, axis, (names, weights) = (
-        one_series(reading),
-        axis_of(reading),
-        weights_by_target(reading),
-    )
+    series = one_series(reading)
+    axis = axis_of(reading)
+    (names, weights) = weights_by_target(reading)
     weights = mean_weights(weights[axis.rows], axis.starts)
     return Rounds(axis.x, axis.label, names, weights, None, series=series), axis

@@ -68,7 +68,8 @@ def weights(
     if isinstance(found, Panel):
         return _panel(found, ax)
     starts = bin_starts(len(found.x))
-    bands, span = _smoothed(mean_weights(found.weights, starts)), len(found.x) / len(starts)
+    bands = _smoothed(mean_weights(found.weights, starts))
+    span = len(found.x) / len(starts)
     span *= _width_for(len(starts))
     if len(found.names) > _MOST_BANDS:
         ax = _heat_map(ax, found.x[starts], bands.T, found.names, of_panel=False)
@@ -91,12 +92,11 @@ def _smoothed(weights: np.ndarray) -> np.ndarray:
 
 
 def _stacked(ax: "Axes | None", x: np.ndarray, weights: np.ndarray, labels: list[str]) -> "Axes":
-    ax, colours = new_axes(ax), _COLOURS[: len(labels)]
+    ax = new_axes(ax)
+    colours = _COLOURS[: len(labels)]
     if len(x) == 1:  # an area needs some width
-        x, weights = (
-            np.append(x, x + (np.timedelta64(1, "D") if x.dtype.kind == "M" else 1)),
-            weights[[0, 0]],
-        )
+        x = np.append(x, x + (np.timedelta64(1, "D") if x.dtype.kind == "M" else 1))
+        weights = weights[[0, 0]]
     areas = ax.stackplot(x, weights.T, labels=labels, colors=colours, linewidth=0)
     ax.set(ylim=(0, 1), ylabel="weight")
     add_legend(ax, areas[::-1], labels[::-1])
@@ -105,7 +105,8 @@ def _stacked(ax: "Axes | None", x: np.ndarray, weights: np.ndarray, labels: list
 
 def _panel(panel: Panel, ax: "Axes | None") -> "Axes":
     """Series are grouped by their favourite member, the keenest first."""
-    places, rank = np.arange(len(panel.series)), np.argsort(np.argsort(-panel.weights.sum(axis=0)))
+    places = np.arange(len(panel.series))
+    rank = np.argsort(np.argsort(-panel.weights.sum(axis=0)))
     order = np.lexsort((-panel.weights.max(axis=1), rank[panel.weights.argmax(axis=1)]))
     order = order if len(order) > _MOST_UNSORTED else places
     ax = _heat_map(ax, places, panel.weights[order].T, panel.names, of_panel=True)
@@ -124,13 +125,18 @@ def _heat_map(
     ax = new_axes(ax, height=float(np.clip(1.5 + len(names) / 8, 3.6, 10)))
     from matplotlib import colors
 
-    ranked, places = np.argsort(-shares.sum(axis=1), kind="stable"), np.arange(len(names))
+    ranked = np.argsort(-shares.sum(axis=1), kind="stable")
+    places = np.arange(len(names))
     if of_panel:  # means lie near an equal share, so that is where the colours part
-        equal, label, colours = 1 / len(names), "mean weight (white is an equal share)", "RdBu"
+        equal = 1 / len(names)
+        label = "mean weight (white is an equal share)"
+        colours = "RdBu"
         reach = max(np.quantile(np.abs(shares - equal), _SHOWN_IN_FULL), _LEAST_REACH * equal)
         scale: Any = colors.TwoSlopeNorm(equal, max(equal - reach, 0), equal + reach)
     else:  # by the square root, or small weights would all look like none
-        label, colours, scale = "weight", "Blues", colors.PowerNorm(0.5, 0, shares.max() or 1)
+        label = "weight"
+        colours = "Blues"
+        scale = colors.PowerNorm(0.5, 0, shares.max() or 1)
     mesh = ax.pcolormesh(
         x, places, shares[ranked], shading="nearest", cmap=colours, norm=scale, rasterized=True
     )

@@ -23,8 +23,10 @@ class BOAState(RuleState):
     scores: Scratch[PerMember]
 
     def weigh(self, present: Floats) -> None:
-        weights, roots = self.round.weights, self.roots
-        top, share = -math.inf, 0.0
+        weights = self.round.weights
+        roots = self.roots
+        top = -math.inf
+        share = 0.0
         for k in range(self.size):
             if present[k] > 0 and roots[k] > 0:
                 self.scores[k] = self.corrected_regrets[k] / roots[k] - math.log(roots[k])

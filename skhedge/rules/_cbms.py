@@ -34,7 +34,8 @@ class CBMSState(ExponentialState):
         exponential_weights(self.round, self.deficits, present, rate)
 
     def update(self) -> None:
-        now, variance = self.round, 0.0
+        now = self.round
+        variance = 0.0
         if now.width > 0:
             for k in range(self.size):
                 share = lesser(abs(now.excess[k] - now.mixture) / now.width, 1.0)

@@ -49,7 +49,8 @@ def advance_deficits(common: Common, deficits: Floats, excess: Floats) -> tuple[
     from_summing = 4 * EPSILON * common.best_total * math.sqrt(common.rounds)
     tie = lesser(inherited + from_summing, _LOOSEST_TIE * rise)
 
-    leaders, fallen = 0.0, 0.0
+    leaders = 0.0
+    fallen = 0.0
     for k in range(common.size):
         share = common.prior[k] * (deficits[k] == 0)
         deficit = deficits[k] + excess[k] - rise
@@ -79,7 +80,9 @@ def decay_deficits(common: Common, deficits: Floats) -> None:
 @kernel
 def hedge_round(common: Common, now: Round, deficits: Floats) -> float:
     """Advance the deficits and set `now.gap`. Give Follow the Leader's gap in this round."""
-    gap, leader_gap, rate = 0.0, 0.0, now.rate
+    gap = 0.0
+    leader_gap = 0.0
+    rate = now.rate
     if now.width > 0:  # a level round changes nothing, and must not leave a gap of rounding size
         finite = rate < math.inf
         before = (
@@ -88,7 +91,8 @@ def hedge_round(common: Common, now: Round, deficits: Floats) -> float:
         rise, leader_gap = advance_deficits(common, deficits, now.excess)
         if finite:
             # As reciprocals, the two divisions need not wait for the exponentials.
-            per_mass, per_rate = 1 / before, 1 / greater(rate, TINY)
+            per_mass = 1 / before
+            per_rate = 1 / greater(rate, TINY)
             mix_loss = rise - math.log(posterior_mass(common, deficits, rate) * per_mass) * per_rate
             gap = greater(0.0, now.mixture - mix_loss)
         else:

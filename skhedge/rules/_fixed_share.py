@@ -29,7 +29,8 @@ class FixedShareState(ExponentialState):
         exponential_weights(self.round, self.deficits, present, self.eta)
 
     def update(self) -> None:
-        eta, share = self.eta, self.share
+        eta = self.eta
+        share = self.share
         hedge_round(self.common, self.round, self.deficits)
         if share > 0:
             # Each weight, as a multiple of its prior, is written back as the deficit that gives it.

@@ -51,9 +51,13 @@ class FlipFlopState(ExponentialState):
         # regret <= c0 * flop gap + flip gap, and either gap overshoots its threshold by at most
         # one round. The paper writes alpha and phi / alpha for that round, which needs both to
         # be at least 1; taking the larger of each and 1 extends the proof to all parameters.
-        phi, alpha, log_k, widest = self.phi, self.alpha, self.common.complexity, self.common.widest
+        phi = self.phi
+        alpha = self.alpha
+        log_k = self.common.complexity
+        widest = self.common.widest
         c0 = phi / (phi - 1) + 2
-        c1, c2 = c0 + phi / alpha, greater(phi / alpha, 1.0)
+        c1 = c0 + phi / alpha
+        c2 = greater(phi / alpha, 1.0)
         easy = (c0 * alpha + 1) * self.leader_regret + widest * c0 * greater(alpha, 1.0)
         constant = c1 * ((c1 + 2 / 3) * log_k + math.sqrt(c2 * log_k) + 1) + c2
         return lesser(easy, c1 * worst_case_root(self.common) + widest * constant)

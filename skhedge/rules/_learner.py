@@ -111,20 +111,25 @@ def _run(
 
     Both are NaN if a loss is not finite. Checking here saves reading the matrix twice.
     """
-    prior, t = state.common.prior, 0
+    prior = state.common.prior
+    t = 0
     while True:
         chosen = state.choose_weights(prior)
         regret, bound = state.regret_and_bound()
         if t > 0:
-            records[t - 1]["regret"], records[t - 1]["bound"] = regret, bound
+            records[t - 1]["regret"] = regret
+            records[t - 1]["bound"] = bound
         if t == len(losses):
             return regret, bound
-        record, row, finite = records[t], losses[t], 0
+        record = records[t]
+        row = losses[t]
+        finite = 0
         for k in range(state.size):
             finite += abs(row[k]) < math.inf
         if finite < state.size:
             return math.nan, math.nan
-        record["rate"], record["hedging"] = state.round.rate, state.is_hedging()
+        record["rate"] = state.round.rate
+        record["hedging"] = state.is_hedging()
         record["loss"] = _note_weights(chosen, row, weights[t])
         state.take_losses(prior, row, 1.0)
         record["gap"] = state.round.gap
@@ -241,7 +246,8 @@ class Learner:
         )
 
     def _advance(self, losses: Floats) -> tuple[Floats, np.ndarray]:
-        weights, records = np.empty_like(losses), np.empty(len(losses), _RECORD)
+        weights = np.empty_like(losses)
+        records = np.empty(len(losses), _RECORD)
         before = self._state.buffer.copy()
         regret_and_bound = _run.version(self._state.kind)(self._state, losses, weights, records)
         if math.isnan(regret_and_bound[0]):
@@ -251,14 +257,16 @@ class Learner:
         return weights, records
 
     def _open(self, rule: Recipe, experts: int, decay: float) -> None:
-        self._rule, self._experts = rule, experts
+        self._rule = rule
+        self._experts = experts
         self._state = rule._state_type()(experts)
         self._state.restore(rule._options())
         self._state.start(decay)
         self._weights = self._state.round.weights
 
     def __getstate__(self) -> dict[str, Any]:
-        decay, state = float(self._state.common.decay), self._state.export()
+        decay = float(self._state.common.decay)
+        state = self._state.export()
         return {"format": FORMAT, "rule": self._rule, "decay": decay, "state": state}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:

@@ -22,7 +22,8 @@ class NormalHedgeState(RuleState):
     relative: Scratch[PerMember]  # R over the largest, from 0 to 1
 
     def weigh(self, present: Floats) -> None:
-        weights, largest = self.round.weights, 0.0
+        weights = self.round.weights
+        largest = 0.0
         for k in range(self.size):
             weights[k] = 0.0
             largest = greater_if(self.common.prior[k] > 0, largest, self.regrets[k])
@@ -44,7 +45,8 @@ class NormalHedgeState(RuleState):
         """
         u = 1 + self.common.complexity
         for _ in range(_NEWTON_STEPS):
-            mean, slope = 0.0, 0.0
+            mean = 0.0
+            slope = 0.0
             for k in range(self.size):
                 square = self.relative[k] * self.relative[k]
                 term = self.common.prior[k] * math.exp(u * (square - 1))

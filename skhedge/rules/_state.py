@@ -48,10 +48,12 @@ class Widths(State):
 
     def clip_width(self, spread: float, scale: float) -> tuple[float, float]:
         """Take in a round. Give its width and the factor on its losses, after scaling down."""
-        width, allowed = lesser(spread * scale, HEAVY), self.stretch * self.widest
+        width = lesser(spread * scale, HEAVY)
+        allowed = self.stretch * self.widest
         if self.widest > 0 and width > CLEARLY * allowed:
             self.trimmed += width - allowed
-            width, scale = allowed, allowed / spread
+            width = allowed
+            scale = allowed / spread
         self.widest = greater(self.widest, width)
         return width, scale
 
@@ -106,7 +108,9 @@ class RuleState(State):
     def start(
         self, decay: float, stretch: float = math.inf, precision: float = 4 * EPSILON
     ) -> None:
-        self.common.decay, self.common.stretch, self.common.precision = decay, stretch, precision
+        self.common.decay = decay
+        self.common.stretch = stretch
+        self.common.precision = precision
         self.round.rate = self.round.gap = math.nan
 
     def choose_weights(self, present: Floats) -> Floats:
@@ -151,23 +155,28 @@ def _measure_excess(
     common: Common, now: Round, present: Floats, losses: Floats, scale: float
 ) -> None:
     """Describe the round and add it up. An absent expert is charged the learner's own loss."""
-    lowest, highest, absent = math.inf, -math.inf, 0.0
+    lowest = math.inf
+    highest = -math.inf
+    absent = 0.0
     for k in range(now.size):
         here = present[k] > 0
-        lowest, highest = lesser_if(here, lowest, losses[k]), greater_if(here, highest, losses[k])
+        lowest = lesser_if(here, lowest, losses[k])
+        highest = greater_if(here, highest, losses[k])
         absent += 0.0 if here else 1.0
     # Losses that differ only by rounding are equal, or a rule with no scale would act on noise.
     rounding = common.precision * abs(lowest)
     spread = lesser(highest - lowest, HEAVY) if highest - lowest > rounding else 0.0
     now.width, scale = common.clip_width(spread, scale)
 
-    mixture, best = 0.0, math.inf
+    mixture = 0.0
+    best = math.inf
     for k in range(now.size):
         excess = losses[k] - lowest
         excess = excess if (excess > rounding) & (present[k] > 0) else 0.0
         excess = lesser(lesser(excess, HEAVY) * scale, HEAVY)
         total = common.totals[k] + excess
-        now.excess[k], common.totals[k] = excess, total
+        now.excess[k] = excess
+        common.totals[k] = total
         mixture += now.weights[k] * excess
         best = lesser(best, total)
     if absent > 0:
@@ -179,7 +188,9 @@ def _measure_excess(
             common.totals[k] = total
             best = lesser_if(common.prior[k] > 0, best, total)
 
-    now.lowest, now.mixture, now.anyone_absent = bounded(lowest * scale), mixture, absent > 0
+    now.lowest = bounded(lowest * scale)
+    now.mixture = mixture
+    now.anyone_absent = absent > 0
     common.rounds += 1
     common.own_total += mixture
     common.best_total = best
@@ -190,7 +201,8 @@ def _measure_excess(
 @kernel
 def add_regrets(now: Round, regrets: Floats, latest: Floats, decay: float) -> float:
     """Write the round's regrets into `latest` and add them up. Give the largest in size."""
-    mixture, largest = now.mixture, 0.0
+    mixture = now.mixture
+    largest = 0.0
     for k in range(now.size):
         regret = difference(mixture, now.excess[k])
         latest[k] = regret

@@ -37,7 +37,9 @@ class VariationState(ExponentialState):
         exponential_weights(self.round, self.deficits, present, self.eta)
 
     def update(self) -> None:
-        now, rounds, decay = self.round, self.count + 1, self.common.decay
+        now = self.round
+        rounds = self.count + 1
+        decay = self.common.decay
         for k in range(self.size):
             loss = now.excess[k] + now.lowest
             surprise = loss - self.sums[k] / rounds
@@ -100,7 +102,8 @@ class VariationHedge(Rule):
         rounds, experts = matrix.shape
         leader = np.arange(rounds), matrix.cumsum(axis=0).argmin(axis=1)
         centred = matrix - matrix[:1]  # the same deviations, without cancellation
-        sums, squares = centred.cumsum(axis=0)[leader], (centred**2).cumsum(axis=0)[leader]
+        sums = centred.cumsum(axis=0)[leader]
+        squares = (centred**2).cumsum(axis=0)[leader]
         variation = np.max(squares - sums**2 / np.arange(1, rounds + 1), initial=0)
         if variation == 0 or experts == 1:
             return cls(_FASTEST)

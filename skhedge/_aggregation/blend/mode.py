@@ -35,7 +35,8 @@ from skhedge.losses._kernels import CUSTOM
 from skhedge.rules._mlpoly import MLPolyState
 from skhedge.rules._state import RuleState, normalise
 
-_MOST_RIDGE, _WORST_BRIER = 30.0, 2.0
+_MOST_RIDGE = 30.0
+_WORST_BRIER = 2.0
 _DELAYS = 3.0  # of the outcomes, that the memory spans at least
 _EXACT, _EXACT_ROUNDS = 0.03, 3  # of the next best member's loss, over at least so many
 
@@ -68,8 +69,11 @@ class Blend(Mode):
             rule.start(decay, STRETCH, LOSS_PRECISION)
         self.safeguard.configure(rule_options, decay)
         self.statistics.configure(decay)
-        self.drifting.keeps, self.realised.counts, self.candidates = 0.9, True, SKEW_UP + 1
-        self.stacking.shares.decay, self.stacking.shares.ridge = min(decay, STACKING_MEMORY), RIDGE
+        self.drifting.keeps = 0.9
+        self.realised.counts = True
+        self.candidates = SKEW_UP + 1
+        self.stacking.shares.decay = min(decay, STACKING_MEMORY)
+        self.stacking.shares.ridge = RIDGE
         self.stacking.error_scale.decay = MEMORY
         self.stacking.start_at({TRIMMED: 1.0})
 
@@ -80,11 +84,16 @@ class Blend(Mode):
 
     def ignore_order(self, ignored: bool) -> None:
         """Then nothing is forgotten but by `half_life`, and nothing follows the latest error."""
-        decay, shares, skill = self.expert.common.decay, self.stacking.shares, self.statistics.skill
+        decay = self.expert.common.decay
+        shares = self.stacking.shares
+        skill = self.statistics.skill
         if ignored:
-            self.candidates, shares.decay, skill.decay = TRIMMED + 1, decay, decay
+            self.candidates = TRIMMED + 1
+            shares.decay = decay
+            skill.decay = decay
             return
-        self.candidates, shares.decay = FRESH + 1, min(decay, STACKING_MEMORY)
+        self.candidates = FRESH + 1
+        shares.decay = min(decay, STACKING_MEMORY)
         self.statistics.configure(decay)
 
     def join(self, shares: Floats) -> None:
@@ -92,13 +101,15 @@ class Blend(Mode):
         self.poly.common.set_prior(shares)
 
     def expect_shared(self, pooled: bool) -> None:
-        self.is_shared, self.shared_start = True, self.statistics.of_row.span().start
+        self.is_shared = True
+        self.shared_start = self.statistics.of_row.span().start
         if pooled:
             self.candidates = POOLED + 1
             self.stacking.start_at({TRIMMED: 0.5, POOLED: 0.5})
 
     def prepare(self) -> None:
-        row, of_row = self.row, self.statistics.of_row
+        row = self.row
+        of_row = self.statistics.of_row
         trusted = self.outliers.trust(row.present)
         if self.is_shared:  # the trimmed mean has learned from all steps, and earns more trust
             self.stacking.shares.ridge = lesser(RIDGE * of_row.window[0], _MOST_RIDGE)
@@ -111,8 +122,12 @@ class Blend(Mode):
         self.expert_share = self.safeguard.expert_share()
 
     def propose(self) -> Floats:
-        row, stacking, of_row = self.row, self.stacking, self.statistics.of_row
-        forecasts, expert, weights = of_row.forecasts, self.expert.round.weights, stacking.weights
+        row = self.row
+        stacking = self.stacking
+        of_row = self.statistics.of_row
+        forecasts = of_row.forecasts
+        expert = self.expert.round.weights
+        weights = stacking.weights
         stacking.add(EXPERT, forecasts, expert)
         stacking.add(POLY, forecasts, self.poly.round.weights)
         stacking.add(DRIFTING, forecasts, self.drifting.weights)
@@ -143,7 +158,9 @@ class Blend(Mode):
 
     def has_exact_leader(self) -> bool:
         """Whether one member has been all but exact at this step. Between sales, that is luck."""
-        common, best, second = self.expert.common, math.inf, math.inf
+        common = self.expert.common
+        best = math.inf
+        second = math.inf
         for k in range(self.size):
             total = common.shifts + common.totals[k] if self.row.present[k] > 0 else math.inf
             best, second = lesser(best, total), lesser(second, greater(best, total))
@@ -154,7 +171,9 @@ class Blend(Mode):
         )
 
     def learn(self) -> None:
-        row, of_row, spare = self.row, self.statistics.of_row, self.spare
+        row = self.row
+        of_row = self.statistics.of_row
+        spare = self.spare
         if of_row.spike[0] > 0:
             self.expect_spike(of_row.spike[0], of_row.spike[1])
         if row.classifies and self.candidates > SKEW_DOWN:  # a table's first upset is no surprise
@@ -192,8 +211,11 @@ class Blend(Mode):
         self.safeguard.rule.common.expect(width)
 
     def note_what_widens_the_bound(self) -> None:
-        row, share, expert = self.row, self.expert_share, self.by_expert.loss
-        guarded, mixture = (1 - share) * self.stacked.loss + share * expert, 0.0
+        row = self.row
+        share = self.expert_share
+        expert = self.by_expert.loss
+        guarded = (1 - share) * self.stacked.loss + share * expert
+        mixture = 0.0
         gain = bounded(row.sample_weight * difference(expert, guarded))
         for k in range(self.size):
             mixture += self.expert.round.weights[k] * row.losses[k]

@@ -33,7 +33,10 @@ class PassiveAggressive(State):
         normalise(self.weights, row.present, self.size)
 
     def learn(self, row: Row, forecasts: Floats, cautious: Floats) -> None:
-        weights, reach, present, keeps = self.weights, self.reach, row.present, self.keeps
+        weights = self.weights
+        reach = self.reach
+        present = row.present
+        keeps = self.keeps
         for k in range(self.size):
             weights[k] = keeps * weights[k] + (1 - keeps) * cautious[k]
             reach[k] = 0.0
@@ -47,7 +50,10 @@ class PassiveAggressive(State):
                 reach[k] += bounded(miss * bounded(difference(forecasts[c][k], own)))
 
         guide = present if keeps > 0 else cautious  # shares out what is moved
-        unit, pull, pulled_reach, mass = 1 / squared_miss, 0.0, 0.0, 0.0
+        unit = 1 / squared_miss
+        pull = 0.0
+        pulled_reach = 0.0
+        mass = 0.0
         for k in range(self.size):
             reach[k] = lesser(greater(reach[k], 0.0) * unit, _FARTHEST)
             pull += guide[k] * reach[k]

@@ -39,8 +39,10 @@ class QuantileBlend(State):
     centre_losses: Scratch[PerMember]  # on the same levels
 
     def configure(self, levels: Floats, prior: Floats, decay: float) -> None:
-        self.levels, self.prior = levels, prior
-        self.skill.decay, self.skill.steeper = min(decay, _MEMORY), True
+        self.levels = levels
+        self.prior = prior
+        self.skill.decay = min(decay, _MEMORY)
+        self.skill.steeper = True
         self.skill.error_scale.decay = self.winsoriser.error_scale.decay = MEMORY
 
     def weigh(self, level: int, pooled_skills: Floats) -> float:
@@ -62,12 +64,16 @@ class QuantileBlend(State):
 
     def cap_skills(self) -> None:
         """Scale the skills to sum to 1 with none above its cap. Each pass caps more, or ends."""
-        mass, factor, capped = 0.0, 0.0, -1
+        mass = 0.0
+        factor = 0.0
+        capped = -1
         for k in range(self.size):
             mass += self.present[k]
         per_prior = _MOST_SHARE / mass
         for _ in range(self.size + 1):
-            room, free, count = 1.0, 0.0, 0
+            room = 1.0
+            free = 0.0
+            count = 0
             for k in range(self.size):
                 is_capped = factor * self.skills[k] > per_prior * self.present[k]
                 room -= per_prior * self.present[k] if is_capped else 0.0
@@ -75,13 +81,15 @@ class QuantileBlend(State):
                 count += is_capped
             if count == capped:
                 break
-            factor, capped = room / free, count
+            factor = room / free
+            capped = count
         for k in range(self.size):
             self.skills[k] = lesser(factor * self.skills[k], per_prior * self.present[k])
 
     def score(self, level: int, centre: float, combined: float, outcome: float) -> float:
         """Take in one level of a row, and give the loss of its centre."""
-        quantile, count = self.levels[level], 0
+        quantile = self.levels[level]
+        count = 0
         centre_loss = loss_of(PINBALL, quantile, snapped(centre, outcome), outcome)
         for k in range(self.size):
             loss = loss_of(PINBALL, quantile, snapped(self.forecasts[k], outcome), outcome)
@@ -100,7 +108,8 @@ class QuantileBlend(State):
         skill.error_scale.add(centre_loss)
         skill.error_scale.close()
         for k in range(self.size):
-            own, centre = self.losses[k], self.centre_losses[k]
+            own = self.losses[k]
+            centre = self.centre_losses[k]
             if own + centre > 0:
                 skill.new_own[k], skill.new_typical[k] = skill.in_units(k, own, centre)
             self.losses[k] = self.centre_losses[k] = 0.0
@@ -122,10 +131,13 @@ def play_quantiles(
 ) -> None:
     for position in range(len(steps)):
         step = steps[position]
-        t, outcome = step["row"], step["outcome"]
+        t = step["row"]
+        outcome = step["outcome"]
         for cell in range(len(blank) if step["restarts"] else 0):
             state.buffer[cell] = blank[cell]
-        centre_loss, miss, scored = 0.0, 0.0, 0
+        centre_loss = 0.0
+        miss = 0.0
+        scored = 0
         for level in range(state.entries):
             anyone = False
             for k in range(state.size):

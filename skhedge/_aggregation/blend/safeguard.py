@@ -39,18 +39,22 @@ class Safeguard(State):
         return self.rule.choose_weights(self.rule.common.prior)[1] if self.active else 0.0
 
     def learn(self, stacked: float, expert: float, scale: float) -> None:
-        self.losses[0], self.losses[1] = stacked, expert
+        self.losses[0] = stacked
+        self.losses[1] = expert
         if not self.active:
             self.monitor(bounded(difference(stacked, expert)), scale)
             # The rule starts with the whole deficit, or a few calm rounds would make it forget.
-            self.losses[0], self.losses[1], scale = self.trailing, 0.0, 1.0
+            self.losses[0] = self.trailing
+            self.losses[1] = 0.0
+            scale = 1.0
             self.expert_share()  # the round began before it became active
         if self.active:
             self.rule.take_losses(self.rule.common.prior, self.losses, scale)
 
     def monitor(self, excess: float, scale: float) -> None:
         common = self.rule.common
-        is_first, width = common.widest == 0, common.clip_width(abs(excess), scale)[0]
+        is_first = common.widest == 0
+        width = common.clip_width(abs(excess), scale)[0]
         if is_first:  # nothing could scale it down, so a mistyped value would count for good
             common.trimmed += width
         else:

@@ -39,7 +39,8 @@ class Skill(State):
 
     def in_units(self, member: int, own: float, typical: float) -> tuple[float, float]:
         """The two losses, of which the typical error and the excess over it are clipped apart."""
-        limit, unit = self.error_scale.limit, self.error_scale.value
+        limit = self.error_scale.limit
+        unit = self.error_scale.value
         if unit == 0:
             return (MOST if own > 0 else 0.0), 0.0
         clipped = lesser(typical, limit)
@@ -48,7 +49,8 @@ class Skill(State):
             limit = lesser(
                 limit, greater(self.error_scale.peak, _SURPRISE * math.sqrt(record) * unit)
             )
-        own, typical = greater(clipped + lesser(own - typical, limit), 0.0) / unit, clipped / unit
+        own = greater(clipped + lesser(own - typical, limit), 0.0) / unit
+        typical = clipped / unit
         return (own, typical) if self.steeper else (own * own, typical * typical)
 
     def fading(self) -> float:
@@ -60,7 +62,8 @@ class Skill(State):
         """The record of a member who gave no forecast does not fade."""
         fading = self.fading()
         for k in range(self.size):
-            own, typical = self.new_own[k], self.new_typical[k]
+            own = self.new_own[k]
+            typical = self.new_typical[k]
             decay = fading if own + typical > 0 else 1.0
             self.own[k] = self.own[k] * decay + own
             self.typical[k] = self.typical[k] * decay + typical
@@ -76,21 +79,24 @@ def fill_step_factors(
     The arrays are steps x members, of which the first so many steps count.
     """
     for k in range(own.shape[1]):
-        near_own, near_typical, all_own, all_typical = 0.0, 0.0, 0.0, 0.0
+        near_own = 0.0
+        near_typical = 0.0
+        all_own = 0.0
+        all_typical = 0.0
         for step in range(steps):
             factors[step, k], spare[step, k] = near_own, near_typical  # from the steps before
             near_own = _NEIGHBOUR * (near_own + own[step, k])
             near_typical = _NEIGHBOUR * (near_typical + typical[step, k])
-            all_own, all_typical = all_own + own[step, k], all_typical + typical[step, k]
-        overall, near_own, near_typical = (
-            all_own / all_typical if all_typical > TINY else 0.0,
-            0.0,
-            0.0,
-        )
+            all_own = all_own + own[step, k]
+            all_typical = all_typical + typical[step, k]
+        overall = all_own / all_typical if all_typical > TINY else 0.0
+        near_own = 0.0
+        near_typical = 0.0
         for step in range(steps - 1, -1, -1):
             near_own = _NEIGHBOUR * near_own + own[step, k]
             near_typical = _NEIGHBOUR * near_typical + typical[step, k]
-            found, count = near_own + factors[step, k], near_typical + spare[step, k]
+            found = near_own + factors[step, k]
+            count = near_typical + spare[step, k]
             expected = overall * count
             ratio = expected / greater(found, _LEAST * expected) if expected > TINY else 1.0
             factors[step, k] = math.pow(ratio, 1.5 * count / (count + head_start))

@@ -14,10 +14,12 @@ from skhedge._typing import Floats
 
 # The candidates. Those in use are always the first so many.
 EXPERT, POLY, TRIMMED, DRIFTING, FRESH, SKEW_DOWN, SKEW_UP, POOLED = range(CANDIDATES := 8)
-STACKING_MEMORY, RIDGE = 0.98, 3.0
+STACKING_MEMORY = 0.98
+RIDGE = 3.0
 
 # Most errors of a probability are tiny and a few near 1, so a running unit would clip those.
-_UNIT_OF_PROBABILITIES, _MOST_FOR_PROBABILITIES = 0.4, 4.0
+_UNIT_OF_PROBABILITIES = 0.4
+_MOST_FOR_PROBABILITIES = 4.0
 
 
 class StackingWeights(LeastSquares):
@@ -38,7 +40,8 @@ class Stacking(State):
 
     def add(self, candidate: int, forecasts: Floats, weights: Floats) -> None:
         """Note what a candidate says, and add its share to `weights`. `EXPERT` comes first."""
-        share, earlier = self.shares.weights[candidate], 0.0 if candidate == EXPERT else 1.0
+        share = self.shares.weights[candidate]
+        earlier = 0.0 if candidate == EXPERT else 1.0
         for k in range(self.size):
             self.weights[k] = earlier * self.weights[k] + share * weights[k]
         for c in range(self.entries):
@@ -53,16 +56,21 @@ class Stacking(State):
         self.residual.learn(stacked, row.target)
         scale = self.error_scale
         for c in range(self.entries):
-            own, residual = stacked.forecast[c], self.residual.too_high[c]
+            own = stacked.forecast[c]
+            residual = self.residual.too_high[c]
             for i in range(CANDIDATES):
                 offset = bounded(difference(self.proposals[c][i], own)) if i < candidates else 0.0
                 self.shares.errors[c][i] = offset + residual
-        unit, limit, shift = _UNIT_OF_PROBABILITIES, _MOST_FOR_PROBABILITIES, 1.0
+        unit = _UNIT_OF_PROBABILITIES
+        limit = _MOST_FOR_PROBABILITIES
+        shift = 1.0
         if not row.classifies:
             scale.add(abs(self.residual.too_high[0]))
             scale.close()
             # The past is put in the new unit, so that stormy rounds count more than calm ones.
-            unit, limit, shift = scale.value, scale.limit, lesser(scale.shift, 1 / MEMORY)
+            unit = scale.value
+            limit = scale.limit
+            shift = lesser(scale.shift, 1 / MEMORY)
         # A wide round is shrunk as a whole, or a sliver of a far candidate would seem to help.
         most = limit / unit if unit > 0 else MOST
         per_unit = 1 / greater(unit, self.shares.widest() / most)

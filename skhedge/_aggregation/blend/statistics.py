@@ -65,7 +65,8 @@ class SeriesStatistics(State):
 
     def rank(self, row: Row) -> None:
         """Fill the candidates that go by a forecast's place in its row."""
-        result, middle = self.of_row, 0.0
+        result = self.of_row
+        middle = 0.0
         if self.winsoriser.acted:
             self.ranking.fill(result.forecasts[0], row.present)
         self.trim(row, result.skills, result.trimmed)
@@ -80,7 +81,8 @@ class SeriesStatistics(State):
     def trim(self, row: Row, skills: Floats, weights: Floats) -> None:
         """The trimmed mean by these skills. As far as the series is intermittent, it gives way to
         a mean of all by the skills' squares. Probabilities are not trimmed."""
-        share, mass = 1.0 if row.classifies else self.of_row.spike[0], 0.0
+        share = 1.0 if row.classifies else self.of_row.spike[0]
+        mass = 0.0
         if not row.classifies:
             self.ranked().trimmed_mean(skills, 0.0, weights)
         for k in range(self.size if share > 0 else 0):
@@ -92,8 +94,11 @@ class SeriesStatistics(State):
     def skew(self, row: Row, middle: float, upward: bool, weights: Floats) -> None:
         """The trimmed mean, moved toward the lowest or highest forecast, since members often err
         to one side together. It moves one error scale at most, lest it harm when they fan out."""
-        ranking, result, scale = self.ranked(), self.of_row, self.winsoriser.error_scale.value
-        end, mass = ranking.values[ranking.count - 1 if upward and ranking.count else 0], 0.0
+        ranking = self.ranked()
+        result = self.of_row
+        scale = self.winsoriser.error_scale.value
+        end = ranking.values[ranking.count - 1 if upward and ranking.count else 0]
+        mass = 0.0
         distance = abs(difference(end, middle))
         moved = 0.0 if row.classifies else 1.0 if distance <= scale else scale / distance
         moved *= 1 - result.spike[0] / 2  # a zero is near, and would often be right by luck
@@ -106,7 +111,8 @@ class SeriesStatistics(State):
 
     def pool(self, row: Row, weights: Floats, skills: Floats) -> None:
         """Fill the panel's candidate. What its `weights` leave goes to the trimmed mean."""
-        pooled, rest = self.of_row.pooled, 1.0
+        pooled = self.of_row.pooled
+        rest = 1.0
         self.trim(row, skills, pooled)
         for k in range(self.size):
             rest -= weights[k] if row.present[k] > 0 else 0.0
@@ -119,13 +125,18 @@ class SeriesStatistics(State):
 
         Probabilities have no centre, so all members count.
         """
-        forecasts, floor, below, above = row.forecasts[0], 0.0, -math.inf, math.inf
+        forecasts = row.forecasts[0]
+        floor = 0.0
+        below = -math.inf
+        above = math.inf
         for k in range(self.size):
             here = row.present[k] > 0
             floor = lesser_if(here, floor, row.losses[k])  # a root needs losses of one sign
             below = greater_if(here & (forecasts[k] <= centre), below, forecasts[k])
             above = lesser_if(here & (forecasts[k] >= centre), above, forecasts[k])
-        total, mass, everyone = 0.0, 0.0, row.classifies
+        total = 0.0
+        mass = 0.0
+        everyone = row.classifies
         for k in range(self.size):
             self.errors[k] = math.sqrt(greater(row.losses[k] - floor, 0.0))
             near = everyone | (forecasts[k] == below) | (forecasts[k] == above)

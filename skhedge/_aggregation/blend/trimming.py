@@ -25,31 +25,40 @@ class Ranking(State):
         """A value's place is the number of those before it. This has no branch to mispredict."""
         count = 0
         for k in range(self.size):
-            value, place = values[k], 0
+            value = values[k]
+            place = 0
             for j in range(self.size):
                 before = (values[j] < value) | ((values[j] == value) & (j < k))
                 place += before & (present[j] > 0)
             if present[k] > 0:
-                self.values[place], self.members[place] = value, k
+                self.values[place] = value
+                self.members[place] = k
                 count += 1
         self.count = count
 
     def fill_by_shell_sort(self, values: Floats, present: Floats) -> None:
         count = 0
         for k in range(self.size):
-            self.values[count], self.members[count] = values[k], k
+            self.values[count] = values[k]
+            self.members[count] = k
             count += present[k] > 0
         self.count = count
-        values, members, gap = self.values, self.members, 1
+        values = self.values
+        members = self.members
+        gap = 1
         while 9 * gap < count:
             gap = 3 * gap + 1
         while gap > 0:
             for start in range(gap, count):
-                value, member, place = values[start], members[start], start
+                value = values[start]
+                member = members[start]
+                place = start
                 while place >= gap and values[place - gap] > value:
-                    values[place], members[place] = values[place - gap], members[place - gap]
+                    values[place] = values[place - gap]
+                    members[place] = members[place - gap]
                     place -= gap
-                values[place], members[place] = value, member
+                values[place] = value
+                members[place] = member
             gap //= 3
 
     def median(self) -> float:
@@ -67,7 +76,8 @@ class Ranking(State):
 
     def nearest_distance(self, centre: float, wanted: int) -> float:
         """How far from `centre`, which lies at the middle, one must go to meet `wanted` values."""
-        above, distance = self.count // 2, 0.0
+        above = self.count // 2
+        distance = 0.0
         below = above - 1
         for _ in range(wanted):
             if below < 0 or (
@@ -90,10 +100,13 @@ class Ranking(State):
             total += weights[int(self.members[place])]
         for k in range(self.size):
             kept[k] = 0.0
-        low, high = start * total, stop * total
-        passed, first = 0.0, 0
+        low = start * total
+        high = stop * total
+        passed = 0.0
+        first = 0
         while first < self.count:
-            end, mass = first, 0.0
+            end = first
+            mass = 0.0
             while end < self.count and self.values[end] == self.values[first]:
                 mass += weights[int(self.members[end])]
                 end += 1

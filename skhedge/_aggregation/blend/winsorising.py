@@ -64,13 +64,16 @@ class Winsoriser(State):
         self.find_centre(forecasts, present)
         if self.change.count > 1:  # before that, nothing could expose a wild centre
             self.check_centre(forecasts, present)
-        self.as_issued[0], self.as_issued[2] = self.centre, self.spread
+        self.as_issued[0] = self.centre
+        self.as_issued[2] = self.spread
         self.as_issued[1] = self.latest if self.has_latest else self.centre
 
     def apply(self, forecasts: Floats, present: Floats, result: Winsorised) -> None:
         self.locate(forecasts, present)
         winsorised = result.forecasts[0]
-        centre, unit, moved = self.centre, self.unit(self.spread), 0.0
+        centre = self.centre
+        unit = self.unit(self.spread)
+        moved = 0.0
         # Whoever stays where the outcomes usually lie is not wild, even if all others leave.
         ordinary = CLEARLY * 2 * _NEAR * self.error_scale.value
         for k in range(self.size):
@@ -103,7 +106,8 @@ class Winsoriser(State):
         ranking = self.ranking
         ranking.fill(forecasts, voters)
         half = ranking.count // 2
-        low, high = ranking.values[(ranking.count - 1) // 2], ranking.values[half]
+        low = ranking.values[(ranking.count - 1) // 2]
+        high = ranking.values[half]
         votes = self.has_latest and ranking.count == 2
         self.centre = greater(low, lesser(self.latest, high)) if votes else ranking.median()
         self.spread = ranking.nearest_distance(self.centre, half + 1)
@@ -128,7 +132,8 @@ class Winsoriser(State):
     def spell_centre(self, weights: Floats) -> None:
         """Give the weights, on the two forecasts in the middle, that make the centre."""
         ranking = self.ranking
-        below, above = (ranking.count - 1) // 2, ranking.count // 2
+        below = (ranking.count - 1) // 2
+        above = ranking.count // 2
         # Halving would do, but the compiler may subtract first and so overflow.
         up = lesser(self.centre / 2 - ranking.values[below] / 2, _WIDEST)
         down = lesser(ranking.values[above] / 2 - self.centre / 2, _WIDEST)
@@ -143,18 +148,24 @@ class Winsoriser(State):
         self, forecasts: Floats, present: Floats, as_issued: Floats, outcome: float, decay: float
     ) -> None:
         """`decay` is as for `RunningMean.add`. The round ends when `error_scale` is closed."""
-        centre, near, count = as_issued[0], _NEAR * self.unit(as_issued[2]), 0.0
+        centre = as_issued[0]
+        near = _NEAR * self.unit(as_issued[2])
+        count = 0.0
         miss = nearest = abs(difference(centre, outcome))
         for k in range(self.size):
-            here, allowed = present[k] > 0, self.allowances[k]
+            here = present[k] > 0
+            allowed = self.allowances[k]
             allowed *= _ALLOWANCE_DECAY if decay < 1 else 1.0
-            distance, error = lesser(abs(forecasts[k] - centre), HEAVY), abs(forecasts[k] - outcome)
-            right, misused = 2 * CLEARLY * error < miss, 2 * distance > allowed
+            distance = lesser(abs(forecasts[k] - centre), HEAVY)
+            error = abs(forecasts[k] - outcome)
+            right = 2 * CLEARLY * error < miss
+            misused = 2 * distance > allowed
             judged = greater(allowed, distance) if right else allowed / 2 if misused else allowed
             self.allowances[k] = judged if here & (distance > CLEARLY * near) else allowed
             step = 1 - MEMORY if here else 0.0
             self.deviations[k] += step * (lesser(distance, near) - self.deviations[k])
-            nearest, count = lesser_if(here, nearest, error), count + (1.0 if here else 0.0)
+            nearest = lesser_if(here, nearest, error)
+            count = count + (1.0 if here else 0.0)
         # At first, a wild one of two would have been half of the centre.
         blind = count == 2 and self.error_scale.count == 0
         self.learn_error(nearest if blind else miss, as_issued[1], outcome, decay)
@@ -167,7 +178,8 @@ class Winsoriser(State):
         most = lesser(self.change.value, self.error_scale.value)
         self.level += (1 - decay) * greater(-most, lesser(outcome - self.level, most))
         self.level = self.level if self.has_latest else outcome
-        self.latest, self.has_latest = outcome, True
+        self.latest = outcome
+        self.has_latest = True
 
 
 class OutlierMask(State):

@@ -45,8 +45,11 @@ def first_pass(
     state = (FirstPass if settings.classifies else FirstPass.with_one_entry())(members, entries)
     state.statistics.configure(settings.decay)
     settings.configure_row(state.row)
-    span, function = state.statistics.of_row.span(), settings.loss.function
-    state.prior, state.shared_start, state.row.relative_weight = prior / prior.sum(), span.start, 1
+    span = state.statistics.of_row.span()
+    function = settings.loss.function
+    state.prior = prior / prior.sum()
+    state.shared_start = span.start
+    state.row.relative_weight = 1
     losses = np.empty((0, 0)) if function is None else members_losses(function, outcomes, forecasts)
     order = timeline.starts, timeline.windows, timeline.known, timeline.arrivals, timeline.ahead
     panel = (pooled.weights, pooled.skills) if pooled else (np.empty((0, 0)), np.empty((0, 0, 0)))
@@ -77,18 +80,24 @@ def _first_pass(
     by_step: Floats,
     shared: Floats,
 ) -> None:
-    row, statistics, skill = state.row, state.statistics, state.statistics.skill
+    row = state.row
+    statistics = state.statistics
+    skill = state.statistics.skill
     series = settled = 0
-    own, typical, factors = by_step[_OWN], by_step[_TYPICAL], by_step[_FACTORS]
+    own = by_step[_OWN]
+    typical = by_step[_TYPICAL]
+    factors = by_step[_FACTORS]
     for window in range(len(windows) - 1):
         first = windows[window]
         if first == starts[series]:
             for cell in range(len(blank)):
                 state.buffer[cell] = blank[cell]
-            series, settled = series + 1, first
+            series = series + 1
+            settled = first
 
         # Outcomes that come together err together, so n of them count as the root of n.
-        discount, decay = 1 / math.sqrt(greater(float(known[first] - settled), 1.0)), MEMORY
+        discount = 1 / math.sqrt(greater(float(known[first] - settled), 1.0))
+        decay = MEMORY
         for turn in range(2):  # an outcome is scored once the scales have had them all
             for place in range(settled, known[first]):
                 t = arrivals[place]
@@ -99,7 +108,8 @@ def _first_pass(
                 for k in range(state.size if len(given_losses) else 0):
                     row.losses[k] = given_losses[t, k]
                 row.score()
-                error, step = statistics.typical_error(row, issued[t, 0]), ahead[t]
+                error = statistics.typical_error(row, issued[t, 0])
+                step = ahead[t]
                 if turn == 0:
                     statistics.measure(row, issued[t], error, decay)
                     decay = 1.0

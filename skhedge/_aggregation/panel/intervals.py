@@ -23,20 +23,27 @@ from skhedge._kernels.state import State
 from skhedge._typing import Floats, Integers
 
 # A row's factor has these shares of its spread and of its size, each over its running mean.
-_BY_SPREAD, _BY_SIZE = 0.2, 0.5
+_BY_SPREAD = 0.2
+_BY_SIZE = 0.5
 _FAR_MEMBER = 3.0  # in median distances; no member adds more than that to the spread
 _ROUNDING, _NEGLIGIBLE = 1e-9, 0.01  # of the forecast and of the scale: nothing was uncertain
 _BREAK = 1000.0  # a score beyond this marks a break or a typing error, and not a tail
 _MOST_WIDENING = 2.0  # the far tails rest on a few dates, at which many series missed together
 # The bins are even up to about `_FINE`, and from there grow in proportion.
-_BINS, _FINE, _LARGEST = 96, 0.5, 20.0
+_BINS = 96
+_FINE = 0.5
+_LARGEST = 20.0
 _BINS_PER_UNIT = _BINS / 2 / math.asinh(_LARGEST / _FINE)
 _EDGES = _FINE * np.sinh((np.arange(_BINS + 1) - _BINS / 2) / _BINS_PER_UNIT)
 _SCORE_MEMORY = 0.995  # per round
 # Before any score, they are taken to be so many draws from Student's t.
-_PRIOR_SCORES, _DEGREES, _PRIOR_WIDTH = 50.0, 4.0, 1.1
+_PRIOR_SCORES = 50.0
+_DEGREES = 4.0
+_PRIOR_WIDTH = 1.1
 # The steps' factors start as this power of the step, and each leaves that law after so many scores.
-_PRIOR_POWER, _POWER_RIDGE, _OWN_FACTOR = 0.25, 20.0, 30.0
+_PRIOR_POWER = 0.25
+_POWER_RIDGE = 20.0
+_OWN_FACTOR = 30.0
 
 
 _Order = tuple[Integers, Integers, Integers, Integers]
@@ -76,17 +83,20 @@ def bands(
     pooled: ScoreTables | None,
 ) -> Floats:
     """Rows x levels."""
-    timeline, rounds = chunk.timeline, chunk.refits
+    timeline = chunk.timeline
+    rounds = chunk.refits
     errors = _errors(
         timeline, forecasts, points, chunk.outcomes, None if pooled else timeline.arrives
     )
     if pooled is None:
-        first, rounds = timeline.windows[:-1], groups_of(timeline.windows)
+        first = timeline.windows[:-1]
+        rounds = groups_of(timeline.windows)
         restarts = np.where(first == timeline.starts[timeline.series[first]], first, -1)
         order = timeline.arrivals, timeline.known[first], restarts, rounds
         pooled = _learn_scores(errors, order, levels, decay)
     factors, laws, quantiles = pooled
-    scales, far = np.empty(len(points)), errors.steps >= factors.shape[1]
+    scales = np.empty(len(points))
+    far = errors.steps >= factors.shape[1]
     scales[~far] = factors[rounds[~far], errors.steps[~far]]
     power, centre = laws[rounds[far]].T
     scales[far] = np.exp(power * (np.log(errors.steps[far] + 1) - centre))
@@ -120,7 +130,8 @@ def learn_widening(
 
 def widening_units(chunk: Chunk, low: Floats, high: Floats) -> Floats:
     """The unit of `learn_widening` for each row, as it was known."""
-    timeline, sizes = chunk.timeline, np.abs(_miss(low / 2 + high / 2, chunk.outcomes))
+    timeline = chunk.timeline
+    sizes = np.abs(_miss(low / 2 + high / 2, chunk.outcomes))
     scales = timeline.as_known(_mean_size(timeline, sizes, timeline.arrives))
     return np.nan_to_num(_units(low, high, scales))
 
@@ -147,12 +158,14 @@ def _errors(
     timeline: Timeline, forecasts: Floats, points: Floats, outcomes: Floats, rounds: Integers | None
 ) -> _Errors:
     """`rounds` says which rows teach the steps' factors together, if they do."""
-    errors, present = _miss(points, outcomes), np.isfinite(forecasts[:, 0])
+    errors = _miss(points, outcomes)
+    present = np.isfinite(forecasts[:, 0])
     distances = np.abs(_miss(points[:, None], np.where(present, forecasts[:, 0], np.nan)))
     distances = np.minimum(distances, _FAR_MEMBER * medians(distances))
     spreads = np.nansum(distances, axis=1) / np.maximum(present.sum(axis=1), 1)
     teaches = np.abs(errors) + spreads > 0
-    factors, with_sign = np.ones(len(points)), timeline.any_known(outcomes < 0)
+    factors = np.ones(len(points))
+    with_sign = timeline.any_known(outcomes < 0)
     # Where outcomes take either sign, a forecast near zero is no more certain than another.
     for share, values in ((_BY_SPREAD, spreads), (_BY_SIZE * ~with_sign, np.abs(points))):
         after = _mean_size(timeline, np.where(teaches, values, np.nan), timeline.arrives)
@@ -196,7 +209,9 @@ class _Scores(State):
 
     def fill_quantiles(self, levels: Floats, quantiles: Floats) -> None:
         """`levels` ascend."""
-        total, below, i = 0.0, 0.0, 0
+        total = 0.0
+        below = 0.0
+        i = 0
         for each in range(_BINS):
             total += self.counts[each]
         for place in range(len(levels)):
@@ -209,17 +224,22 @@ class _Scores(State):
 
     def fill_factors(self, factors: Floats, law: Floats) -> None:
         """Each step's mean size over that of all, drawn toward a power of the step."""
-        seen, sizes, centre = 0.0, 0.0, 0.0
+        seen = 0.0
+        sizes = 0.0
+        centre = 0.0
         for step in range(self.size):
-            seen, sizes = seen + self.seen[step], sizes + self.sizes[step]
+            seen = seen + self.seen[step]
+            sizes = sizes + self.sizes[step]
             centre += self.seen[step] * self.log_steps[step]
         centre, unit = (centre / seen, seen / sizes) if sizes > 0 else (0.0, 0.0)
-        rise, run = _POWER_RIDGE * _PRIOR_POWER, _POWER_RIDGE
+        rise = _POWER_RIDGE * _PRIOR_POWER
+        run = _POWER_RIDGE
         for step in range(self.size):
             offset = self.log_steps[step] - centre
             rise += offset * self.sizes[step] * unit
             run += offset * offset * self.seen[step]
-        law[0], law[1] = greater(0.0, lesser(rise / run, 1.0)), centre
+        law[0] = greater(0.0, lesser(rise / run, 1.0))
+        law[1] = centre
         for step in range(self.size):
             by_law = math.exp(law[0] * (self.log_steps[step] - centre))
             own = self.seen[step] if sizes > 0 else 0.0
@@ -240,8 +260,10 @@ def _learn_scores(
 ) -> ScoreTables:
     """`order` is as for `_learn`. At first the quantile of level `centre` is zero."""
     steps = errors.steps[~np.isnan(errors.values)].max(initial=0) + 1
-    state, rounds = _Scores(min(int(steps), MOST_STEPS)), len(order[1])
-    state.decay, state.edges = min(decay, _SCORE_MEMORY), _EDGES
+    state = _Scores(min(int(steps), MOST_STEPS))
+    rounds = len(order[1])
+    state.decay = min(decay, _SCORE_MEMORY)
+    state.edges = _EDGES
     state.log_steps = np.log(np.arange(state.size) + 1)
     shares = special.stdtr(_DEGREES, _EDGES / _PRIOR_WIDTH + special.stdtrit(_DEGREES, centre))
     state.prior = _PRIOR_SCORES * np.diff([0, *shares[1:-1], 1])
@@ -281,7 +303,8 @@ def _learn(
             if not faded:
                 state.fade(state.decay)
                 faded = True
-            step, then = steps[t], made[t]
+            step = steps[t]
+            then = made[t]
             if step < state.size:
                 factor = factors[then, step]
                 state.sizes[step] += lesser(sizes[t], MOST)

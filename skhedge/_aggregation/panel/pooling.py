@@ -16,7 +16,8 @@ from skhedge._typing import Floats, Integers
 MOST_STEPS = 200  # that a panel tells apart, so that its tables do not grow with the horizon
 _RIDGE_TOWARD_PRIOR = 10.0
 _REWEIGHINGS = 10  # of a refit's rows, under any loss but squared error
-_SWEEPS, _SWEPT_CELLS = 300, 10**7
+_SWEEPS = 300
+_SWEPT_CELLS = 10**7
 _LOUDEST = 6.0  # a series' mean squared error of the members, over that of their centre
 
 
@@ -32,7 +33,8 @@ class PooledWeights(NamedTuple):
     def blank(
         cls, refits: int, members: int, steps: int, products: bool = False
     ) -> "PooledWeights":
-        weights, skills = np.zeros((refits, members)), np.ones((refits, steps, members))
+        weights = np.zeros((refits, members))
+        skills = np.ones((refits, steps, members))
         return cls(weights, skills, np.zeros((refits * products, members, members)), weights > 0)
 
     def filled(self, learned: Integers) -> "PooledWeights":
@@ -50,7 +52,8 @@ class _Products:
 
     def __init__(self, series: int, rows: int, size: int) -> None:
         self._by_series = np.zeros((series, size, size)) if series * size <= 2 * rows else None
-        self._errors, self._series = np.empty((0, size)), np.empty(0, np.int64)
+        self._errors = np.empty((0, size))
+        self._series = np.empty(0, np.int64)
         self._squares = np.zeros((2, series))  # of the centre's errors, and of the members'
 
     def shares(
@@ -85,18 +88,22 @@ class _Skills:
     """Each member's summed loss beside the centre's, by step."""
 
     def __init__(self, steps: int, members: int, decay: float, power: float) -> None:
-        self._sums, self._reached = np.zeros((2, steps, members)), 1
-        self._decay, self._power = decay, power
+        self._sums = np.zeros((2, steps, members))
+        self._reached = 1
+        self._decay = decay
+        self._power = power
 
     def after(self, residuals: Residuals, rows: Integers, steps: Integers, series: int) -> Floats:
         """Steps x members, once these rows are in. `series` is how many there have been."""
         both = np.dstack([residuals.errors[rows], residuals.centres[rows]])
-        losses, given = residuals.losses(rows, both), ~np.isnan(both[..., :-1])
+        losses = residuals.losses(rows, both)
+        given = ~np.isnan(both[..., :-1])
         self._sums *= self._decay
         for sums, each in zip(self._sums, (losses[..., :-1], losses[..., -1:]), strict=True):
             np.add.at(sums, steps, np.where(given, each, 0.0).sum(axis=1))
         self._reached = reached = max(self._reached, steps.max() + 1)
-        (own, typical), (spare, factors) = self._sums, np.empty(self._sums.shape)
+        (own, typical) = self._sums
+        (spare, factors) = np.empty(self._sums.shape)
         head_start = STEP_HEAD_START * math.sqrt(series)  # series err together
         _step_factors.version()(own, typical, reached, head_start, spare, factors)
         factors[reached:] = factors[reached - 1]
@@ -119,26 +126,38 @@ def learn_weights(
 ) -> PooledWeights:
     """Partial pooling starts at the trimmed mean, which comes last among the columns. Complete
     pooling must stay linear, and so starts at the prior."""
-    members, decay, timeline = len(prior), min(decay, POOLED_MEMORY), sample.timeline
-    size, prior, count = members + partial, prior / prior.sum(), len(timeline.starts) - 1
+    members = len(prior)
+    decay = min(decay, POOLED_MEMORY)
+    timeline = sample.timeline
+    size = members + partial
+    prior = prior / prior.sum()
+    count = len(timeline.starts) - 1
     steps = np.minimum(timeline.ahead, MOST_STEPS - 1) * partial
     width = steps[residuals.usable].max(initial=0) + 1
     learned = PooledWeights.blank(sample.length, members, width, not partial)
-    past, skills = _Products(count, residuals.centres.size, size), _Skills(width, members, decay, 2)
-    weights, seen = np.zeros(size), np.zeros(members, bool)
+    past = _Products(count, residuals.centres.size, size)
+    skills = _Skills(width, members, decay, 2)
+    weights = np.zeros(size)
+    seen = np.zeros(members, bool)
     for refit, rows, so_far, farthest in _by_refit(sample, residuals.usable):
-        errors, series = residuals.errors[rows], timeline.series[rows]
+        errors = residuals.errors[rows]
+        series = timeline.series[rows]
         factors = np.full(count, decay)
         factors[series] *= residuals.shifts[rows] ** 2
         seen = seen | (present := ~np.isnan(errors)).any(axis=(0, 1))
-        joined, start, ridge = seen, prior, _RIDGE_TOWARD_PRIOR
+        joined = seen
+        start = prior
+        ridge = _RIDGE_TOWARD_PRIOR
         if partial:
             learned.skills[refit] = own = skills.after(residuals, rows, steps[rows], so_far)
             middles = residuals.middles(errors, prior, own[steps[rows]])
-            errors, joined = np.dstack([errors, middles]), np.append(seen, True)
-            start, ridge = np.eye(1, size, members)[0], farthest * math.sqrt(so_far)
+            errors = np.dstack([errors, middles])
+            joined = np.append(seen, True)
+            start = np.eye(1, size, members)[0]
+            ridge = farthest * math.sqrt(so_far)
         shares = past.shares(residuals, rows, series, factors)
-        weights, earlier = weights if weights.any() else start * joined, past.faded(factors, shares)
+        weights = weights if weights.any() else start * joined
+        earlier = past.faded(factors, shares)
         series = series.repeat(errors.shape[1])
         for _ in range(1 + (not present.all()) if residuals.are_squared else _REWEIGHINGS):
             # A member who sits out is charged the error of the others' combination.
@@ -148,7 +167,8 @@ def learn_weights(
             products = earlier + (flat.T * shares[series]) @ flat
             weights = _solved(weights, products, start, ridge, joined)
         past.add(series, flat)
-        learned.weights[refit], learned.joined[refit] = weights[:members], seen
+        learned.weights[refit] = weights[:members]
+        learned.joined[refit] = seen
         learned.products[refit : refit + 1] = products[:members, :members]
     return learned.filled(sample.arrives[residuals.usable])
 
@@ -194,7 +214,8 @@ def _by_refit(sample: Sample, usable: np.ndarray) -> Iterator[tuple[int, Integer
     ends = sample.arrives[rows].searchsorted(np.arange(sample.length + 1))
     is_first = np.zeros(len(rows), bool)
     is_first[np.unique(sample.timeline.series[rows], return_index=True)[1]] = True
-    series, steps = is_first.cumsum(), np.maximum.accumulate(sample.timeline.ahead[rows] + 1)
+    series = is_first.cumsum()
+    steps = np.maximum.accumulate(sample.timeline.ahead[rows] + 1)
     for refit in np.flatnonzero(np.diff(ends)).tolist():
         end = ends[refit + 1]
         yield refit, rows[ends[refit] : end], series[end - 1], steps[end - 1]
@@ -204,7 +225,9 @@ def _solved(
     weights: Floats, products: Floats, start: Floats, ridge: float, among: np.ndarray
 ) -> Floats:
     """The best weights among some members, searched for from `weights`."""
-    own, start, solved = weights[among], start[among], np.zeros_like(weights)
+    own = weights[among]
+    start = start[among]
+    solved = np.zeros_like(weights)
     sweeps = min(_SWEEPS, max(_SWEPT_CELLS // len(own) ** 2, 10))
     own /= own.sum()
     products = products[among][:, among].ravel()
@@ -241,7 +264,8 @@ _step_factors = EntryPoint(fill_step_factors)
 @EntryPoint
 def _add_products(series: Integers, errors: Floats, by_series: Floats) -> None:
     for t in range(len(series)):
-        products, row = by_series[series[t]], errors[t]
+        products = by_series[series[t]]
+        row = errors[t]
         for i in range(len(row)):
             for j in range(len(row)):
                 products[i, j] += row[i] * row[j]

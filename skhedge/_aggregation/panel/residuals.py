@@ -17,7 +17,8 @@ from skhedge.losses._loss import Loss
 
 POOLED_MEMORY = 0.99  # per refit
 _FARTHEST = 0.7  # a member's distance from the centre, as a part of the limit on the centre's error
-_UNIT_OF_PROBABILITIES, _LEAST_CHANCE = 0.7, 0.01
+_UNIT_OF_PROBABILITIES = 0.7
+_LEAST_CHANCE = 0.01
 _LEAST_ERROR = 0.25  # a smaller one would weigh without bound under absolute loss
 
 
@@ -37,7 +38,8 @@ class Residuals:
 
     def __init__(self, sample: Sample, forecasts: Floats, losses: list[Loss]) -> None:
         """There is a loss for each entry."""
-        self._outcomes, self._losses = sample.outcomes, losses
+        self._outcomes = sample.outcomes
+        self._losses = losses
         self.are_squared = all(loss.kind == SQUARED for loss in losses)
         errors = forecasts / 2 - sample.outcomes[:, None, None] / 2  # halved, lest it overflow
         errors[np.isinf(errors)] = np.nan
@@ -47,7 +49,8 @@ class Residuals:
         with np.errstate(all="ignore"):
             # Clipped together, all members would look alike in a spike.
             self.centres = centres.clip(-limits, limits) / self._units
-            distances, farthest = errors - centres, _FARTHEST * limits
+            distances = errors - centres
+            farthest = _FARTHEST * limits
             # A sliver of a clipped member would seem to cancel a bias, so it errs with the centre.
             wild = (np.abs(distances) > 2 * limits) & (np.abs(errors) > np.abs(centres))
             distances = np.where(wild & (centres != 0), np.copysign(farthest, centres), distances)
@@ -77,8 +80,10 @@ class Residuals:
         return means
 
     def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
-        scale, sizes = ErrorScale(1), np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
-        scale.decay, scale.believes = POOLED_MEMORY, True
+        scale = ErrorScale(1)
+        sizes = np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
+        scale.decay = POOLED_MEMORY
+        scale.believes = True
         units, limits, shifts = sample.timeline.running(scale, sizes, sample.arrives)
         limits = np.minimum(limits, 2 * MOST * units)
         return units[:, None, None], limits[:, None, None], shifts
@@ -102,7 +107,8 @@ class ClassResiduals(Residuals):
         given = (~np.isnan(forecasts[:, :1])).sum(axis=2, keepdims=True)
         self.centres = np.nansum(self.errors, axis=2, keepdims=True) / np.maximum(given, 1)
         self.usable = ~np.isnan(sample.outcomes) & (given[:, 0, 0] > 0)
-        self.shifts, self.are_squared = np.ones(len(forecasts)), loss.kind != LOG
+        self.shifts = np.ones(len(forecasts))
+        self.are_squared = loss.kind != LOG
 
     def pulls(self, rows: Integers, errors: Floats) -> Floats:
         """Pearson's statistic has the slope of the log loss."""
@@ -123,7 +129,8 @@ class ClassResiduals(Residuals):
 
 def medians(values: Floats) -> Floats:
     """Over the last axis, which is kept. NaN where all are."""
-    ranked, last = np.sort(values, axis=-1), (~np.isnan(values)).sum(axis=-1, keepdims=True) - 1
+    ranked = np.sort(values, axis=-1)
+    last = (~np.isnan(values)).sum(axis=-1, keepdims=True) - 1
     low, high = (np.take_along_axis(ranked, at, axis=-1) for at in (last // 2, (last + 1) // 2))
     found: Floats = low / 2 + high / 2
     return found

@@ -38,11 +38,13 @@ def play_rounds(
     with_weights: bool = False,
 ) -> Combined:
     """Each series and step ahead has a state of its own. Releases the GIL."""
-    timeline, outcomes = chunk.timeline, chunk.outcomes
+    timeline = chunk.timeline
+    outcomes = chunk.outcomes
     state = settings.new_state(prior, forecasts.shape[1])
     order, starts, known, is_fallback = timeline.by_step(~np.isnan(outcomes))
     own = outcomes[order] if is_fallback is None else np.where(is_fallback, np.nan, outcomes[order])
-    steps, waiting = panel_steps(own, starts, known), int((np.arange(len(own)) - known).max()) + 1
+    steps = panel_steps(own, starts, known)
+    waiting = int((np.arange(len(own)) - known).max()) + 1
     in_order = forecasts if isinstance(order, slice) else forecasts.take(order, axis=0)
     arrays = new_arrays(state, in_order, waiting, with_weights)
     if settings.mode == "blend" and (timeline.has_windows or pooled):
@@ -54,7 +56,8 @@ def play_rounds(
     function = settings.loss.function
     drive(state, steps, arrays, function, (), chunk.progress, settings.needs_only_losses)
 
-    values, weights = arrays.combined, arrays.weights[:, None]
+    values = arrays.combined
+    weights = arrays.weights[:, None]
     if isinstance(order, slice):
         return Combined(values, weights)
     places = np.empty(timeline.length, np.int64)
@@ -81,7 +84,8 @@ def blend_quantiles(
     with_weights: bool,
 ) -> Combined:
     """Each series has one state for all its steps and levels. The levels may still cross."""
-    state, timeline = QuantileBlend(len(prior), len(levels)), chunk.timeline
+    state = QuantileBlend(len(prior), len(levels))
+    timeline = chunk.timeline
     state.configure(levels, prior / prior.sum(), decay)
     steps = panel_steps(chunk.outcomes, timeline.starts, timeline.known, timeline.arrivals)
     steps["source"] = chunk.refits[steps["row"]]

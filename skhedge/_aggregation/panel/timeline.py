@@ -39,7 +39,9 @@ class Timeline:
     has_windows = False
 
     def __init__(self, starts: Integers, horizon: int) -> None:
-        self.starts, self._horizon, self.length = starts, horizon, int(starts[-1])
+        self.starts = starts
+        self._horizon = horizon
+        self.length = int(starts[-1])
 
     @cached_property
     def arrivals(self) -> Integers:
@@ -101,7 +103,10 @@ class Backtest(Timeline):
 
     def __init__(self, starts: Integers, due: Integers, made: Integers, leads: np.ndarray) -> None:
         super().__init__(starts, 1)
-        self._due, self._made, self._leads, self._dates = due, made, leads, int(due.max()) + 1
+        self._due = due
+        self._made = made
+        self._leads = leads
+        self._dates = int(due.max()) + 1
 
     @cached_property
     def arrivals(self) -> Integers:
@@ -124,8 +129,10 @@ class Backtest(Timeline):
         Then the gaps are counted, if the longest windows so far had none: places survive weekends,
         and gaps survive a missing row. No step depends on a later window.
         """
-        first, lengths = self.windows[:-1], np.diff(self.windows)
-        places, series = np.arange(self.length) - np.repeat(first, lengths), self.series[first]
+        first = self.windows[:-1]
+        lengths = np.diff(self.windows)
+        places = np.arange(self.length) - np.repeat(first, lengths)
+        series = self.series[first]
         longest = _so_far(series, lengths)
         if (lengths == longest).all():
             return places
@@ -141,16 +148,17 @@ class Backtest(Timeline):
 
     def by_step(self, has_outcome: np.ndarray) -> StepSeries:
         fallbacks, hosts = self._fallbacks(has_outcome)
-        rows, steps, due = np.arange(self.length), self.ahead, self._due
+        rows = np.arange(self.length)
+        steps = self.ahead
+        due = self._due
         if len(fallbacks):  # they have no outcome to wait for
             rows = np.insert(rows, fallbacks, fallbacks)
-            steps, due = (
-                np.insert(steps, fallbacks, hosts),
-                np.insert(due, fallbacks, self._made[fallbacks]),
-            )
+            steps = np.insert(steps, fallbacks, hosts)
+            due = np.insert(due, fallbacks, self._made[fallbacks])
         groups = self.series[rows] * (int(steps.max()) + 1) + steps
         order = np.argsort(groups, kind="stable")
-        rows, starts = rows[order], starts_of(groups[order])
+        rows = rows[order]
+        starts = starts_of(groups[order])
         groups = groups_of(starts)
         waited_for = np.maximum.accumulate(self._in_turn(groups, due[order]))
         known = waited_for.searchsorted(self._in_turn(groups, self._made[rows]), "right")
@@ -160,7 +168,8 @@ class Backtest(Timeline):
     def _fallbacks(self, has_outcome: np.ndarray) -> tuple[Integers, Integers]:
         """The rows that reach beyond both the first window and all outcomes known at their
         cutoff, and for each the farthest step that has had one."""
-        ahead, width = self.ahead, int(self.ahead.max()) + 2
+        ahead = self.ahead
+        width = int(self.ahead.max()) + 2
         ends = self.windows[self.windows.searchsorted(self.starts[:-1]) + 1]
         rows = np.flatnonzero(ahead > ahead[ends - 1][self.series])
         if not len(rows):
@@ -197,7 +206,8 @@ def _run_scale(
     for series in range(len(starts) - 1):
         for cell in range(len(blank)):
             scale.buffer[cell] = blank[cell]
-        first, end = starts[series], starts[series + 1]
+        first = starts[series]
+        end = starts[series + 1]
         for place in range(first, end):
             t = arrivals[place]
             if not math.isnan(sizes[t]):
@@ -206,7 +216,9 @@ def _run_scale(
                 scale.close()
                 for earlier in range(first, place + 1):
                     t = arrivals[earlier]
-                    values[t], limits[t], shifts[t] = scale.value, scale.limit, scale.shift
+                    values[t] = scale.value
+                    limits[t] = scale.limit
+                    shifts[t] = scale.shift
                 first = place + 1
 
 

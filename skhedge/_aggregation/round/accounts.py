@@ -86,14 +86,16 @@ class RealisedRegret(State):
         self.stale = self.rounds_known[0] != rounds
         self.late |= self.stale & self.as_given
         row.charge(self.served)
-        own, scale = self.served.loss, row.sample_weight
+        own = self.served.loss
+        scale = row.sample_weight
         for k in range(self.size):
             here = row.present[k] > 0
             self.regrets[k] += bounded(scale * difference(own, row.losses[k])) if here else 0.0
             self.met[k] = 1.0 if here else self.met[k]
 
     def regret(self) -> float:
-        worst, met = -math.inf, 0.0
+        worst = -math.inf
+        met = 0.0
         for k in range(self.size):
             worst = greater_if(self.met[k] > 0, worst, self.regrets[k])
             met += self.met[k]

@@ -81,9 +81,11 @@ class ClassCorrection(NoCorrection):
 
     def measure(self, target: Floats, weight: float) -> None:
         """Add the loss, as a quadratic in the factors, to `curvature` and `moments`."""
-        means, shifted = self.issued_means, self.shifted
+        means = self.issued_means
+        shifted = self.shifted
         for i in range(_MEANS):
-            self.expected[i], self.moments[i] = 0.0, self.moments[i] * self.decay
+            self.expected[i] = 0.0
+            self.moments[i] = self.moments[i] * self.decay
             for c in range(self.entries):
                 self.expected[i] += shifted[c] * means[c][i]
                 self.moments[i] -= weight * (shifted[c] - target[c]) * means[c][i]

@@ -11,9 +11,13 @@ from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
 # The pull toward no shift starts strong, for short series, and fades so as to leave no bias.
-_FIRST_RIDGE, _RIDGE_DECAY, _LEAST_RIDGE = 30.0, 0.99, 0.3
+_FIRST_RIDGE = 30.0
+_RIDGE_DECAY = 0.99
+_LEAST_RIDGE = 0.3
 _CANDIDATES = 5
-_STRETCH, _REACH_DECAY, _FARTHEST = 2.0, 0.995, 300.0
+_STRETCH = 2.0
+_REACH_DECAY = 0.995
+_FARTHEST = 300.0
 
 
 class NoCorrection(State):
@@ -47,7 +51,8 @@ class ShiftShares(LeastSquares):
 
     def per_unit(self, unit: float) -> float:
         """One wide round is scaled down, but wide rounds that recur come to count in full."""
-        widest, allowed = self.widest(), greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
+        widest = self.widest()
+        allowed = greater(MOST, lesser(_STRETCH * self.reach, _FARTHEST))
         per_unit = 1 / greater(unit, widest / allowed)
         self.reach = greater(self.reach * _REACH_DECAY, widest * per_unit)
         return per_unit
@@ -72,20 +77,28 @@ class Correction(NoCorrection):
     corrected: Issued[Point]
 
     def configure(self, decay: float) -> None:
-        self.steady.decay, self.steady.count = min(decay, 0.995), 3.0
-        self.slow.decay, self.slow.count = min(decay, MEMORY), 3.0
-        self.fast.decay, self.fast.count = min(decay, 0.7), 1.0
-        self.stacking.decay, self.stacking.ridge = min(decay, 0.995), _FIRST_RIDGE
+        self.steady.decay = min(decay, 0.995)
+        self.steady.count = 3.0
+        self.slow.decay = min(decay, MEMORY)
+        self.slow.count = 3.0
+        self.fast.decay = min(decay, 0.7)
+        self.fast.count = 1.0
+        self.stacking.decay = min(decay, 0.995)
+        self.stacking.ridge = _FIRST_RIDGE
         self.stacking.start[0] = self.stacking.weights[0] = 1.0
 
     def apply(self, forecast: Floats, corrected: Floats) -> None:
         corrected[0] = self.shifted(forecast[0])
 
     def shifted(self, forecast: float) -> float:
-        shifts, shift = self.shifts, 0.0
-        shifts[0], shifts[1], shifts[2] = 0.0, self.steady.value, self.slow.value
+        shifts = self.shifts
+        shift = 0.0
+        shifts[0] = 0.0
+        shifts[1] = self.steady.value
+        shifts[2] = self.slow.value
         quick = 1 - self.zeros.intermittence()  # one sale says little of the next row
-        shifts[3], shifts[4] = quick * self.fast.value, quick * self.latest
+        shifts[3] = quick * self.fast.value
+        shifts[4] = quick * self.latest
         for i in range(self.stacking.size):
             shift += self.stacking.weights[i] * shifts[i]
         corrected = forecast + shift
@@ -93,11 +106,13 @@ class Correction(NoCorrection):
             corrected = greater(corrected, 0.0)
             if not (self.was_above_one or forecast > 1):
                 corrected = lesser(corrected, 1.0)
-        self.uncorrected[0], self.corrected.forecast[0] = forecast, corrected
+        self.uncorrected[0] = forecast
+        self.corrected.forecast[0] = corrected
         return corrected
 
     def learn(self, row: Row) -> None:
-        outcome, forecast = row.target[0], self.uncorrected[0]
+        outcome = row.target[0]
+        forecast = self.uncorrected[0]
         self.was_negative |= lesser(outcome, forecast) < 0
         self.was_above_one |= greater(outcome, forecast) > 1
         if self.rests:

@@ -20,7 +20,10 @@ class WorkingResidual(State):
 
     def learn(self, point: Point, target: Floats) -> None:
         """Fill `too_high`."""
-        distance, steepness, far, steep = self.distance.value, self.steepness.value, 0.0, 0.0
+        distance = self.distance.value
+        steepness = self.steepness.value
+        far = 0.0
+        steep = 0.0
         for c in range(self.entries):
             far += abs(difference(point.forecast[c], target[c]))
             steep += abs(point.slope[c])
@@ -28,7 +31,8 @@ class WorkingResidual(State):
         self.steepness.add(steep, MEMORY)
         # The scale from before the round, or a quantile's rare steep slopes would count too little.
         if not (distance > 0 and steepness > 0):
-            distance, steepness = self.distance.value, greater(self.steepness.value, TINY)
+            distance = self.distance.value
+            steepness = greater(self.steepness.value, TINY)
         for c in range(self.entries):
             self.too_high[c] = bounded(bounded(point.slope[c] / steepness) * distance)
 
@@ -56,14 +60,13 @@ class LeastSquares(State):
         """Take in `errors` times `per_unit`, and weigh the first so many candidates. `kept` is a
         factor on the past beside its decay."""
         for c in range(self.entries):
-            errors, decay = (
-                self.errors[c],
-                1.0 if c else kept * greater(self.decay, self.least_decay),
-            )
+            errors = self.errors[c]
+            decay = 1.0 if c else kept * greater(self.decay, self.least_decay)
             for i in range(self.size):
                 errors[i] *= per_unit
             for i in range(self.size):
-                row, error = i * self.size, weight * errors[i]
+                row = i * self.size
+                error = weight * errors[i]
                 for j in range(self.size):
                     self.products[row + j] = self.products[row + j] * decay + error * errors[j]
         improve(
@@ -83,7 +86,9 @@ def improve(
 ) -> None:
     """Lower w' products w + ridge |w - start|^2 by the best step toward or away from each of the
     first `used` candidates. Once a round keeps up well. `pull` is room to work in."""
-    mean_pull, mean_start, total = 0.0, 0.0, 0.0
+    mean_pull = 0.0
+    mean_start = 0.0
+    total = 0.0
     for j in range(size):
         pull[j] = ridge * weights[j]
     for i in range(used):
@@ -94,7 +99,9 @@ def improve(
         mean_pull += weights[j] * pull[j]
         mean_start += weights[j] * start[j]
     for i in range(used):
-        row, own, weight = i * size, pull[i], weights[i]
+        row = i * size
+        own = pull[i]
+        weight = weights[i]
         slope = own - mean_pull - ridge * (start[i] - mean_start)
         curvature = products[row + i] + ridge - 2 * own + mean_pull
         if curvature > _LEAST_CURVATURE and weight < 1 and (weight > 0 or slope < 0):

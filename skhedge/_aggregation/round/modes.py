@@ -65,7 +65,8 @@ class Mode(State):
     def regret_and_bound(self) -> tuple[float, float]:
         """The regret and its bound, which is infinite where there is none."""
         regret, bound = self.expert.regret_and_bound()
-        realised, bound = self.realised, self.widened(bound)
+        realised = self.realised
+        bound = self.widened(bound)
         void = realised.late or (realised.as_given and not self.bounds_what_is_given)
         return realised.regret() if realised.counts else regret, math.inf if void else bound
 

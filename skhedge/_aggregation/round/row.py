@@ -27,7 +27,8 @@ class Point(Combination):
     def linearise(self, forecasts: Floats, losses: Floats) -> None:
         """Each of the forecasts' loss on the tangent at this point, relative to the point's."""
         for c in range(self.entries):
-            point, slope = self.forecast[c], self.slope[c]
+            point = self.forecast[c]
+            slope = self.slope[c]
             for k in range(self.size):
                 rise = bounded(slope * bounded(difference(forecasts[c][k], point)))
                 losses[k] = rise + (losses[k] if c else 0.0)
@@ -57,7 +58,8 @@ class Row(State):
 
     def score(self) -> None:
         """Fill `losses`."""
-        kind, quantile = self.loss_kind, self.quantile
+        kind = self.loss_kind
+        quantile = self.quantile
         if kind == ZERO_ONE:
             for k in range(self.size):
                 likeliest = 0
@@ -74,7 +76,10 @@ class Row(State):
 
     def charge(self, combination: Combination) -> None:
         """Fill its loss."""
-        kind, forecast, loss, likeliest = self.loss_kind, combination.forecast, 0.0, 0
+        kind = self.loss_kind
+        forecast = combination.forecast
+        loss = 0.0
+        likeliest = 0
         if kind != CUSTOM:
             for c in range(self.entries):
                 loss += loss_of(kind, self.quantile, forecast[c], self.target[c])
@@ -85,7 +90,8 @@ class Row(State):
 
     def judge(self, point: Point) -> None:
         """Fill its slope."""
-        kind, quantile = self.loss_kind, self.quantile
+        kind = self.loss_kind
+        quantile = self.quantile
         for c in range(self.entries if kind != CUSTOM else 0):
             point.slope[c] = slope_of(kind, quantile, point.forecast[c], self.target[c])
 

@@ -94,17 +94,20 @@ class ErrorScale(Scale):
     def add(self, size: float) -> None:
         if size > TINY:
             self.new_root = root_of_squares(self.new_root, lesser(size, self.largest()))
-            self.new_count, self.new_peak = self.new_count + 1, greater(self.new_peak, size)
+            self.new_count = self.new_count + 1
+            self.new_peak = greater(self.new_peak, size)
 
     def close(self) -> None:
-        self.limit, self.shift = self.largest(), 1.0
+        self.limit = self.largest()
+        self.shift = 1.0
         if self.new_count > 0:
             old = self.value
             if self.rounds == 1:  # the first round had nothing to be held against
                 old = lesser(old, MOST * self.new_root / math.sqrt(self.new_count))
                 self.peak = lesser(self.peak, MOST * old) if old < self.value else self.peak
             kept = self.count * self.decay
-            self.count, self.rounds = kept + self.new_count, self.rounds + 1
+            self.count = kept + self.new_count
+            self.rounds = self.rounds + 1
             root = root_of_squares(old * math.sqrt(kept), self.new_root)
             self.value = lesser(root / math.sqrt(self.count), HEAVY)
             self.shift = old / self.value if old > 0 else 1.0
@@ -127,7 +130,8 @@ class LevelScale(Scale):
             self.new_mean += (lesser(size, HEAVY) - self.new_mean) / self.new_count
 
     def close(self) -> None:
-        size, count = self.new_mean, self.new_count
+        size = self.new_mean
+        count = self.new_count
         if count > 0:
             counted = lesser(size, MOST * self.value) if self.count > 0 else size
             self.count = self.count * self.decay + count
@@ -135,6 +139,8 @@ class LevelScale(Scale):
             least = lesser(size, lesser(self.latest, self.earlier))
             most = greater(size, greater(self.latest, self.earlier))
             if least > _TOO_SMALL * self.value or (self.value > MOST * most and least > 0):
-                self.value, self.count = greater(least, most / 3), 3 * count
-            self.earlier, self.latest = self.latest, size
+                self.value = greater(least, most / 3)
+                self.count = 3 * count
+            self.earlier = self.latest
+            self.latest = size
         self.new_mean = self.new_count = 0.0

@@ -120,7 +120,8 @@ class Aggregator:
         late: Sequence[Late | None] | None = None,
     ) -> Callable[[], None]:
         """`stage` for one row, if possible without allocations, which cost more than the round."""
-        block, quick = None, self._learns_quickly and len(forecasts) == self._quick_length
+        block = None
+        quick = self._learns_quickly and len(forecasts) == self._quick_length
         if not quick or (late and (block := self._block_of(late[0])) is None):
             outcomes, sample_weights = np.array([[outcome], [weight]], float)
             return self.stage(
@@ -161,7 +162,8 @@ class Aggregator:
         """With more members, who have sat out all rounds so far. The two share their history."""
         wider = object.__new__(type(self))
         vars(wider).update(vars(self), members=self.members + extra)
-        spare, new = self.members, slice(self.members, wider.members)
+        spare = self.members
+        new = slice(self.members, wider.members)
         state = self._learning.state.reshaped(np.minimum(np.arange(wider.members + 1), spare))
         if prior is not None:
             state.members.shares[new] *= prior / state.members.given[new]
@@ -200,7 +202,8 @@ class Aggregator:
         return self._learning.state.members.scored[: self.members]
 
     def summary(self, names: Sequence[Any], errors: Sequence[int]) -> pd.DataFrame:
-        members, own = self._learning.state.members, slice(self.members)
+        members = self._learning.state.members
+        own = slice(self.members)
         with np.errstate(invalid="ignore"):
             mean_loss = members.loss_sums[own] / members.weight_sums[own]
         columns = {
@@ -230,7 +233,8 @@ class Aggregator:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
-        settings, open_ended = Settings(**stored["arguments"]), stored["open_ended"]
+        settings = Settings(**stored["arguments"])
+        open_ended = stored["open_ended"]
         members = len(stored["state"]["members"]["given"]) - open_ended
         self = cls(settings, np.ones(members), 0, open_ended)
         state = self._learning.state
@@ -257,7 +261,8 @@ class Aggregator:
 
     def _commit_one(self) -> None:
         assert self._one_row is not None
-        self._next_weights, self._weightless = self._one_row.play(), None
+        self._next_weights = self._one_row.play()
+        self._weightless = None
 
     def _adopt(self, learning: Learning) -> None:
         self._one_row = self._one_prediction = None
@@ -273,11 +278,11 @@ class Aggregator:
         self._note(learning._replace(state=own))
 
     def _note(self, learning: Learning) -> None:
-        self._learning, self._next_weights, self._weightless = learning, None, None
-        self._as_given, self._places = (
-            learning.state.realised.as_given,
-            learning.state.issued_places(),
-        )
+        self._learning = learning
+        self._next_weights = None
+        self._weightless = None
+        self._as_given = learning.state.realised.as_given
+        self._places = learning.state.issued_places()
         self._quick_length = 0 if learning.probations else learning.state.entries * self.members
         self._learns_quickly = self._history is None and self.settings.loss.takes_any_outcome
 

@@ -86,7 +86,8 @@ class History:
     def restored(cls, stored: dict[str, Any]) -> Self:
         self = cls(stored["limit"])
         self._parts = {name: np.array(stored[name]) for name in self._parts}
-        self.rounds, self._end = stored["rounds"], len(stored["times"])
+        self.rounds = stored["rounds"]
+        self._end = len(stored["times"])
         return self
 
     def _make_room(self, rows: int, members: int) -> None:

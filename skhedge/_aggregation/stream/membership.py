@@ -37,14 +37,17 @@ class Probation(NamedTuple):
 
     def after(self, mixtures: Floats, candidates: Floats) -> tuple["Probation", int]:
         """Take in rounds until it has passed, and say how many. NaN marks one that it missed."""
-        evidence, (_, distance, rounds), taken = list(self.evidence), self, 0
+        evidence = list(self.evidence)
+        (_, distance, rounds) = self
+        taken = 0
         for mixture, losses in zip(mixtures.tolist(), candidates.tolist(), strict=True):
             taken += 1
             if mixture == mixture:
                 for i, loss in enumerate(losses):
                     gain = (mixture - loss) / max(abs(mixture) + abs(loss), TINY)
                     evidence[i] = max(evidence[i] + gain, 0.0)
-                distance, rounds = min(distance + abs(mixture - losses[0]), HEAVY), rounds + 1
+                distance = min(distance + abs(mixture - losses[0]), HEAVY)
+                rounds = rounds + 1
                 if max(evidence) >= _THRESHOLD:
                     break
         return Probation(tuple(evidence), distance, rounds), taken
@@ -55,7 +58,8 @@ def probation_losses(
 ) -> tuple[Floats, Floats]:
     """Per row, the mixture's loss and those of `_SHARES`. The first is the newcomer's own."""
     shares = np.array([0.0, *(_SHARES if blends else _SHARES[:1])])[:, None]
-    losses, given = np.full((len(own), len(shares)), np.nan), np.isfinite(own).all(axis=1)
+    losses = np.full((len(own), len(shares)), np.nan)
+    given = np.isfinite(own).all(axis=1)
     if given.any():
         mixed = np.where(np.isnan(mixed), own, mixed)[given, None]
         points = ((1 - shares) * mixed + shares * own[given, None]).reshape(-1, own.shape[1])
@@ -93,7 +97,8 @@ def with_admitted(state: Mode, newcomer: int, leader: int, usual_excess: float) 
     twin = state.reshaped([leader if k == newcomer else k for k in range(state.size)])
     for name in ("given", *_SUMMARY):
         setattr(twin.members, name, getattr(state.members, name))
-    twin.realised.regrets, twin.realised.met = state.realised.regrets, state.realised.met
+    twin.realised.regrets = state.realised.regrets
+    twin.realised.met = state.realised.met
     _rejoin(twin, joined)
     # The sums that set a rule's pace grow as the root of the rounds, or else as the regret.
     common = state.expert.common
@@ -107,7 +112,8 @@ def with_admitted(state: Mode, newcomer: int, leader: int, usual_excess: float) 
 
 def without(state: Mode, member: int) -> Mode:
     kept = np.delete(np.arange(state.size), member)
-    joined, twin = state.expert.common.prior[kept] > 0, state.reshaped(kept)
+    joined = state.expert.common.prior[kept] > 0
+    twin = state.reshaped(kept)
     if state.expert.common.prior[member] == 0:
         return twin
     joined[0] |= not joined.any()
@@ -128,9 +134,11 @@ def _rejoin(state: Mode, joined: np.ndarray) -> None:
 
 def _fade(rule: RuleState, factor: float) -> None:
     """Shrink the sums by a level round with that decay, unless the weights would change."""
-    common, saved = rule.common, rule.export()
+    common = rule.common
+    saved = rule.export()
     with np.errstate(all="ignore"):
-        before, decay = rule.choose_weights(common.prior).copy(), common.decay
+        before = rule.choose_weights(common.prior).copy()
+        decay = common.decay
         common.decay = factor
         rule.take_losses(common.prior, np.zeros(rule.size), 1.0)
         common.decay = decay

@@ -23,10 +23,14 @@ class OneRow:
         steps = stream_steps(1 + looks_ahead)
         forecasts = np.zeros((len(steps), state.entries, members))
         arrays = new_arrays(state, forecasts, weights=True)
-        self._forecasts, self._combined = forecasts[0].ravel(), arrays.combined[0]
-        self._weights, self._block = arrays.weights[-1], arrays.issued[0]
-        self._outcomes, self._sample_weights = steps["outcome"], steps["sample_weight"]
-        self._issues, self._was_late = steps["issues"], False
+        self._forecasts = forecasts[0].ravel()
+        self._combined = arrays.combined[0]
+        self._weights = arrays.weights[-1]
+        self._block = arrays.issued[0]
+        self._outcomes = steps["outcome"]
+        self._sample_weights = steps["sample_weight"]
+        self._issues = steps["issues"]
+        self._was_late = False
         self._arguments = state, steps, *arrays
         self._play: Any = play.unchecked(state.kind, self._arguments)
         self._normalise: Any = None
@@ -57,9 +61,11 @@ class OneRow:
         the fields of its prediction, if that was made earlier."""
         if issued is not None or self._was_late:
             self._was_late = issued is not None
-            self._issues[0], self._block[:] = not self._was_late, 0.0 if issued is None else issued
+            self._issues[0] = not self._was_late
+            self._block[:] = 0.0 if issued is None else issued
         self._forecasts[:] = forecasts
-        self._outcomes[0], self._sample_weights[0] = outcome, weight
+        self._outcomes[0] = outcome
+        self._sample_weights[0] = weight
         if self._normalise:
             self._normalise()
 

@@ -33,9 +33,11 @@ class IssuedForecast(NamedTuple):
 
     def for_entries(self, old: Sequence[int | None], state: State) -> "IssuedForecast":
         """Likewise for the classes, and in the layout of `state`."""
-        places, block = state.issued_places(), np.zeros(state.issued_length)
+        places = state.issued_places()
+        block = np.zeros(state.issued_length)
         for name in places.keys() & self.places.keys():
-            (start, width, per_entry), was = places[name], self.places[name][0]
+            (start, width, per_entry) = places[name]
+            was = self.places[name][0]
             for row, old_row in enumerate(old if per_entry else [0]):
                 if old_row is not None:
                     block[start + row * width :][:width] = self.block[was + old_row * width :][
@@ -145,7 +147,8 @@ def _play(
 ) -> tuple[Learning, Arrays]:
     """It stops after a round that ends a probation. `served` has its rows from `first` on."""
     forecasts, outcomes, sample_weights, labels, _, late, *_ = rounds
-    state, rows = before.copy_for(forecasts), len(outcomes)
+    state = before.copy_for(forecasts)
+    rows = len(outcomes)
     log = log or bool(before.probations or late or served)
     played = new_arrays(state, before.counted(forecasts), rows if late or served else 1, log=log)
     steps = stream_steps(rows, outcomes, sample_weights)
@@ -157,8 +160,10 @@ def _play(
         state.realised.start_as_given(state.expert.common.rounds)
     for row, each in enumerate(late or ()):
         if each is not None and not math.isnan(each.issue.combined[0]):
-            issue, steps["issues"][row] = each.realigned(state), False
-            played.combined[row], played.weights[row] = issue.combined, issue.weights
+            issue = each.realigned(state)
+            steps["issues"][row] = False
+            played.combined[row] = issue.combined
+            played.weights[row] = issue.weights
             played.issued[row] = issue.block
     only_losses = settings.needs_only_losses and not state.realised.counts
     if rounds.unordered:
@@ -171,7 +176,8 @@ def _play(
 
     probations = {}
     for member, probation in before.probations.items():
-        own, blends = forecasts[:, :, member], settings.mode != "expert"
+        own = forecasts[:, :, member]
+        blends = settings.mode != "expert"
         mixtures, losses = probation_losses(
             played.combined, own, outcomes, settings.loss, labels, blends
         )

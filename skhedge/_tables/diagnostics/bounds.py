@@ -13,16 +13,20 @@ from skhedge._tables.reading.table import sampled_rows
 from skhedge._typing import Floats
 
 _ENOUGH, _SCREENED = 12, 32  # rows
-_MOST_MODELS, _NEAREST = 300, 4
+_MOST_MODELS = 300
+_NEAREST = 4
 _ENOUGH_FOR_LEVELS = 50
 # Of the outcomes. It is twice that inward, since models are often too sure of themselves.
 _WRONG_TAIL = 0.2
 _LEAST_COVERAGE = 0.3
 _LOOSEST = 0.35  # how far a point may stray from its place between its bounds, in its own errors
 # The same in widths. Over a few rows, models that each draw a straight line keep their places too.
-_FEW_ROWS, _LOOSEST_IN_FEW, _LOOSEST_IN_MANY = 60, 0.003, 0.04
+_FEW_ROWS = 60
+_LOOSEST_IN_FEW = 0.003
+_LOOSEST_IN_MANY = 0.04
 _SIDE = re.compile(r"(?<![a-z])((?P<low>lo|low|lower|lwr|lb)|hi|high|upper|upr|ub)(?![a-z])", re.I)
-_NO_WIDTH, _QUARTILE = 0.9, 0.25
+_NO_WIDTH = 0.9
+_QUARTILE = 0.25
 
 
 def check_bounds(names: list[Any], models: dict[Any, Floats], outcomes: Floats) -> None:
@@ -52,7 +56,8 @@ def check_levels(
     for level, columns in models.quantiles.items():
         mirror = round(1 - level, LEVEL_DIGITS)
         for model, column in columns.items():
-            values, partner = quantiles[level][model][rows], quantiles.get(mirror, {}).get(model)
+            values = quantiles[level][model][rows]
+            partner = quantiles.get(mirror, {}).get(model)
             if partner is None and (other := _other_side(models, model, column)):
                 found = f"its partner {other!r} names another interval"
             else:
@@ -81,12 +86,14 @@ def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes
         if level < 0.5 and (values > partner)[known].mean() > 0.5:
             return "it lies above the upper bound"
         sides.append((partner, -sides[0][1]))
-    tail, beyond = min(level, 1 - level), [sign * (each - outcomes)[known] for each, sign in sides]
+    tail = min(level, 1 - level)
+    beyond = [sign * (each - outcomes)[known] for each, sign in sides]
     too_wide = all((each >= 0).mean() < tail - _WRONG_TAIL for each in beyond)
     too_narrow = all(
         (each > 0).mean() > tail + 2 * _WRONG_TAIL * (3 - len(sides)) for each in beyond
     )
-    below, outside = (outcomes < values)[known].mean(), sum((each > 0).mean() for each in beyond)
+    below = (outcomes < values)[known].mean()
+    outside = sum((each > 0).mean() for each in beyond)
     # No level in use looks like a band without width, or like a usual one around an exact model.
     if partner is not None and (outside > _NO_WIDTH or (outside == 0 and tail <= _QUARTILE)):
         return ""
@@ -95,7 +102,9 @@ def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes
 
 def _is_interval(low: Floats, high: Floats, outcomes: Floats) -> bool:
     given = np.isfinite(low + high + outcomes)
-    low, high, outcomes = low[given], high[given], outcomes[given]
+    low = low[given]
+    high = high[given]
+    outcomes = outcomes[given]
     if len(low) < _ENOUGH or (low > high).any() or (low < high).mean() < 0.5:
         return False
     return bool(((low <= outcomes) & (outcomes <= high)).mean() >= _LEAST_COVERAGE)
@@ -144,11 +153,15 @@ def _enclosing(sample: dict[Any, Floats], outcomes: Floats) -> tuple[Any, Any, s
 
 def _follow(low: Floats, middle: Floats, high: Floats, outcomes: Floats) -> bool:
     given = np.isfinite(low + middle + high + outcomes)
-    low, middle, high, outcomes = low[given], middle[given], high[given], outcomes[given]
+    low = low[given]
+    middle = middle[given]
+    high = high[given]
+    outcomes = outcomes[given]
     if not _is_interval(low, high, outcomes) or (low > middle).any() or (middle > high).any():
         return False
     place = (middle - low).sum() / (high - low).sum()
-    stray, errors = middle - low - place * (high - low), middle - outcomes
+    stray = middle - low - place * (high - low)
+    errors = middle - outcomes
     varies = np.ptp(middle) > 0 and errors.std() > 1e-9 * np.abs(outcomes).max()
     widths = _LOOSEST_IN_FEW if len(low) < _FEW_ROWS else _LOOSEST_IN_MANY
     allowed = min(_LOOSEST * errors.std(), widths * (high - low).mean())

@@ -44,7 +44,9 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
 
 
 def describe(reading: Reading, horizon: int) -> str:
-    roles, keys, models = reading.roles, reading.keys, reading.models
+    roles = reading.roles
+    keys = reading.keys
+    models = reading.models
     series = (
         f"{keys.series.max() + 1} series by {_listed(roles.id_col)}" if keys.ids else "1 series"
     )

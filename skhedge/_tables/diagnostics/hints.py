@@ -88,7 +88,8 @@ def plain_dates(table: Table) -> Iterator[tuple[Any, np.ndarray]]:
 def integer_dates(values: Floats) -> bool:
     """Such as 20250105."""
     values = values[np.isfinite(values)]
-    month, day = values // 100 % 100, values % 100
+    month = values // 100 % 100
+    day = values % 100
     fits = (
         (values > 19e6) & (values < 21e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     )

@@ -154,7 +154,8 @@ def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
         return ""
     rows = sampled_rows(len(table))
     rows = rows[np.lexsort((keys.times.ticks[rows], keys.series[rows]))]
-    times, same = keys.times.ticks[rows], np.diff(keys.series[rows]) == 0
+    times = keys.times.ticks[rows]
+    same = np.diff(keys.series[rows]) == 0
     for name, (made, *_), numeric in date_columns(table.take(rows)):
         moves = not numeric and (made < times).all() and np.diff(made)[same].any()
         if moves and (made[1:] < times[:-1])[same].any():
@@ -218,7 +219,8 @@ def _id_hint(sample: Table, dates: Dates) -> str:
 
 
 def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
-    name, keys = reading.roles.cutoff_col, reading.keys
+    name = reading.roles.cutoff_col
+    keys = reading.keys
     times, made = read_cutoffs(keys, reading.outcomes)
     places, cutoffs = pd.factorize(made, sort=True)
     models = reading.models.names
@@ -228,7 +230,8 @@ def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
             if model in columns:
                 met[k, places[np.isfinite(columns[model])]] = True
     own_gaps = np.concatenate([np.diff(cutoffs[each]) for each in met])
-    usual, gaps = np.median(own_gaps) if len(own_gaps) else (times - made).min(), np.diff(cutoffs)
+    usual = np.median(own_gaps) if len(own_gaps) else (times - made).min()
+    gaps = np.diff(cutoffs)
     apart = (
         ~(met[:, 1:] & met[:, :-1]).any(axis=0) & met[:, 1:].any(axis=0) & met[:, :-1].any(axis=0)
     )
@@ -249,13 +252,16 @@ def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
 
 def _aligning(reading: Reading, gap: float) -> str:
     assert reading.keys.times is not None
-    name, kind = reading.roles.cutoff_col, reading.keys.times.kind
-    column, most = f"df[{name!r}]", f"{gap:g}"
+    name = reading.roles.cutoff_col
+    kind = reading.keys.times.kind
+    column = f"df[{name!r}]"
+    most = f"{gap:g}"
     if kind.startswith("dates"):
         column = f"pd.to_datetime({column})"
         most = f"pd.Timedelta('{pd.Timedelta(int(gap), 'ns' if 'nano' in kind else 'us')}')"
     elif kind != "numbers":
-        column, most = f"{column}.astype('int64')", f"{gap:.0f}"
+        column = f"{column}.astype('int64')"
+        most = f"{gap:.0f}"
     return (
         f"df = df.sort_values({name!r}, ignore_index=True); "
         f"df[{name!r}] = df[{name!r}].groupby(({column}.diff() > {most}).cumsum()).transform('max')"

@@ -24,14 +24,18 @@ _CALENDAR_FIELDS = ("year", "quarter", "month", "day", "day_of_week", "day_of_ye
 _ENOUGH = 8  # rows, below which the numbers alone prove nothing
 # A column is nowhere near if it is this many times too large or too small in most rows. The wider
 # factor holds if no other model does clearly better, as for forecasts of an extreme quantile.
-_FACTOR, _FACTOR_FOR_ALL, _MOST_ROWS, _CLEARLY_BETTER = 4.0, 50.0, 0.8, 2.0
+_FACTOR = 4.0
+_FACTOR_FOR_ALL = 50.0
+_MOST_ROWS = 0.8
+_CLEARLY_BETTER = 2.0
 _CURE = "Drop it, or list the forecasts in models=[...]."
 _MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
 _ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
 
 
 def check_forecasts(table: Table, columns: dict[Any, Floats], outcomes: Floats) -> None:
-    rows, wide = sampled_rows(len(table)), table.roles.model_col is None
+    rows = sampled_rows(len(table))
+    wide = table.roles.model_col is None
     sample = {name: values[rows] for name, values in columns.items()}
     errors = {name: _usual_error(values, outcomes[rows]) for name, values in sample.items()}
     copies = [
@@ -99,11 +103,13 @@ def _follows_calendar(table: Table, values: Floats, rows: np.ndarray) -> bool:
 
 def _is_far(values: Floats, outcomes: Floats, factor: float) -> bool:
     both = np.isfinite(values) & np.isfinite(outcomes)
-    values, outcomes = values[both], outcomes[both]
+    values = values[both]
+    outcomes = outcomes[both]
     if len(values) < _ENOUGH or not outcomes.any():
         return False
     if outcomes.min() > 0 or outcomes.max() < 0:
-        size, own = np.abs(outcomes), values * np.sign(outcomes)
+        size = np.abs(outcomes)
+        own = values * np.sign(outcomes)
         far = (own / factor > np.maximum(size, size.mean())) | (own < size / factor)
     else:  # beside zero, nothing is too small
         far = np.abs(values) / factor > np.abs(outcomes).max()
@@ -151,7 +157,8 @@ def _check_commas(layout: Wide) -> None:
             f"Column {stray[0]!r} is empty and is left out. A trailing comma at the end of each "
             "line makes such a column; drop it with df.dropna(axis=1, how='all')."
         )
-    index, last = table.index, table.column(table.columns[-1])
+    index = table.index
+    last = table.column(table.columns[-1])
     unnamed = index is not None and index.name is None and isinstance(index[0], str)
     if unnamed and last.null_count() == len(table):
         warn(
@@ -191,7 +198,8 @@ def _follows(values: Floats, outcomes: Floats) -> bool:
     both = np.isfinite(values + outcomes)
     if not both.any():
         return False
-    values, outcomes = values[both], outcomes[both]
+    values = values[both]
+    outcomes = outcomes[both]
     miss = np.abs(values - outcomes).mean()
     spread = np.abs(outcomes - outcomes.mean()).mean()
     return bool(miss <= spread or miss <= np.abs(outcomes).mean() / 4)

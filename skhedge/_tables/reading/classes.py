@@ -53,7 +53,8 @@ def read_outcomes(table: Table) -> Floats:
 
 def _true_classes(table: Table, column: nw.Series[Any]) -> Floats:
     """Empty cells turn a column of integers into floats, and a file can turn either into text."""
-    names, (codes, distinct) = class_names(table), coded(column)
+    names = class_names(table)
+    (codes, distinct) = coded(column)
     places: dict[Any, float] = {"": np.nan}
     for place, name in enumerate(names):
         places[as_text(name)] = places[name] = place
@@ -70,7 +71,8 @@ def _true_classes(table: Table, column: nw.Series[Any]) -> Floats:
 
 def entries_by_series(rows: Table, classes: Integers, outcomes: Floats) -> tuple[Integers, Floats]:
     """Both renumbered within each series, so that events with classes of their own stay small."""
-    series, known = Series(rows).series, ~np.isnan(outcomes)
+    series = Series(rows).series
+    known = ~np.isnan(outcomes)
     width = len(class_names(rows)) + 1
     cells = np.append(series * width + classes, series[known] * width + outcomes[known].astype(int))
     codes, distinct = pd.factorize(cells, sort=True)
@@ -84,7 +86,8 @@ def mended(model: Any, grid: Floats, events: Table) -> Floats:
     """Classes x events, summing to 1. A class that is left out of a forecast has probability 0."""
     check_probabilities(model, grid)
     given = np.isfinite(grid)
-    grid, answered = np.where(given, grid.clip(0), 0.0), given.any(axis=0)
+    grid = np.where(given, grid.clip(0), 0.0)
+    answered = given.any(axis=0)
     sums = np.where(answered, grid.sum(axis=0), np.nan)
     if (wrong := np.abs(sums - 1) > _WRONG_SUM * (1 + 1e-9)).any():
         raise ValueError(

@@ -82,7 +82,8 @@ def read_levels(table: Table) -> tuple[Integers, list[float]]:
 
 
 def duplicate_rows(table: Table, first: int, second: int) -> ValueError:
-    pair, roles = table.take(np.array([first, second])), table.roles
+    pair = table.take(np.array([first, second]))
+    roles = table.roles
     differing = [
         name for name in pair.others_and_levels() if len(set(map(str, pair.column(name)))) > 1
     ]
@@ -151,7 +152,8 @@ def long_layout_hint(table: Table) -> str:
 
 
 def _keys_of(table: Table, row: int) -> str:
-    one, roles = table.take(np.array([row])), table.roles
+    one = table.take(np.array([row]))
+    roles = table.roles
     names = [*roles.id_col, roles.cutoff_col, roles.model_col, roles.quantile_col, roles.class_col]
     shown: list[Any] = [(name, one.column(name).to_list()[0]) for name in names if name is not None]
     if time := time_key(one):

@@ -58,12 +58,17 @@ def coded_key(table: Table, name: Any) -> Coded:
 
 def joint_codes(parts: Iterable[Integers], rows: int) -> Integers:
     """A number for each combination that occurs, in order of first appearance."""
-    joint, room, count = np.zeros(rows, np.int64), 1, 0
+    joint = np.zeros(rows, np.int64)
+    room = 1
+    count = 0
     for codes in parts:
         width = int(codes.max(initial=0)) + 1
         if room * width > 2**62:
-            joint, room = pd.factorize(joint)[0], rows
-        joint, room, count = joint * width + codes if count else codes, room * width, count + 1
+            joint = pd.factorize(joint)[0]
+            room = rows
+        joint = joint * width + codes if count else codes
+        room = room * width
+        count = count + 1
     return np.asarray(pd.factorize(joint)[0], np.int64) if count > 1 else joint
 
 
@@ -114,7 +119,8 @@ class Keys(Series):
 
     def __init__(self, table: Table) -> None:
         super().__init__(table)
-        self.table, time = table, time_key(table)
+        self.table = table
+        time = time_key(table)
         self.time_name: Any = time and time[0]
         self.time_values = None if time is None else time[1]
         self.times: Times | None = None

@@ -32,10 +32,12 @@ class Long:
         levels = levels if roles.class_col is None else read_classes(table)
         self._models, distinct = coded_key(table, roles.model_col)
         self._groups = by_target(table, outcomes := read_outcomes(table), levels)
-        first, known = self._groups.first.copy(), np.flatnonzero(~np.isnan(outcomes))
+        first = self._groups.first.copy()
+        known = np.flatnonzero(~np.isnan(outcomes))
         if len(known) < len(outcomes):  # a target is shown by a row that has its outcome
             first[self._groups.codes[known[::-1]]] = known[::-1]
-        self.rows, self.outcomes = table.take(first), self._groups.outcomes
+        self.rows = table.take(first)
+        self.outcomes = self._groups.outcomes
         self.names: list[Any] = list(dict.fromkeys([*distinct.tolist(), *(elsewhere or ())]))
         self._places = {name: place for place, name in enumerate(self.names)}
         self._values = np.full((len(self.names), len(self.rows)), np.nan)
@@ -67,7 +69,8 @@ class Long:
         return values
 
     def report(self, name: Any, among: np.ndarray | bool = True) -> Floats:
-        values, found = self._table.numbers(name), np.full(len(self.rows), np.nan)
+        values = self._table.numbers(name)
+        found = np.full(len(self.rows), np.nan)
         filled = ~np.isnan(values) & among
         found[self._groups.codes[filled]] = values[filled]
         return found
@@ -83,7 +86,8 @@ class Long:
 
     def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
         """The rows given, less those of an earlier run, and then a row per target and result."""
-        given, table = self.given, self._table
+        given = self.given
+        table = self._table
         earlier = np.array([is_result(name, given.roles.name) for name in self.names], bool)
         stale = reports_among(given.columns) + self._bounds if earlier.any() or reports else []
         if earlier.any():
@@ -145,11 +149,13 @@ def _in_pandas(
     numbers: dict[Any, Floats],
     results: dict[str, Floats],
 ) -> pd.DataFrame:
-    model, value = given.roles.model_col, given.roles.value_col
+    model = given.roles.model_col
+    value = given.roles.value_col
     old, new = (table.frame.to_native()[kept].copy(deep=False) for table in (given, targets))
     levels = [] if model in kept else list(old.index.names)
     if levels:
-        old, new = old.reset_index(), new.reset_index()
+        old = old.reset_index()
+        new = new.reset_index()
     for name, agreed in carried.items():
         if not agreed.all():  # whole numbers stay whole
             column = new[name].convert_dtypes() if new[name].dtype.kind in "iub" else new[name]
@@ -183,9 +189,12 @@ def _in_narwhals(
     numbers: dict[Any, Floats],
     results: dict[str, Floats],
 ) -> Any:
-    model, value = given.roles.model_col, given.roles.value_col
-    old, new = given.frame.select(kept), targets.frame.select(kept)
-    backend, label = nw.get_native_namespace(old), old.schema[model]
+    model = given.roles.model_col
+    value = given.roles.value_col
+    old = given.frame.select(kept)
+    new = targets.frame.select(kept)
+    backend = nw.get_native_namespace(old)
+    label = old.schema[model]
     for name, agreed in carried.items():
         if not agreed.all():
             mask = nw.new_series("agreed", agreed, backend=backend)

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-WEIGHT_PREFIX, CORRECTION, MEDIAN = "weight:", "correction", "-median"
+WEIGHT_PREFIX = "weight:"
+CORRECTION = "correction"
+MEDIAN = "-median"
 LEVEL_DIGITS = 10  # levels that agree this far are one level
 
-QUANTILE, PARAMETER = "quantile", "parameter"
+QUANTILE = "quantile"
+PARAMETER = "parameter"
 IN_PAIRS = "in pairs"  # a quantile if the model has its mirror image too, as 0.9 is of 0.1
 BESIDE_POINT = "beside point"  # and then only if the model has a column; ridge_0.1 is a model
 EITHER_SCALE = "either scale"  # percentages, or fractions if all of the model's are below 1
@@ -98,7 +101,8 @@ def spelled(name: Any) -> Spelled:
 
 def spell_all(names: Sequence[Any]) -> dict[Any, Spelled]:
     """With the spellings that depend on the other names settled."""
-    parts, labels = {name: spelled(name) for name in names}, set(map(label, names))
+    parts = {name: spelled(name) for name in names}
+    labels = set(map(label, names))
     families = defaultdict(list)
     for name, each in parts.items():
         if each.level is not None:
@@ -113,7 +117,9 @@ def spell_all(names: Sequence[Any]) -> dict[Any, Spelled]:
 
 def _settled(family: list[Spelled], labels: set[Any]) -> list[Spelled | None]:
     """One model's columns of one spelling. None for any that is a model of its own after all."""
-    model, kind, numbers = family[0].model, family[0].kind, [each.number for each in family]
+    model = family[0].model
+    kind = family[0].kind
+    numbers = [each.number for each in family]
     if family[0].side:
         by_side = all(each.side * (each.number - 0.5) > 0 for each in family)
         if by_side and are_paired(numbers):
@@ -202,8 +208,10 @@ def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
         if parts.level is None or column not in names:
             by_model[parts.model][column] = parts
     present = {label(column): column for column in columns} | {column: column for column in columns}
-    points, medians = {}, {}
-    suffixes, fractions = dict[str, float](), dict[str, float]()
+    points = {}
+    medians = {}
+    suffixes = dict[str, float]()
+    fractions = dict[str, float]()
     quantiles: dict[float, dict[Any, Any]] = defaultdict(dict)
     for name in names:
         stem = spelled(name).model if spelled(name).suffix == MEDIAN else label(name)

@@ -68,7 +68,8 @@ class Reading:
             self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
         self.targets = rows = self.layout.rows
         self.levels: list[float] | None = None  # of the quantile column
-        self.has_classes, target = roles.class_col is not None, self.roles.target_col
+        self.has_classes = roles.class_col is not None
+        target = self.roles.target_col
         self.is_of_event = not self.has_classes and (
             is_for_probabilities(loss)
             or (target is not None and holds_booleans(rows.column(target)))
@@ -136,7 +137,8 @@ class Reading:
                 if times > 1:
                     raise ValueError(f"models lists {name!r} twice.")
         if not models.names:
-            empty, columns = "" if len(self.targets) else "is empty and ", self.layout.given.columns
+            empty = "" if len(self.targets) else "is empty and "
+            columns = self.layout.given.columns
             raise ValueError(
                 f"df {empty}has no model columns to combine among {columns}."
                 + f" {RENAME_BOUNDS}" * any(spelled(name).kind == UNREAD for name in columns)
@@ -195,7 +197,8 @@ class Reading:
 
 def unused(reading: Reading) -> list[Any]:
     """The names in the frame that are no key, no model's and no earlier result."""
-    models, names = reading.models, reading.layout.names
+    models = reading.models
+    names = reading.layout.names
     used = {*models.points.values(), *reports_among(names)}
     used.update(column for columns in models.quantiles.values() for column in columns.values())
     return [name for name in names if name not in used and not is_result(name, reading.roles.name)]

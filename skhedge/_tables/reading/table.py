@@ -14,7 +14,8 @@ from skhedge._tables.reading.names import is_result
 from skhedge._tables.reading.roles import OPTIONAL, USUAL, Roles, spelled_like
 from skhedge._typing import Floats, Integers
 
-_SAMPLED_HEAD, _SAMPLED_REST = 500, 1500
+_SAMPLED_HEAD = 500
+_SAMPLED_REST = 1500
 
 
 class Table:
@@ -23,7 +24,8 @@ class Table:
     def __init__(
         self, df: Any, asked: Roles, models: Collection[Any] = (), needs_outcome: bool = True
     ) -> None:
-        self.frame, self.asked = eager_frame(df), asked
+        self.frame = eager_frame(df)
+        self.asked = asked
         self.columns: list[Any] = self.frame.columns
         self._whole: Table | None = None
         self.index: pd.Index | None = df.index if isinstance(df, pd.DataFrame) else None

@@ -60,7 +60,8 @@ def possible_ticks(values: pd.Index) -> list[np.ndarray]:
         return []
     except ValueError:
         texts = [str(cell).strip() for cell in cells]
-    layouts, naive = _layouts(texts[0]) + _SHORT_YEARS, [False] * len(texts)
+    layouts = _layouts(texts[0]) + _SHORT_YEARS
+    naive = [False] * len(texts)
     if any(_ZONE.search(text) for text in texts):
         return []
     layouts = [each for each in layouts if not _dates(texts[:1], [False], None, each).hasnans]

@@ -72,7 +72,8 @@ class Wide:
 
     def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
         """The frame with new columns, and without those of an earlier run that they outdate."""
-        frame, new = self.given.frame, results | reports
+        frame = self.given.frame
+        new = results | reports
         earlier = [name for name in self.names if is_result(name, self.given.roles.name)]
         stale = earlier + reports_among(self.names) if earlier or reports else []
         added = [new_column(self.given, name, self._in_place(each)) for name, each in new.items()]
