@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from skhedge._storage.migrations import from_1, from_2, from_3, learner_from_1
+from skhedge._storage.migrations.from_1 import from_1, learner_from_1
+from skhedge._storage.migrations.from_2 import from_2
+from skhedge._storage.migrations.from_3 import from_3
+from skhedge._storage.migrations.from_4 import from_4
 from skhedge._storage.plain import revived
 
-FORMAT = 4
+FORMAT = 5
 _Class = TypeVar("_Class", bound=type)
 
 
@@ -40,6 +43,6 @@ def current_model(stored: dict[str, Any]) -> dict[str, Any]:
         stored = {
             key: each if key == "attributes" else revived(each) for key, each in stored.items()
         }
-    for migrate in (from_1, from_2, from_3)[stored["format"] - 1 :]:
+    for migrate in (from_1, from_2, from_3, from_4)[stored["format"] - 1 :]:
         stored = migrate(stored)
     return stored
