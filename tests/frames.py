@@ -2,9 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pytest
 from scipy.stats import norm
 
 MODELS = ["a", "b", "c"]
+LIBRARIES = pytest.mark.parametrize("library", [lambda t: t, pl.from_pandas], ids=["pd", "pl"])
 
 
 def with_forecasts(table, rng):
@@ -21,6 +24,20 @@ def panel(rng, series=3, rows=60, freq="D"):
         }
     )
     return with_forecasts(table, rng)
+
+
+def seasonal_panel(rng):
+    table = panel(rng)
+    table[["y", *MODELS]] += 10 * np.sin(np.arange(len(table)) / 3)[:, None]
+    return table.round(dict.fromkeys(["y", *MODELS], 2))
+
+
+def with_bounds(table, low, high, models=MODELS):
+    for k, name in enumerate(models):
+        table = table.assign(
+            **{low.format(name): table[name] - 2 - k, high.format(name): table[name] + 3}
+        )
+    return table
 
 
 def windows(rng, stride=1, freq="D"):

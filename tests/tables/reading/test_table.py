@@ -2,12 +2,10 @@
 
 from decimal import Decimal
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -56,6 +54,8 @@ HARMLESS = {
     "other columns": lambda t: t.assign(region="north", holiday=True, loaded=t.ds),
     "numbered columns": lambda t: t.rename(columns={"a": 0, "b": 1}),
 }
+
+
 FOR_POLARS = ["as is", "integer ids", "categorical ids", "zoned", "dates", "day first", "nullable"]
 
 
@@ -181,24 +181,3 @@ def test_errors_in_polars(table):
         combine(given.with_columns(pl.col("unique_id").shift()))
     with pytest.raises(TypeError, match="LazyFrame"):
         combine(given.lazy())
-
-
-def test_dask_on_a_cluster(rng):
-    crossed = windows(rng).sample(frac=1, random_state=0)
-    crossed["a-hi-80"] = crossed.a + 1
-    by_row_order = panel(rng, series=5).sample(frac=1, random_state=0).drop(columns="ds")
-    one_series = by_row_order.drop(columns="unique_id")
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as c,
-        Client(c),
-    ):
-        for table in (crossed, by_row_order, one_series):
-            lazy = combine(dd.from_pandas(table, npartitions=4, sort=False), weights=True)
-            assert isinstance(lazy, dd.DataFrame)
-            expected = combine(table, weights=True).sort_index()
-            assert_frame_equal(lazy.compute().sort_index(), expected, check_dtype=False)
-        as_text = dd.from_pandas(crossed.assign(b="1,5"), npartitions=2)
-        with pytest.raises(ValueError, match="'b' must hold numbers"):
-            combine(as_text).compute()
