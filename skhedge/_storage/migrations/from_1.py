@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-
 _COMMON = (
     "prior", "totals", "complexity", "rounds", "own_total", "best_total", "widest", "trimmed",
     "shifts", "joined_late",

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-
 # Format 3's candidates are: expert, poly, middle, drifting, fresh, lean down, lean up, panel.
 # For each candidate of the old mixture and of the old fit, this is the one that is most like it.
 _OF_MIXTURE, _OF_FIT = [0, 1, 1, 2, 2, 3, 4], [2, 3, 4, 2, 2, 5, 6]  # the fit's, after the mixture

@@ -6,7 +6,6 @@ import numpy as np
 
 from skhedge._kernels.numerics import TINY
 
-
 # By the end of a field's dotted name, with its parents already renamed.
 _NAMES = {
     "audit": "realised",
