@@ -16,11 +16,11 @@ from skhedge._aggregation.stream.history import history_limit
 from skhedge._aggregation.stream.staging import Rounds
 from skhedge._docstrings import documented
 from skhedge._estimator.dual import not_a_row
+from skhedge._estimator.ledger import Ledger, Match
 from skhedge._estimator.online import OnlineModel, position_of, with_rule_object
 from skhedge._estimator.pending import (
     Prediction,
     Predictions,
-    last_fingerprints,
     pending_limit,
     predictions_of,
 )
@@ -134,11 +134,13 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         $self
         """
         rows = as_rows(X)
-        check_some_weight(weights := checked_weights(sample_weight, len(rows)))
-        issued: Predictions = [None] * np.count_nonzero(weights)
+        weights = checked_weights(sample_weight, len(rows))
+        check_some_weight(weights)
         y = checked_targets(y, len(rows), classifies=False)
-        self._play(None, rows, y, weights, issued if pending_limit(self.max_pending) else None)
-        self._forget_predictions(rows)
+        ledger = Ledger(rows.checksum())
+        match = ledger.match(rows, weights > 0, False, pending_limit(self.max_pending) > 0)
+        self._play(None, rows, y, weights, match)
+        self._ledger = ledger
         return self
 
     @documented
@@ -155,11 +157,10 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         $self
         """
         names = self._fitted().names
-        aggregator = self._fitted().aggregator
         position = position_of(name, names)
-        aggregator.remove_member(position)
-        self._pending.forget(name, in_row=True)
-        self._rename(_Forecasters(names[:position] + names[position + 1 :], aggregator))
+        aggregator = self._aggregator().without_member(position)
+        learned = _Forecasters(names[:position] + names[position + 1 :], aggregator)
+        self._change_forecasters(learned, self._ledger.without(name, in_row=True))
         return self
 
     @documented
@@ -215,12 +216,11 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         if room:
             kept = forecasts[-room:]
             issues = learned.aggregator.issue(kept)
-            prints = last_fingerprints(rows, room)
-            made = predictions_of(prints, issues, kept[:, 0].tolist(), learned.names, [], [])
+            made = predictions_of(rows, issues, kept[:, 0].tolist(), learned.names, [], [])
         return learned.aggregator.predict(forecasts)[:, -1:], made
 
-    def _predict(self, X: Any, loose: bool) -> np.ndarray:
-        return self._answer(X, loose, "predict")[:, 0]
+    def _predict(self, rows: Rows) -> np.ndarray:
+        return self._answer(rows, "predict")[:, 0]
 
     def _learn_one(
         self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
@@ -229,23 +229,17 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             self._learned.aggregator.stage_one(forecasts, y, w)()
         else:
             y, weights = np.array([[y], [w]], float)
-            self._play(self._learned, self._one(x), y, weights, issued)
+            self._play(self._learned, self._one(x), y, weights, Match(issued))
 
     def _learn_rows(
-        self, rows: Rows, y: Any, classes: Any, weights: Floats, issued: Predictions, served: bool
+        self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
     ) -> None:
-        self._play(self._learned, rows, y, weights, issued, served)
+        self._play(self._learned, rows, y, weights, match)
 
     def _play(
-        self,
-        before: _Forecasters | None,
-        rows: Rows,
-        y: Any,
-        weights: Floats,
-        issued: Predictions,
-        served: bool = False,
+        self, before: _Forecasters | None, rows: Rows, y: Any, weights: Floats, match: Match
     ) -> None:
-        """`issued` is for the rows that have weight."""
+        issued = match.predictions
         used = np.flatnonzero(weights)
         late = None
         if not len(used):
@@ -259,19 +253,22 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             for row, prediction in enumerate(issued):
                 if prediction:
                     forecasts[row, 0] = prediction.forecasts_of(learned.names)
-        rounds = Rounds(forecasts, y[used], weights[used], (), kept.times, late, served=served)
+        rounds = Rounds(
+            forecasts, y[used], weights[used], (), kept.times, late, served=match.served
+        )
         learned.aggregator.stage(rounds)()
         if before is None:
             self._start_with(learned, rows)
         elif learned is not before:
-            self._rename(learned)
+            self._change_forecasters(learned, self._ledger)
 
-    def _rename(self, learned: _Forecasters) -> None:
-        self._learned = learned
+    def _change_forecasters(self, learned: _Forecasters, ledger: Ledger) -> None:
+        changes: dict[str, Any] = {"_learned": learned, "_ledger": ledger}
         if hasattr(self, "n_features_in_"):
-            self.n_features_in_ = len(learned.names)
+            changes["n_features_in_"] = len(learned.names)
         if hasattr(self, "feature_names_in_"):
-            self.feature_names_in_ = np.array(learned.names, dtype=object)
+            changes["feature_names_in_"] = np.array(learned.names, dtype=object)
+        self.__dict__.update(changes)  # in one step, which no interrupt can split
 
     def _line_up(
         self, learned: _Forecasters | None, rows: Rows, issued: Sequence[Prediction | None] = ()

@@ -100,6 +100,14 @@ key : hashable, optional
     With `max_pending`, an id that ties a prediction to its outcome.
 **params
     Keywords for the members that take them, such as River's `t`.
+$row_keys
+key : array-like of shape (n_samples,), optional
+    With `max_pending`, an id for each row, which ties its prediction to its outcome.
+$served
+served : bool, optional
+    Whether the rows were predicted with the present weights, by this model or a copy of it. By
+    default they were, if it has answered at least as many rows since it last learned. It has no
+    effect on a `Refit`.
 $self
 self
     This model.

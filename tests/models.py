@@ -1,5 +1,7 @@
 """Members for the tests. The stubs store plain attributes only, so old pickles of them open."""
 
+import pickle
+
 import numpy as np
 from river import base, linear_model, naive_bayes, optim, preprocessing
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -146,3 +148,10 @@ def stream(model, rows, targets):
         predictions.append(model.predict_one(x))
         model.learn_one(x, y)
     return predictions
+
+
+def stored_without_count(model):
+    """All that a pickle holds, but for the count of the rows that were answered."""
+    stored = model.__getstate__()
+    del stored["served"]["answered"]
+    return pickle.dumps(pickle.loads(pickle.dumps(stored)))

@@ -117,7 +117,7 @@ def test_the_rules_own_figures_stay_row_by_row_and_the_plot_says_so(mode, rng):
 def test_a_batch_that_nobody_predicted_goes_row_by_row(rng):
     X, y = drifting(rng)
     model, by_row = features(mode="blend").partial_fit(X[:50], y[:50]), features(mode="blend")
-    model.predict(X[100:150])
+    model.predict(X[100:149])
     model.score(X[50:100], y[50:100])
     model.partial_fit(X[50:100], y[50:100]).partial_fit(X[100:150], y[100:150])
     assert_allclose(model.weights_, by_row.partial_fit(X[:150], y[:150]).weights_)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from skhedge import ForecastCombiner
 from tests.frames import MODELS, panel
+from tests.models import stored_without_count
 
 
 def test_batches_equal_rows(rng):
@@ -28,9 +29,9 @@ def test_batches_equal_rows(rng):
 def test_a_newcomer_joins_by_learning_only(rng):
     table = panel(rng, series=1)
     combiner = ForecastCombiner(mode="expert").fit(table[["a", "b"]], table.y)
-    before = pickle.dumps(combiner)
+    before = stored_without_count(combiner)
     assert combiner.predict_one({"c": 7.0}) == 7.0
-    assert pickle.dumps(combiner) == before
+    assert stored_without_count(combiner) == before
     assert combiner.regret_bound_ is not None
     combiner.learn_many(table[["c", "a"]][:5], table.y[:5])
     assert combiner.summary()["rounds_sat_out"].to_dict() == {"a": 0, "b": 5, "c": 60}

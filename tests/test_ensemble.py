@@ -29,6 +29,7 @@ from tests.models import (
     river_regressors,
     sgd_classifier,
     sgd_regressors,
+    stored_without_count,
     stream,
 )
 
@@ -166,8 +167,9 @@ def test_predicting_changes_nothing(rng):
     model = FlipFlopEnsemble(sgd_regressors(), mode="blend", history=True).fit(X, y)
     before = pickle.dumps(model)
     model.predict(X)
-    model.predict_one({0: 1.0})
     assert pickle.dumps(model) == before
+    model.predict_one({0: 1.0})
+    assert stored_without_count(model) == stored_without_count(pickle.loads(before))
 
 
 def test_learning_reuses_only_answers_that_still_hold():

@@ -40,6 +40,7 @@ from skhedge._estimator.dual import (
     Wrapper,
     for_classifiers,
 )
+from skhedge._estimator.ledger import Ledger, Match
 from skhedge._estimator.online import OnlineModel, position_of
 from skhedge._estimator.pending import Prediction, Predictions, pending_limit
 from skhedge._foreign import drawn_side_by_side, learns_many_classes
@@ -134,8 +135,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
             self.n_jobs,
             self.verbose,
         )
-        self._begin(learned, rows)
-        self._forget_predictions(rows)
+        self._begin(learned, rows, _ledger=Ledger(rows.checksum()))
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -208,9 +208,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
         if self._learned is not None:
             _check_can_stream(member)
             member.check()
-        self._rewrite_members(members)
-        if current := self._learned or self._draft:
-            current.add(member)
+        current = self._learned or self._draft
+        self._change_members(members, current and current.with_member(member), self._ledger)
         return self
 
     @documented
@@ -229,10 +228,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
         members = self._listed()
         position = position_of(name, list(self._members()))
         del members[name]
-        self._rewrite_members(members)
-        self._pending.forget(name, in_row=False)
-        if current := self._learned or self._draft:
-            current.remove(position)
+        current = self._learned or self._draft
+        ledger = self._ledger.without(name, in_row=False)
+        self._change_members(members, current and current.without_member(position), ledger)
         return self
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -286,21 +284,17 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
         return self._trained().predict(rows, self._skips(), room)
 
-    def _predict(self, X: Any, loose: bool) -> Any:
+    def _predict(self, rows: Rows) -> Any:
         if self._learned is None:
-            return self._one_by_one(self.predict_one, X)
+            return self._one_by_one(self.predict_one, rows)
         if self._classifies:
-            return self.classes_[self._probabilities(X, loose, "predict").argmax(axis=1)]
-        return self._answer(X, loose, "predict")[:, 0]
+            return self.classes_[self._probabilities(rows, "predict").argmax(axis=1)]
+        return self._answer(rows, "predict")[:, 0]
 
-    def _probabilities(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
+    def _probabilities(self, rows: Rows, method: str = "proba") -> np.ndarray:
         """If all sit out, the classes are equally likely."""
-        combined = self._answer(X, loose, method)
+        combined = self._answer(rows, method)
         return np.nan_to_num(combined, nan=1 / combined.shape[1]).clip(max=1)
-
-    def _one_by_one(self, ask: Any, X: Any) -> list[Any]:
-        self._serve(as_rows(X, loose=True))
-        return super()._one_by_one(ask, X)
 
     def _unused(self, params: dict[str, Any]) -> list[str]:
         return unused_keywords((self._learned or self._drafted()).members, params)
@@ -314,26 +308,26 @@ class BaseEnsemble(OnlineModel, Wrapper):
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
         else:
-            learned.dismiss([x], params.get(KEY))
+            learned.dismiss(RecordRows([x], [params.get(KEY)]))
 
     def _learn_rows(
-        self, rows: Rows, y: Any, classes: Any, weights: Floats, issued: Predictions, served: bool
+        self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
     ) -> None:
         if self._learned is None and self._warned_of_no_learner(rows):
             return
         learned = self._learned or self._streaming_state()
-        batch = _batch(rows, y, weights)
+        batch = _batch(rows, y, weights)._replace(served=served)
         if classes is not None and self._classifies:
             declared = Classes().including(classes)
             if stray := set(batch.y.tolist()) - declared.column.keys():
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
             batch = batch._replace(classes=declared.labels, declared=True)
         if (used := weights > 0).any():
-            learned.learn(_only(batch, used), self._skips(), self.verbose, issued, served)
+            learned.learn(_only(batch, used), self._skips(), self.verbose, match)
             if self._learned is None:
                 self._begin(learned, rows)
         if learned.nests and not used.all():
-            learned.dismiss(rows.take(np.flatnonzero(~used)).records, None)
+            learned.dismiss(rows.take(np.flatnonzero(~used)))
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -341,7 +335,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         scikit-learn's checks demand that a first call succeeds and notes the shape of X.
         """
         obstacles = [adapt(name, model).obstacle() for name, model in self._members().items()]
-        if not all(obstacles) or rows.loose or hasattr(self, "n_features_in_"):
+        if not all(obstacles) or rows.schemaless or hasattr(self, "n_features_in_"):
             return False
         warn(f"Nothing was learned. {obstacles[0]}")
         self._start_with(None, rows)
@@ -399,14 +393,18 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _members_if_valid(self) -> dict[str, Any]:
         return without_dropped(self._listed_if_valid())
 
-    def _rewrite_members(self, members: dict[str, Any]) -> None:
-        """Have the arguments describe these members, without discarding what was learned."""
-        self.prior = prior_for(self.prior, self._listed(), list(members))
-        self.__dict__["estimators"] = list(members.items())
+    def _change_members(self, members: dict[str, Any], learned: Any, ledger: Ledger) -> None:
+        """The arguments and the state change in one step, which no interrupt can split."""
+        changes = {
+            "estimators": list(members.items()),
+            "prior": prior_for(self.prior, self._listed(), list(members)),
+            "_learned" if self._learned else "_draft": learned,
+            "_ledger": ledger,
+        }
+        self.__dict__.update(changes)
 
-    def _begin(self, learned: LearnedEnsemble, rows: Rows) -> None:
-        self.__dict__.pop("_draft", None)
-        super()._begin(learned, rows)
+    def _begin(self, learned: LearnedEnsemble, rows: Rows, **others: Any) -> None:
+        super()._begin(learned, rows, **others)
         for member in learned.members:
             member.check()
 
@@ -429,9 +427,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
             for method in ("learn", "predict")
         )
 
-    def _dismiss(self, records: list[Any], key: Any) -> None:
-        super()._dismiss(records, key)
-        (self._learned or self._drafted()).dismiss(records, key)
+    def _dismiss(self, rows: Rows) -> None:
+        super()._dismiss(rows)
+        (self._learned or self._drafted()).dismiss(rows)
 
     def _export(self) -> dict[str, Any]:
         draft = self._draft  # an ensemble inside it may have predictions that wait

@@ -1,7 +1,6 @@
 """Calls to all members, and what happens when one of them raises.
 
 A member that fails to predict is listed in `failed`, and counted only once that row is scored.
-With `copies`, each member gets a row of its own.
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,12 +15,12 @@ from skhedge._members.member import Batch, Member
 
 
 def predict_one(
-    members: list[Member], row: Any, skip: bool, params: dict[str, Any], copies: bool = False
+    members: list[Member], row: Any, skip: bool, params: dict[str, Any]
 ) -> tuple[list[Any], list[Member]]:
     forecasts = []
     failed = []
     for member in members:
-        x = own_copy(row) if copies else row
+        x = own_copy(row) if member.may_change_input else row
         try:
             if params:
                 forecast = member.predict_one(x, **member.keywords("predict", params))
@@ -53,17 +52,19 @@ def predict(members: list[Member], rows: Rows, skip: bool) -> tuple[list[Any], l
 
 def learn_one(
     members: list[Member],
-    x: Any,
+    row: Any,
     y: Any,
     w: float,
     classes: Sequence[Any],
     skip: bool,
     params: dict[str, Any],
-    copies: bool,
 ) -> None:
-    for member in members if w == 1 else taking_weights(members, False, skip):
+    if w != 1:
+        members = taking_weights(members, False, skip)
+    for member in members:
+        x = own_copy(row) if member.may_change_input else row
         try:
-            member.learn_one(own_copy(x) if copies else x, y, w, classes, params)
+            member.learn_one(x, y, w, classes, params)
         except Exception as error:
             report(member, error, skip)
             count_errors([member])

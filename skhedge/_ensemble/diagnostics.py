@@ -20,10 +20,6 @@ _NOT_CALM = 0.25  # of the ensemble's usual loss; where nothing happens, a ratio
 class StuckWatch:
     def __init__(self) -> None:
         self.warned = False
-        self.restart()
-
-    def restart(self) -> None:
-        """For other members."""
         self._blocks = 0
         self._sums: dict[str, Any] = {}
 

@@ -11,7 +11,8 @@ from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._aggregation.stream.staging import Rounds
 from skhedge._ensemble import calls
 from skhedge._ensemble.diagnostics import BLOCK, StuckWatch, report
-from skhedge._estimator.pending import Prediction, Predictions, last_fingerprints, predictions_of
+from skhedge._estimator.ledger import Match
+from skhedge._estimator.pending import Prediction, Predictions, predictions_of
 from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import suspicion_of_labels
 from skhedge._inputs.rows import Rows, compact, fingerprint
@@ -28,21 +29,17 @@ class LearnedEnsemble:
         self.aggregator = aggregator
         self.watch = StuckWatch()
         self._until_look = 1
-        self._seat(members)
         self.classifies = aggregator.settings.classifies
         self.classes = Classes()
         self.array_keys: list[Any] | None = None
         self._warned_of_labels = False
         self._in_step = False  # the latest row was predicted and then learned, as in a stream
-
-    def _seat(self, members: list[Member]) -> None:
         self.members = members
         self.names = [member.name for member in members]
         self.nests = any(member.inner is not None for member in members)
         # The latest prediction's input and forecasts, so that learning need not ask again.
         # It ends with the members who were not asked.
         self._last: tuple[Any, list[Any], list[Member], Sequence[int]] | None = None
-        self.watch.restart()
 
     @property
     def error_counts(self) -> list[int]:
@@ -59,7 +56,7 @@ class LearnedEnsemble:
 
     def issue_one(self, x: Any, skip: bool, params: dict[str, Any]) -> Prediction:
         row = fingerprint(x)
-        forecasts, failed = calls.predict_one(self.members, x, skip, params, True)
+        forecasts, failed = calls.predict_one(self.members, x, skip, params)
         flat = forecasts
         classes = self.classes
         if self.classifies:
@@ -72,7 +69,6 @@ class LearnedEnsemble:
     def predict(self, rows: Rows, skip: bool, room: int = 0) -> tuple[np.ndarray, list[Prediction]]:
         """Rows x classes, NaN where all sit out; and the last `room` as predictions to remember."""
         snapshot = _batch_snapshot(rows)
-        prints = last_fingerprints(rows, room) if room else []
         ask = partial(calls.predict, rows=rows, skip=skip)
         # A member that refuses NaN must get to say so.
         floats = isinstance(rows.data, np.ndarray) and rows.data.dtype.kind == "f"
@@ -86,7 +82,7 @@ class LearnedEnsemble:
         issues = self.aggregator.issue(stacked[kept])
         raised = [member.name for member in failed]
         predictions = predictions_of(
-            prints, issues, by_row(forecasts, kept), self.names, raised, self.classes.labels
+            rows, issues, by_row(forecasts, kept), self.names, raised, self.classes.labels
         )
         return self.aggregator.predict(stacked), predictions
 
@@ -103,9 +99,7 @@ class LearnedEnsemble:
         self._in_step = recalled is not None
         if issued and issued[0]:
             recalled = issued[0].forecasts_of(self.names), self._who_failed(issued)
-        forecasts, failed = recalled or self._ask(
-            calls.predict_one, self.members, x, skip, params, bool(issued)
-        )
+        forecasts, failed = recalled or self._ask(calls.predict_one, self.members, x, skip, params)
         kept = playing = self.classes
         outcome = y
         if self.classifies:
@@ -116,7 +110,7 @@ class LearnedEnsemble:
             outcome = playing.column[y]
         late = self._late(issued, playing) if issued else None
         commit = self.aggregator.stage_one(forecasts, outcome, w, playing.labels, late)
-        calls.learn_one(self.members, x, y, w, kept.labels, skip, params, bool(issued))
+        calls.learn_one(self.members, x, y, w, kept.labels, skip, params)
         commit()
         self.classes = kept
         if failed:
@@ -125,9 +119,8 @@ class LearnedEnsemble:
         if self._until_look <= 0:
             self._look_for_overtaker()
 
-    def learn(
-        self, batch: Batch, skip: bool, verbose: bool, issued: Predictions, served: bool
-    ) -> None:
+    def learn(self, batch: Batch, skip: bool, verbose: bool, match: Match) -> None:
+        issued = match.predictions
         if self.classifies and not batch.declared:
             self.check_labels(self.classes.including(batch.y.tolist()), len(batch.y))
         recalled = self._last and self._recall(
@@ -136,7 +129,7 @@ class LearnedEnsemble:
         if issued and any(issued):
             recalled = self._as_issued(batch.rows, issued, skip)
         forecasts, failed = recalled or self._ask(calls.predict, self.members, batch.rows, skip)
-        kept, commit = self.stage(batch, forecasts, issued, served=served)
+        kept, commit = self.stage(batch, forecasts, issued, served=match.served)
         calls.learn(self.members, batch._replace(classes=kept.labels), skip, verbose)
         commit()
         self.classes = kept
@@ -145,13 +138,12 @@ class LearnedEnsemble:
         if self._until_look <= 0:
             self._look_for_overtaker()
 
-    def dismiss(self, records: list[Any], key: Any) -> None:
-        for member in self.members if self.nests else ():
-            member.dismiss(records, key)
+    def dismiss(self, rows: Rows) -> None:
+        for member in self.members:
+            member.dismiss(rows)
 
     def report_one(self, x: Any, skip: bool) -> str:
-        with asking(None):
-            prediction = self.issue_one(x, skip, {})
+        prediction = asking(None, self.issue_one, x, skip, {})
         combined, weights = prediction.issue[:2]
         forecasts = prediction.forecasts
         corrects = self.aggregator.settings.correct
@@ -200,13 +192,12 @@ class LearnedEnsemble:
         )
         return kept, self.aggregator.stage(rounds)
 
-    def add(self, member: Member) -> None:
-        self.aggregator.add_member()
-        self._seat([*self.members, member])
+    def with_member(self, member: Member) -> Self:
+        return self._successor([*self.members, member], self.aggregator.with_member())
 
-    def remove(self, position: int) -> None:
-        self.aggregator.remove_member(position)
-        self._seat(self.members[:position] + self.members[position + 1 :])
+    def without_member(self, position: int) -> Self:
+        members = self.members[:position] + self.members[position + 1 :]
+        return self._successor(members, self.aggregator.without_member(position))
 
     def check_labels(self, classes: Classes, rows: int) -> None:
         """Before these many more rows are learned, which bring the classes to these."""
@@ -244,6 +235,16 @@ class LearnedEnsemble:
             self._until_look = stored["watch"]["until_look"]
         return self
 
+    def _successor(self, members: list[Member], aggregator: Aggregator) -> Self:
+        """This one stays as it is, in case the change is interrupted."""
+        successor = type(self)(members, aggregator)
+        successor.classes = self.classes
+        successor.array_keys = self.array_keys
+        successor.watch.warned = self.watch.warned
+        successor._until_look = self._until_look
+        successor._warned_of_labels = self._warned_of_labels
+        return successor
+
     def _look_for_overtaker(self) -> None:
         self._until_look = BLOCK
         aggregator = self.aggregator
@@ -265,8 +266,7 @@ class LearnedEnsemble:
         """For scoring, so an ensemble among the members must not wait for another label."""
         if not self.nests:
             return call(*arguments)
-        with asking(None):
-            return call(*arguments)
+        return asking(None, call, *arguments)
 
     def _forecast_one(
         self, x: Any, skip: bool, params: dict[str, Any]
@@ -368,7 +368,7 @@ def by_label(labels: list[Any], probabilities: list[float]) -> dict[Any, float]:
 
 
 def _batch_snapshot(rows: Rows) -> Any:
-    return rows.snapshot() if rows.cells <= _MOST_CELLS_REMEMBERED else None
+    return rows.snapshot if rows.cells <= _MOST_CELLS_REMEMBERED else None
 
 
 def _snapshot(x: Any) -> Any:

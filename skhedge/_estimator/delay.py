@@ -17,67 +17,71 @@ class _Sample:
     """A few rows, spread over the latter part of all that were offered."""
 
     def __init__(self) -> None:
-        self.rows: dict[int, None] = {}
+        self.rows: dict[int, int] = {}  # and when each came
         self._offered = self._next = 0
 
     def wants_one(self) -> bool:
         self._offered += 1
         return len(self.rows) < _WATCHED or self._offered >= self._next
 
-    def add(self, row: int) -> None:
+    def add(self, row: int, time: int = 0) -> None:
         if len(self.rows) >= _WATCHED:
             self.rows.pop(next(iter(self.rows)), None)
             self._next = self._offered + 1 + self._offered // _WATCHED
-        self.rows[row] = None
+        self.rows[row] = time
 
 
 class DelayWatch:
     """A row is late if others were predicted or learned between its prediction and its label.
 
     Where rows recur, equal ones need not be the same, so the watch ends. A batch is known by its
-    `digest`. A stream that is not delayed costs one comparison a row.
+    `digest`. It is only told of calls that break the alternation of a prediction and its label.
     """
 
     def __init__(self) -> None:
-        self.latest: Any = None  # the row last predicted, until something else happens
         self._waiting = _Sample()
         self._learned = _Sample()
-        self._late = self._unpaired = self._apart = self._repeats = 0
+        self._late = self._unpaired = self._apart = self._updates = 0
         self._watching = True
         self._overlapped = False
 
-    def predicted(self, x: Any) -> None:
-        earlier = self.latest
-        self.latest = x
-        if earlier is None or not self._watching:
-            self._repeats = 0
-        elif _equal(earlier, x):
-            # Once is predict and predict_proba. More is how an untrained scaler shows new rows.
-            self._repeats += 1
-            self._overlapped |= self._repeats > 1
-        elif (row := _digest(earlier)) != _digest(x):
+    def predicted(self, earlier: Any, x: Any, answered: int) -> None:
+        """`earlier` was predicted just before, as the last of so many that have no label."""
+        if not self._watching:
+            return
+        if are_equal(earlier, x):
+            # Twice may be one row. More often is how an untrained scaler shows new rows.
+            self._overlapped |= answered > 1
+            return
+        row = _digest(earlier)
+        if row != _digest(x):
             self._overlapped = True
             self._wait_for(row)
 
-    def learned(self, x: Any, batch: bool = False) -> None:
-        earlier = self.latest
-        self.latest = None
-        if earlier is x or not self._watching or _equal(earlier, x):
-            return
+    def learned(self, earlier: Any, x: Any, batch: bool) -> None:
+        """`earlier` was predicted just before, or is None."""
+        if self._watching and not are_equal(earlier, x):
+            self._check(earlier, x, batch)
+        self._updates += 1
+
+    def _check(self, earlier: Any, x: Any, batch: bool) -> None:
         self._unpaired += 1
         if self._unpaired > _PATIENCE and not self._overlapped:
             return
         row = _digest(x)
         if earlier is not None:
-            if (predicted := _digest(earlier)) == row:
+            predicted = _digest(earlier)
+            if predicted == row:
                 return
             self._wait_for(predicted)
             self._apart += self._overlapped and _far_apart(earlier, x)
         if self._learned.wants_one():
             self._learned.add(row)
-        if row in self._waiting.rows:
-            del self._waiting.rows[row]
-            self._late += _BATCH if batch else 1
+        predicted_at = self._waiting.rows.pop(row, None)
+        if predicted_at is not None and not batch:
+            self._late += 1
+        elif predicted_at not in (None, self._updates):  # or the batch was only served in parts
+            self._late += _BATCH
         if self._late >= _PROOF or self._late_behind_a_transformer():
             self._end()
             warn(
@@ -98,21 +102,19 @@ class DelayWatch:
         if row in self._waiting.rows or row in self._learned.rows:
             self._end()
         elif self._waiting.wants_one():
-            self._waiting.add(row)
+            self._waiting.add(row, self._updates)
 
     def _end(self) -> None:
         self._watching = False
         self._late = 0
         self._apart = 0
-        self._waiting = _Sample()
-        self._learned = _Sample()
 
 
 def _digest(x: Any) -> int:
-    return x if type(x) is int else hash(fingerprint(x))
+    return x[0] if type(x) is tuple else hash(fingerprint(x))
 
 
-def _equal(one: Any, other: Any) -> bool:
+def are_equal(one: Any, other: Any) -> bool:
     try:
         return one is other or bool(one == other)
     except (TypeError, ValueError):  # cells such as arrays and pd.NA do not compare

@@ -22,7 +22,8 @@ from sklearn.utils.validation import validate_data
 
 from skhedge._docstrings import documented
 from skhedge._foreign import with_river_hooks
-from skhedge._inputs.callers import asking
+from skhedge._inputs.callers import asking, warn
+from skhedge._inputs.checks import checked_keys
 from skhedge._inputs.rows import (
     NA_TYPE,
     ArrayRows,
@@ -37,6 +38,7 @@ from skhedge._inputs.rows import (
 from skhedge._storage.format import FORMAT, current_model
 from skhedge._storage.plain import plain
 
+_FEATURES = ("n_features_in_", "feature_names_in_")
 for_classifiers = available_if(lambda model: model._classifies)
 
 
@@ -50,11 +52,17 @@ class DualModel(BaseEstimator, river_base.Base):
 
     # With metadata routing on, weights arrive without being requested, and scores stay unweighted.
     __metadata_request__fit = {"sample_weight": True}  # noqa: RUF012
-    __metadata_request__partial_fit = {"sample_weight": True, "classes": True}  # noqa: RUF012
+    __metadata_request__partial_fit = dict.fromkeys(
+        ("sample_weight", "classes", "served", "key"), True
+    )
+    __metadata_request__predict = {"key": True}  # noqa: RUF012
     # A Pipeline's score fails unless something requests weights, even if it has none to give.
     __metadata_request__score = {"sample_weight": False, "_unused": "sample_weight"}  # noqa: RUF012
 
-    _UNSTORED: tuple[str, ...] = ()  # attributes that are not pickled as they are
+    _UNSTORED: tuple[str, ...] = (
+        "_learned",
+        "_warned",
+    )  # attributes that are not pickled as they are
     # Built aside and put in place once it is whole. It has `export()`, and `array_keys`: the
     # features in the columns of an array, or [] if that cannot be told.
     _learned: Any = None
@@ -77,8 +85,7 @@ class DualModel(BaseEstimator, river_base.Base):
             R² for a regressor, and accuracy for a classifier.
         """
         metric = accuracy_score if self._classifies else r2_score
-        with asking(None):
-            return float(metric(y, self.predict(X), sample_weight=sample_weight))
+        return float(metric(y, asking(None, self.predict, X), sample_weight=sample_weight))
 
     @documented
     def partial_fit(
@@ -87,6 +94,9 @@ class DualModel(BaseEstimator, river_base.Base):
         y: ArrayLike,
         classes: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        *,
+        served: bool | None = None,
+        key: ArrayLike | None = None,
     ) -> Self:
         """Go on learning from a batch.
 
@@ -98,22 +108,22 @@ class DualModel(BaseEstimator, river_base.Base):
         $X $y
         classes : array-like, optional
             All labels that a classifier will meet. Without it, they are taken as they come.
-        $sample_weight
+        $sample_weight $served $row_keys
 
         Returns
         -------
         $self
         """
-        self._learn(self._rows(X), y, classes, sample_weight)
+        self._learn(self._rows(X, key), y, classes, sample_weight, served)
         return self
 
     @documented
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, key: ArrayLike | None = None) -> np.ndarray:
         """Predict a batch.
 
         Parameters
         ----------
-        $X
+        $X $row_keys
 
         Returns
         -------
@@ -121,10 +131,18 @@ class DualModel(BaseEstimator, river_base.Base):
             Numbers, or the likeliest labels.
         """
         self._fitted()
-        return self._predict(X, loose=False)
+        return self._predict(self._rows(X, key))
 
     @documented
-    def learn_many(self, X: Any, y: ArrayLike, w: ArrayLike | None = None) -> None:
+    def learn_many(
+        self,
+        X: Any,
+        y: ArrayLike,
+        w: ArrayLike | None = None,
+        *,
+        served: bool | None = None,
+        key: ArrayLike | None = None,
+    ) -> None:
         """Go on learning from a frame. This is River's name for `partial_fit`.
 
         Parameters
@@ -132,29 +150,30 @@ class DualModel(BaseEstimator, river_base.Base):
         $frame $y
         w : array-like of shape (n_samples,), optional
             The sample weights.
+        $served $row_keys
         """
-        self._learn(self._rows(X, loose=True), y, None, w)
+        self._learn(self._rows(X, key, schemaless=True), y, None, w, served)
 
     @documented
-    def predict_many(self, X: Any) -> Any:
+    def predict_many(self, X: Any, *, key: ArrayLike | None = None) -> Any:
         """Predict a frame. This is River's name for `predict`.
 
         Parameters
         ----------
-        $frame
+        $frame $row_keys
 
         Returns
         -------
         Series
             Numbers or labels, in the frame library of X and with its index.
         """
-        return in_kind_of(X, pd.Series(self._predict(X, loose=True)))
+        return in_kind_of(X, pd.Series(self._predict(self._rows(X, key, schemaless=True))))
 
     @abstractmethod
-    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None: ...
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None: ...
 
     @abstractmethod
-    def _predict(self, X: Any, loose: bool) -> Any: ...
+    def _predict(self, rows: Rows) -> Any: ...
 
     def _takes(self, keyword: str) -> bool:
         """Whether the keyword would have an effect in the methods for one row."""
@@ -171,10 +190,29 @@ class DualModel(BaseEstimator, river_base.Base):
             )
         return self._learned
 
-    def _rows(self, X: Any, loose: bool = False) -> Rows:
-        """X, checked against what the model first learned from, with an array's columns named."""
-        rows = as_rows(X, loose)
-        if rows.loose:
+    def _rows(self, X: Any, key: Any = None, schemaless: bool = False) -> Rows:
+        rows = self._conformed(as_rows(X, schemaless))
+        if key is not None:
+            row_keys = checked_keys(key, len(rows))
+            if self._has_use_for_key():
+                rows.row_keys = row_keys
+        return rows
+
+    def _has_use_for_key(self) -> bool:
+        if self._takes("key"):
+            return True
+        self._warn_once("key has no effect unless max_pending is above 0.")
+        return False
+
+    def _warn_once(self, message: str) -> None:
+        warned = self.__dict__.setdefault("_warned", set())
+        if message not in warned:
+            warned.add(message)
+            warn(message)
+
+    def _conformed(self, rows: Rows) -> Rows:
+        """Checked against what the model first learned from, with an array's columns named."""
+        if rows.schemaless:
             self._check_keys(rows.keys)
             return rows
         named = hasattr(self, "feature_names_in_")
@@ -213,12 +251,16 @@ class DualModel(BaseEstimator, river_base.Base):
             raise not_a_row(x)
         return x
 
-    def _start_with(self, learned: Any, rows: Rows) -> None:
-        for name in ("n_features_in_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
-        if not rows.loose:
-            validate_data(self, rows.data, skip_check_array=True)
-        self._learned = learned
+    def _start_with(self, learned: Any, rows: Rows, **others: Any) -> None:
+        features = BaseEstimator()
+        if not rows.schemaless:
+            validate_data(features, rows.data, skip_check_array=True)
+        # In one step, so that an interrupt leaves either the old model or the new one.
+        kept = self._attributes_without(*_FEATURES, "_draft")
+        self.__dict__ = kept | vars(features) | others | {"_learned": learned}
+
+    def _attributes_without(self, *names: str) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in names}
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._learned is not None
@@ -251,8 +293,7 @@ class DualModel(BaseEstimator, river_base.Base):
         return copy.deepcopy(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        apart = ("_learned", *self._UNSTORED)
-        attributes = {name: value for name, value in vars(self).items() if name not in apart}
+        attributes = self._attributes_without(*self._UNSTORED)
         return {"format": FORMAT, "attributes": attributes, **plain(self._export())}
 
     def _export(self) -> dict[str, Any]:
@@ -274,68 +315,73 @@ class DualModel(BaseEstimator, river_base.Base):
 class Wrapper(DualModel):
     """One that holds other models, and is a regressor or a classifier according to them."""
 
+    __metadata_request__predict_proba = {"key": True}  # noqa: RUF012
+
     @property
     def classes_(self) -> np.ndarray:
         """A classifier's labels so far, in the order of the columns of `predict_proba`."""
         if not self._classifies:
             raise AttributeError("A regressor has no classes_.")
-        classes: np.ndarray = self._fitted().classes.array()
+        classes: np.ndarray = (self._learned or self._fitted()).classes.array()
         return classes
 
     @available_if(lambda model: model._has_probabilities())
     @documented
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any, *, key: ArrayLike | None = None) -> np.ndarray:
         """Give the probability of each class, for a batch.
 
         Parameters
         ----------
-        $X
+        $X $row_keys
 
         Returns
         -------
         ndarray of shape (n_samples, n_classes)
             The columns are in the order of `classes_`.
         """
-        return self._probabilities(X, loose=False)
+        self._fitted()
+        return self._probabilities(self._rows(X, key))
 
     @for_classifiers
     @documented
-    def predict_proba_many(self, X: Any) -> Any:
+    def predict_proba_many(self, X: Any, *, key: ArrayLike | None = None) -> Any:
         """Give the probabilities for a frame. This is River's name for `predict_proba`.
 
         Parameters
         ----------
-        $frame
+        $frame $row_keys
 
         Returns
         -------
         DataFrame
             A column per class.
         """
+        rows = self._rows(X, key, schemaless=True)
         if self.__sklearn_is_fitted__():
-            frame = pd.DataFrame(self._probabilities(X, loose=True), columns=self.classes_)
+            frame = pd.DataFrame(self._probabilities(rows), columns=self.classes_)
         else:
-            frame = pd.DataFrame(self._one_by_one(self.predict_proba_one, X)).fillna(0.0)
+            frame = pd.DataFrame(self._one_by_one(self.predict_proba_one, rows)).fillna(0.0)
         return in_kind_of(X, frame)
 
     @abstractmethod
-    def _probabilities(self, X: Any, loose: bool) -> np.ndarray: ...
+    def _probabilities(self, rows: Rows) -> np.ndarray: ...
 
     def _has_probabilities(self) -> bool:
         return self._classifies
 
-    def _one_by_one(self, ask: Any, X: Any) -> list[Any]:
+    def _one_by_one(self, ask: Any, rows: Rows) -> list[Any]:
         """River's methods answer even before anything has been learned."""
-        return [ask(x) for x in as_rows(X).records]
+        if rows.row_keys:
+            return list(map(ask, rows.records, rows.row_keys))
+        return list(map(ask, rows.records))
 
-    def _begin(self, learned: Any, rows: Rows) -> None:
+    def _begin(self, learned: Any, rows: Rows, **others: Any) -> None:
         learned.array_keys = _array_keys_of(rows)
-        self._start_with(learned, rows)
+        self._start_with(learned, rows, **others)
 
     def _start_over(self, task: str | None) -> None:
         """For when the models inside are replaced. `task` is None if they are not valid."""
-        for outdated in ("_learned", "n_features_in_", "feature_names_in_", *self._UNSTORED):
-            self.__dict__.pop(outdated, None)
+        self.__dict__ = self._attributes_without(*_FEATURES, *self._UNSTORED)
         public = _public_class(self)
         self.__class__ = public if task is None else _for_task(public, task)
 

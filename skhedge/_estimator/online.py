@@ -1,9 +1,8 @@
-"""What the ensembles and the combiner share: their figures, and predictions that await a label."""
+"""What the ensembles and the combiner share: their figures, and the way of a row and of a batch."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,26 +11,19 @@ from numpy.typing import NDArray
 
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._docstrings import documented
-from skhedge._estimator.delay import DelayWatch
 from skhedge._estimator.dual import DualModel
-from skhedge._estimator.pending import (
-    Pending,
-    Prediction,
-    Predictions,
-    ServedBatches,
-    check_key,
-    pending_limit,
-)
-from skhedge._inputs.callers import asked_for, asking, called_by_river, warn
-from skhedge._inputs.checks import check_one, checked_targets, checked_weights
-from skhedge._inputs.rows import Rows, fingerprint
+from skhedge._estimator.ledger import Ledger, Match
+from skhedge._estimator.pending import Prediction, Predictions, pending_limit
+from skhedge._inputs.callers import asked_for, asking, called_by_river
+from skhedge._inputs.checks import check_key, check_one, checked_targets, checked_weights, flag
+from skhedge._inputs.rows import Rows
 from skhedge._typing import Floats
 from skhedge.rules._rule import as_rule
 
 
 class OnlineModel(DualModel):
     max_pending: int
-    _UNSTORED = ("_draft", "_pending", "_served", "_watch", "_said")
+    _UNSTORED = (*DualModel._UNSTORED, "_draft", "_ledger")
 
     @property
     def weights_(self) -> NDArray[np.float64]:
@@ -80,7 +72,7 @@ class OnlineModel(DualModel):
         """
         learned = self._fitted()
         summary = learned.aggregator.summary(learned.names, learned.error_counts)
-        summary.attrs = self._pending.counts() if self.max_pending else {}
+        summary.attrs = self._ledger.pending.counts() if self.max_pending else {}
         return summary
 
     @documented
@@ -94,17 +86,13 @@ class OnlineModel(DualModel):
         $x $outcome $key
         """
         x = self._checked_row(x)
-        claim = None
         check_one(y, w, self._classifies)
+        match = issued = None
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
-            claim = self._pending.claim([fingerprint(x)], key)
-        else:
-            self._watch.learned(x)
-        self._learn_one(x, y, w, params, claim and claim.predictions)
-        if w > 0 and "_served" in self.__dict__:
-            del self._served
-        if claim:
-            claim.settle()
+            match = self._ledger.match_one(x, key)
+            issued = match.predictions
+        self._learn_one(x, y, w, params, issued)
+        self._ledger.settle(x, match, w > 0)
 
     @documented
     def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> Any:
@@ -131,8 +119,9 @@ class OnlineModel(DualModel):
 
     @abstractmethod
     def _learn_rows(
-        self, rows: Rows, y: Any, classes: Any, weights: Floats, issued: Predictions, served: bool
-    ) -> None: ...
+        self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
+    ) -> None:
+        """`served` is what the user said, for the ensembles among the members."""
 
     @abstractmethod
     def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
@@ -149,67 +138,46 @@ class OnlineModel(DualModel):
     def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
         """A number or probabilities. NaN or `{}` if all sit out."""
         x = self._checked_row(x)
-        if (self._learned is None or self._learned.nests) and asked_for("") == "":
-            with asking(method):  # it is the outermost, and tells the ensembles inside
-                return self._answer_one(x, key, params, method)
+        asked = asked_for("")
+        if asked == "":  # it is the outermost
+            asked = method
+            if self._learned is None or self._learned.nests:
+                return asking(method, self._answer_one, x, key, params, method)
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
             answer, prediction = self._combine_one(x, params, True)
-            if prediction and (asked := asked_for(method)) is not None:
-                self._pending.add([prediction._replace(key=key)], asked, self.max_pending)
+            if prediction and asked:
+                self._ledger.remember(prediction._replace(key=key), asked, self.max_pending)
             return answer
-        self._watch.predicted(x)
-        return self._combine_one(x, params, False)[0]
+        answer, _ = self._combine_one(x, params, False)
+        if asked:
+            self._ledger.count(x, asked)
+        return answer
 
-    def _answer(self, X: Any, loose: bool, method: str = "proba") -> np.ndarray:
+    def _answer(self, rows: Rows, method: str = "proba") -> np.ndarray:
         """Rows x classes; one column in regression. NaN where all sit out."""
-        rows = self._rows(X, loose)
         asked = asked_for(method)
-        room = 0
-        if asked is not None and not (room := pending_limit(self.max_pending)):
-            self._watch.predicted(rows.digest())
-            self._serve(rows)
-        with asking(asked):
-            combined, predictions = self._combine(rows, room)
-        if predictions and asked:
-            self._pending.add(predictions, asked, room, len(rows) - len(predictions))
+        room = pending_limit(self.max_pending) if asked else 0
+        combined, predictions = asking(asked, self._combine, rows, room)
+        if asked:
+            self._ledger.note_batch(rows, asked, predictions, room)
         return combined
 
-    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None:
         weights = checked_weights(sample_weight, len(rows))
-        claim = None
         y = checked_targets(y, len(rows), self._classifies)
-        if pending_limit(self.max_pending):
-            claim = self._pending.claim([fingerprint(x) for x in rows.records])
-        else:
-            self._watch.learned(rows.digest(), batch=len(rows) > 1)
-        issued = claim and list(compress(claim.predictions, weights > 0))
-        self._learn_rows(rows, y, classes, weights, issued, not claim and rows in self._served)
-        if weights.any():
-            self._served = ServedBatches()
-        if claim:
-            claim.settle()
+        if served is not None:
+            served = flag("served", served)
+        match = self._ledger.match(rows, weights > 0, served, pending_limit(self.max_pending) > 0)
+        self._learn_rows(rows, y, classes, weights, match, served)
+        self._ledger.settle(rows.digest(), match, bool(weights.any()), batch=len(rows) > 1)
 
     @cached_property
-    def _pending(self) -> Pending:
-        return Pending()
-
-    @cached_property
-    def _served(self) -> ServedBatches:
-        return ServedBatches()
-
-    @cached_property
-    def _watch(self) -> DelayWatch:
-        return DelayWatch()
+    def _ledger(self) -> Ledger:
+        return Ledger()
 
     def _aggregator(self) -> Aggregator:
         aggregator: Aggregator = self._fitted().aggregator
         return aggregator
-
-    def _serve(self, rows: Rows) -> None:
-        """Only the blend and the correction learn from their own forecasts."""
-        settings: Any = self if self._learned is None else self._learned.aggregator.settings
-        if settings.mode == "blend" or settings.correct:
-            self._served.add(rows)
 
     def _remembers(self, key: Any, params: dict[str, Any]) -> bool:
         """Check a row's keywords. The key is added to them for the ensembles among the members."""
@@ -218,39 +186,22 @@ class OnlineModel(DualModel):
             self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
         if key is not None:
             check_key(key)
-            if not limit and not self._takes("key"):
-                self._warn_once("key has no effect unless max_pending is above 0.")
-            params["key"] = key
+            if self._has_use_for_key():
+                params["key"] = key
         return limit > 0
 
-    def _dismiss(self, records: list[Any], key: Any) -> None:
+    def _dismiss(self, rows: Rows) -> None:
         """These rows came with no weight, so their predictions wait no longer."""
         if self.max_pending:
-            self._pending.claim([fingerprint(x) for x in records], key).settle()
-
-    def _forget_predictions(self, fitted: Rows) -> None:
-        pending_limit(self.max_pending)
-        self._served = ServedBatches(fitted=fitted.checksum())
-        self._pending = Pending()
-        self._watch = DelayWatch()
-
-    def _warn_once(self, message: str) -> None:
-        said = self.__dict__.setdefault("_said", set())
-        if message not in said:
-            said.add(message)
-            warn(message)
+            pending = self._ledger.pending
+            pending.settle(pending.find(rows.records, rows.row_keys)[0])
 
     def _export(self) -> dict[str, Any]:
-        return super()._export() | {
-            "pending": self._pending.export(),
-            "served": self._served.export(),
-        }
+        return super()._export() | self._ledger.export()
 
     def _restore(self, stored: dict[str, Any]) -> None:
         super()._restore(stored)
-        self._watch = DelayWatch()
-        self._served = ServedBatches(**stored.get("served", {}))
-        self._pending = Pending.restored(stored["pending"]) if "pending" in stored else Pending()
+        self._ledger = Ledger.restored(stored)
 
 
 def position_of(name: Any, names: Sequence[Any]) -> int:

@@ -1,11 +1,10 @@
-"""The predictions that await their label: single rows, and whole batches."""
+"""The predictions that await their label, under `max_pending`."""
 
 import heapq
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import partial
-from numbers import Integral
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -14,13 +13,11 @@ from skhedge._aggregation.stream.staging import IssuedForecast, Late
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import Rows, fingerprint
 
-_MOST_BATCHES = 16  # so that a test set or two between predicting and learning does no harm
-
 
 class Prediction(NamedTuple):
     """All that is kept of a prediction, from when it is issued until its label comes."""
 
-    row: Hashable  # its fingerprint, from before any member saw it
+    row: Hashable  # its fingerprint
     key: Hashable | None
     names: list[Any]  # of the members at the time
     forecasts: list[Any]  # of each: a number, a dict of probabilities, or None
@@ -35,7 +32,8 @@ class Prediction(NamedTuple):
         return _place(self.row, self.left)
 
     def forecasts_of(self, names: list[Any]) -> list[Any]:
-        if (old := _positions(self.names, names)) is None:
+        old = _positions(self.names, names)
+        if old is None:
             return self.forecasts
         return [None if k is None else self.forecasts[k] for k in old]
 
@@ -56,72 +54,53 @@ class Prediction(NamedTuple):
 Predictions: TypeAlias = list[Prediction | None] | None  # per row learned, if any are remembered
 
 
-class Claim(NamedTuple):
-    """The predictions that some labels belong to. They go on waiting until it is settled."""
-
-    predictions: list[Prediction | None]
-    settle: Callable[[], None]
-
-
 def predictions_of(
-    rows: Sequence[Hashable],
+    rows: Rows,
     issues: Sequence[IssuedForecast],
     forecasts: Sequence[list[Any]],
     names: list[Any],
     failed: list[Any],
     labels: list[Any],
 ) -> list[Prediction]:
+    """For the last rows, as many as there are `issues`."""
+    rows = rows.last(len(issues))
+    keys = rows.row_keys or [None] * len(rows)
     return [
-        Prediction(row, None, names, own, failed, labels, issue)
-        for row, own, issue in zip(rows, forecasts, issues, strict=True)
+        Prediction(fingerprint(x), key, names, own, failed, labels, issue)
+        for x, key, own, issue in zip(rows.records, keys, forecasts, issues, strict=True)
     ]
-
-
-def last_fingerprints(rows: Rows, count: int) -> list[Hashable]:
-    kept = rows if count >= len(rows) else rows.take(np.arange(len(rows) - count, len(rows)))
-    return [fingerprint(x) for x in kept.records]
 
 
 def pending_limit(max_pending: Any) -> int:
     if type(max_pending) is int and max_pending >= 0:
         return max_pending
-    if (
-        isinstance(max_pending, bool)
-        or not isinstance(max_pending, Integral)
-        or int(max_pending) < 0
-    ):
+    if not isinstance(max_pending, np.integer) or max_pending < 0:
         raise ValueError(
             f"max_pending must be a number of predictions, 0 or more; got {max_pending!r}."
         )
     return int(max_pending)
 
 
-def check_key(key: Any) -> None:
-    try:
-        usable = isinstance(hash(key), int) and bool(key == key)
-    except TypeError:
-        usable = False
-    if not usable:
-        raise ValueError(
-            f"key must be hashable and not NaN, such as a number or text; got {key!r}."
-        )
-
-
 class Pending:
-    """It alone decides which prediction a label belongs to. Threads may add at once."""
+    """Finds a label's prediction by its key or its row. Threads may add at once.
 
-    _lock = threading.Lock()
+    Only `_all` says what waits. The indexes are written before it and cleared after it, so that an
+    interrupt leaves at most an entry that leads nowhere.
+    """
+
+    _lock = threading.RLock()
 
     def __init__(self) -> None:
         self.dropped = self.unmatched = self._serial = 0
+        self._has_issued = self._warned = False
         self._all: OrderedDict[int, Prediction] = OrderedDict()  # by serial number
         self._by_key: dict[Hashable, int] = {}
         self._by_row: dict[Hashable, OrderedDict[int, None]] = {}
-        self._departures: dict[frozenset[Any], int] = {}  # how many wait with each `left`
+        self._departures: set[frozenset[Any]] = set()  # each `left` that a prediction may have
         self._latest: tuple[str, list[Any]] | None = None  # the method, and each row and key
 
-    def add(self, predictions: list[Prediction], method: str, limit: int, skipped: int = 0) -> None:
-        """`skipped` older ones of the same batch had no room from the start."""
+    def add(self, predictions: list[Prediction], method: str, limit: int, skipped: int = 0) -> bool:
+        """Say whether they are new. `skipped` older ones of the same batch had no room."""
         with self._lock:
             # A class and its probabilities, asked one after the other, are one prediction.
             latest = self._latest
@@ -129,7 +108,8 @@ class Pending:
             self._latest = method, asked
             if latest is not None and latest[0] != method and latest[1] == asked:
                 self._latest = None
-                return
+                return False
+            self._has_issued = True
             for prediction in predictions:
                 self._put(prediction)
             before = self.dropped
@@ -143,103 +123,108 @@ class Pending:
                 "dropped. Raise max_pending if their labels may still come. "
                 "summary().attrs counts them."
             )
+        return True
 
-    def claim(self, rows: Sequence[Hashable], key: Hashable | None = None) -> Claim:
-        """For each row, its own prediction: the one with that key, or else the oldest equal."""
-        serials = [self._by_key[key]] if key in self._by_key else self._oldest(rows, key)
-        if None in serials and not self.unmatched:
+    def find(
+        self, records: list[Any], keys: Sequence[Hashable] | None
+    ) -> tuple[list[Any], list[Prediction | None]]:
+        """For each row, the serial number of its own prediction, and that prediction; or None.
+
+        It is the one with the row's key, or else the oldest equal row that has no other key.
+        """
+        serials = []
+        taken: set[int | None] = set()
+        queues: dict[Hashable, Iterator[int]] = {}
+        for x, key in zip(records, keys or repeat(None), strict=False):
+            serial = self._by_key.get(key)
+            if serial not in self._all or serial in taken:
+                serial = self._oldest(fingerprint(x), key is None, taken, queues)
+            serials.append(serial)
+            taken.add(serial)
+        # Labels that come before any prediction are a history, and could not have been matched.
+        if None in taken and self._has_issued and not self._warned:
+            self._warned = True
             warn(
                 "A label came that no pending prediction matches, so the members are scored on "
                 "what they say now. If the row has changed since, as behind a transformer that "
-                "learns, pass the same key= to predict_one and learn_one. If the prediction was "
-                "dropped, raise max_pending. summary().attrs counts such labels."
+                "learns, pass the same key= when you predict and when you learn. If the prediction "
+                "was dropped, raise max_pending. summary().attrs counts such labels."
             )
-        found = [None if serial is None else self._all[serial] for serial in serials]
-        return Claim(found, partial(self._settle, serials))
+        return serials, list(map(self._all.get, serials))  # type: ignore[arg-type]
 
-    def forget(self, name: Any, in_row: bool) -> None:
-        """A member who leaves takes its forecasts along, lest a namesake be scored on them.
-
-        `in_row` says that its name is a key of the rows, as in a combiner.
-        """
-        for serial, prediction in list(self._all.items()):
+    def settle(self, serials: Sequence[int | None]) -> None:
+        self._latest = None
+        self.unmatched += serials.count(None)
+        for serial in serials:
             self._remove(serial)
-            self._put(prediction.without(name, in_row) if name in prediction.names else prediction)
+
+    def without(self, name: Any, in_row: bool) -> "Pending":
+        """A member who leaves takes its forecasts along, lest a namesake be scored on them."""
+        pending = Pending.restored(self._counters())
+        for each in self._all.values():
+            pending._put(each.without(name, in_row) if name in each.names else each)
+        return pending
 
     def counts(self) -> dict[str, int]:
         return {"pending": len(self._all), "dropped": self.dropped, "unmatched": self.unmatched}
 
     def export(self) -> dict[str, Any]:
         waiting = [each._asdict() | {"issue": each.issue._asdict()} for each in self._all.values()]
-        counts = {"dropped": self.dropped, "unmatched": self.unmatched}
-        return counts | {"predictions": waiting, "latest": self._latest}
+        return self._counters() | {"predictions": waiting}
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
         self = cls()
         self.dropped = stored["dropped"]
         self.unmatched = stored["unmatched"]
+        self._has_issued = stored["has_issued"]
+        self._warned = stored["warned"]
         self._latest = stored.get("latest")
-        for each in stored["predictions"]:
+        for each in stored.get("predictions", ()):
             self._put(Prediction(**each | {"issue": IssuedForecast(**each["issue"])}))
         return self
 
-    def _oldest(self, rows: Sequence[Hashable], key: Hashable | None) -> list[int | None]:
-        equal: dict[Hashable, Iterator[int]] = {}
-        for row in rows:
-            if row not in equal:
-                waiting = [self._by_row.get(_place(row, left), ()) for left in self._departures]
-                equal[row] = iter(waiting[0]) if len(waiting) == 1 else heapq.merge(*waiting)
-                if key is not None:  # it does not take a prediction that has another
-                    equal[row] = (each for each in equal[row] if self._all[each].key is None)
-        return [next(equal[row], None) for row in rows]
+    def _counters(self) -> dict[str, Any]:
+        return {
+            "dropped": self.dropped,
+            "unmatched": self.unmatched,
+            "has_issued": self._has_issued,
+            "warned": self._warned,
+            "latest": self._latest,
+        }
 
-    def _settle(self, serials: Sequence[int | None]) -> None:
-        with self._lock:
-            self._latest = None
-            for serial in serials:
-                if serial is None:
-                    self.unmatched += 1
-                elif serial in self._all:
-                    self._remove(serial)
+    def _oldest(
+        self, row: Hashable, any_key: bool, taken: set[Any], queues: dict[Hashable, Iterator[int]]
+    ) -> int | None:
+        """`queues` keeps the place among equal rows, so that a batch of them takes linear time."""
+        if (row, any_key) not in queues:
+            waiting = [self._by_row.get(_place(row, left), ()) for left in self._departures]
+            queues[row, any_key] = iter(*waiting) if len(waiting) == 1 else heapq.merge(*waiting)
+        for serial in queues[row, any_key]:
+            prediction = self._all.get(serial)
+            if prediction and serial not in taken and (any_key or prediction.key is None):
+                return serial
+        return None
 
     def _put(self, prediction: Prediction) -> None:
         self._serial += 1
         if prediction.key is not None:
-            if prediction.key in self._by_key:
-                self._remove(self._by_key[prediction.key])
+            self._remove(self._by_key.get(prediction.key))
             self._by_key[prediction.key] = self._serial
-        self._all[self._serial] = prediction
+        self._departures.add(prediction.left)
         self._by_row.setdefault(prediction.place, OrderedDict())[self._serial] = None
-        self._departures[prediction.left] = self._departures.get(prediction.left, 0) + 1
+        self._all[self._serial] = prediction
 
-    def _remove(self, serial: int) -> None:
-        prediction = self._all.pop(serial)
+    def _remove(self, serial: Any) -> None:
+        prediction = self._all.pop(serial, None)
+        if prediction is None:
+            return
         self._by_key.pop(prediction.key, None)
-        del (equal := self._by_row[place := prediction.place])[serial]
+        place = prediction.place
+        equal = self._by_row[place]
+        del equal[serial]
         if not equal:
             del self._by_row[place]
-        if remaining := self._departures.pop(prediction.left) - 1:
-            self._departures[prediction.left] = remaining
-
-
-class ServedBatches:
-    """The checksums of the latest batches that were predicted since the weights last moved."""
-
-    def __init__(self, checksums: Sequence[int] = (), fitted: int | None = None) -> None:
-        self._checksums = list(checksums)
-        self._fitted = fitted  # the rows of `fit`, to predict which is no forecast
-
-    def add(self, rows: Rows) -> None:
-        if (checksum := rows.checksum()) != self._fitted:
-            others = [each for each in self._checksums if each != checksum]
-            self._checksums = [checksum, *others][:_MOST_BATCHES]
-
-    def __contains__(self, rows: Rows) -> bool:
-        return bool(self._checksums) and rows.checksum() in self._checksums
-
-    def export(self) -> dict[str, Any]:
-        return {"checksums": self._checksums, "fitted": self._fitted}
 
 
 def _place(row: Any, left: frozenset[Any]) -> Hashable:

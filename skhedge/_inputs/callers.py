@@ -1,13 +1,15 @@
 """Who is calling and why: for warnings that point at the user's line, and for nested ensembles."""
 
-import contextlib
 import sys
 import warnings
-from collections.abc import Iterator
-from contextvars import ContextVar
+from collections.abc import Callable
+from contextvars import ContextVar, copy_context
 from types import FrameType
+from typing import Any
 
 _purpose: ContextVar[str | None] = ContextVar("purpose")
+# Given a method, what the user asked of the outermost model: that method, if this model is it.
+asked_for = _purpose.get
 
 
 def warn(message: str) -> None:
@@ -31,20 +33,15 @@ def _first_caller() -> tuple[int, str]:
     while frame is not None and module.startswith("skhedge."):
         module = frame.f_globals.get("__name__", "")
         frame = frame.f_back
-        level = level + 1
+        level += 1
     return level, module
 
 
-@contextlib.contextmanager
-def asking(method: str | None) -> Iterator[None]:
-    """`method` is "predict" or "proba", or None for an answer that awaits no label."""
-    token = _purpose.set(method)
-    try:
-        yield
-    finally:
-        _purpose.reset(token)
+def asking(method: str | None, call: Callable[..., Any], *arguments: Any) -> Any:
+    """Make the call for "predict" or "proba", or with None for an answer that awaits no label.
 
-
-def asked_for(method: str) -> str | None:
-    """What the user asked of the outermost model. It is `method` if that is this one."""
-    return _purpose.get(method)
+    It runs in a context of its own, so that no interrupt can leave the purpose set.
+    """
+    context = copy_context()
+    context.run(_purpose.set, method)
+    return context.run(call, *arguments)

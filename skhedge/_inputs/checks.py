@@ -114,6 +114,27 @@ def checked_weights(sample_weight: Any, rows: int) -> np.ndarray:
     return weights
 
 
+def check_key(key: Any) -> None:
+    try:
+        usable = isinstance(hash(key), int) and bool(key == key)
+    except TypeError:
+        usable = False
+    if not usable:
+        raise ValueError(
+            f"key must be hashable and not NaN, such as a number or text; got {key!r}."
+        )
+
+
+def checked_keys(key: Any, rows: int) -> list[Any]:
+    if not isinstance(key, list | tuple) and np.ndim(key) == 1:
+        key = pd.Series(np.asarray(key)).tolist()  # NumPy's own would make numbers of dates
+    if not isinstance(key, list | tuple) or len(key) != rows:
+        raise ValueError(f"key must have one entry for each of the {rows} rows; got {key!r:.80}.")
+    for each in key:
+        check_key(each)
+    return list(key)
+
+
 def check_some_weight(weights: np.ndarray) -> None:
     if not weights.any():
         raise ValueError("sample_weight is zero for all rows, which leaves nothing to fit.")

@@ -19,23 +19,34 @@ from sklearn.utils import check_array
 from skhedge._inputs.schema import Schema, with_dtypes
 
 _CHECKED_ROWS = 128
+_EXACT_INTEGERS = 2.0**53  # larger ones may become equal when a frame is made an array of floats
 NA_TYPE = type(pd.NA)
 _PLAIN = {int, str, bool}
 _USUAL = _PLAIN | {float}
 
 
 class Rows(ABC):
-    """`keys` name the features. In `loose` rows, River's kind, features may come and go."""
+    """`keys` name the features. In `schemaless` rows, River's kind, features may come and go."""
 
     data: Any
     keys: Sequence[Any]  # an array's are a range, which costs nothing however wide it is
-    loose = False
+    schemaless = False
+    row_keys: list[Any] | None = None  # the user's `key` for each row
 
     def __len__(self) -> int:
         return int(self.data.shape[0])
 
+    def take(self, positions: np.ndarray) -> "Rows":
+        rows = self._take(positions)
+        if self.row_keys:
+            rows.row_keys = [self.row_keys[position] for position in positions]
+        return rows
+
+    def last(self, count: int) -> "Rows":
+        return self if count >= len(self) else self.take(np.arange(len(self) - count, len(self)))
+
     @abstractmethod
-    def take(self, positions: np.ndarray) -> "Rows": ...
+    def _take(self, positions: np.ndarray) -> "Rows": ...
 
     @property
     @abstractmethod
@@ -53,16 +64,25 @@ class Rows(ABC):
         return keys == self.keys or self.key_set.issuperset(keys)
 
     def checksum(self) -> int:
-        """Of its length and of rows spread over it. It is the same in every process."""
+        """Of its length, its times and rows spread over it. It is the same in every process."""
         step = -(-len(self) // _CHECKED_ROWS)
         sample = self if step == 1 else self.take(np.arange(len(self) - 1, -1, -step))
-        if (snapshot := sample.snapshot()) is not None:
-            return zlib.crc32(snapshot[-1], len(self))
-        cells = [x if isinstance(x, str) else sorted(map(repr, x.items())) for x in sample.records]
-        return zlib.crc32(repr(cells).encode(), len(self))
+        if sample.snapshot is None:
+            cells = [
+                x if isinstance(x, str) else sorted(map(repr, x.items())) for x in sample.records
+            ]
+            content = repr(cells).encode()
+        else:
+            content = sample.snapshot[-1]
+        if sample.times is not None:
+            content += sample.times.tobytes()
+        return zlib.crc32(content, len(self))
 
-    def digest(self) -> int:
-        """A hash of the first row."""
+    def digest(self) -> tuple[int, int]:
+        """A hash of the first row, and the length."""
+        return self._first_hash(), len(self)
+
+    def _first_hash(self) -> int:
         return hash(fingerprint(self.take(np.zeros(1, int)).records[0]))
 
     @property
@@ -78,6 +98,7 @@ class Rows(ABC):
         """Whether all cells are known to be finite numbers."""
         return False
 
+    @cached_property
     def snapshot(self) -> Any:
         """A tuple that equals that of equal rows and ends in their bytes; or None."""
         return None
@@ -88,7 +109,7 @@ class ArrayRows(Rows):
         self.data = data
         self.keys = keys or range(data.shape[1])
 
-    def take(self, positions: np.ndarray) -> Rows:
+    def _take(self, positions: np.ndarray) -> Rows:
         return ArrayRows(self.data[positions], self.keys)
 
     @cached_property
@@ -113,15 +134,16 @@ class ArrayRows(Rows):
             return with_dtypes(frame, template) if isinstance(template, pd.DataFrame) else frame
         return self.data
 
-    def digest(self) -> int:
+    def _first_hash(self) -> int:
         plain = isinstance(self.data, np.ndarray) and not self.data.dtype.hasobject
-        return hash(self.data[0].tobytes()) if plain else super().digest()
+        return hash(self.data[0].tobytes()) if plain else super()._first_hash()
 
     @cached_property
     def is_finite(self) -> bool:
         dense = isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
         return dense and bool(np.isfinite(self.data).all())
 
+    @cached_property
     def snapshot(self) -> Any:
         if sparse.issparse(self.data):
             parts = self.data.data, self.data.indices, self.data.indptr
@@ -130,16 +152,16 @@ class ArrayRows(Rows):
 
 
 class FrameRows(Rows):
-    def __init__(self, data: Any, loose: bool = False) -> None:
+    def __init__(self, data: Any, schemaless: bool = False) -> None:
         self.data = data
-        self.loose = loose
+        self.schemaless = schemaless
         self.frame = nw.from_native(data, eager_only=True)
         self.keys = list(self.frame.columns)
 
-    def take(self, positions: np.ndarray) -> Rows:
-        return FrameRows(self.frame[positions].to_native(), self.loose)
+    def _take(self, positions: np.ndarray) -> Rows:
+        return FrameRows(self.frame[positions].to_native(), self.schemaless)
 
-    def digest(self) -> int:
+    def _first_hash(self) -> int:
         return hash(fingerprint(dict(zip(self.keys, self.frame.row(0), strict=True))))
 
     @cached_property
@@ -153,7 +175,7 @@ class FrameRows(Rows):
         if list(columns) != self.keys:
             place = {key: position for position, key in enumerate(self.keys)}
             if absent := [column for column in columns if column not in place]:
-                if not (self.loose or schema.optional.issuperset(absent)):
+                if not (self.schemaless or schema.optional.issuperset(absent)):
                     raise ValueError(f"X lacks the columns {absent}.")
                 return schema.table_of(self.records)
             frame = frame[:, [place[column] for column in columns]]
@@ -168,20 +190,37 @@ class FrameRows(Rows):
             return np.asarray(index.tz_localize(None), "datetime64[us]")
         return None
 
+    @cached_property
     def snapshot(self) -> Any:
-        if not all(dtype.is_numeric() for dtype in self.frame.schema.dtypes()):
+        dtypes = self.frame.schema.dtypes()
+        if not all(dtype.is_numeric() for dtype in dtypes):
             return None
         values = self.frame.to_numpy()
-        return None if values.dtype.hasobject else (self.keys, *_bytes_of(values))
+        if values.dtype.hasobject or (np.abs(values) >= _EXACT_INTEGERS).any():
+            return None
+        return self.keys, dtypes, _Index(getattr(self.data, "index", None)), *_bytes_of(values)
+
+
+class _Index:
+    """A frame's index, if it has one, whose `==` gives one answer."""
+
+    def __init__(self, index: Any) -> None:
+        self.index = index
+
+    def __eq__(self, other: Any) -> bool:
+        return self.index is other.index or (
+            isinstance(self.index, pd.Index) and self.index.identical(other.index)
+        )
 
 
 class RecordRows(Rows):
     """Dicts, or documents of text."""
 
-    loose = True
+    schemaless = True
 
-    def __init__(self, data: list[Any]) -> None:
+    def __init__(self, data: list[Any], row_keys: list[Any] | None = None) -> None:
         self.data = data
+        self.row_keys = row_keys
 
     def __len__(self) -> int:
         return len(self.data)
@@ -198,21 +237,21 @@ class RecordRows(Rows):
     def records(self) -> list[Any]:
         return self.data
 
-    def take(self, positions: np.ndarray) -> Rows:
+    def _take(self, positions: np.ndarray) -> Rows:
         return RecordRows([self.data[position] for position in positions])
 
     def table(self, schema: Schema) -> Any:
         return schema.table_of(self.data) if isinstance(self.data[0], Mapping) else self.data
 
 
-def as_rows(X: Any, loose: bool = False) -> Rows:
+def as_rows(X: Any, schemaless: bool = False) -> Rows:
     """Check the shape of X. What its cells hold is for the members to judge."""
     if isinstance(X, Mapping) and not sparse.issparse(X):
         raise ValueError("X is one dict. Pass a list of dicts, or use learn_one and predict_one.")
     if not isinstance(X, np.ndarray) and nw.dependencies.is_into_dataframe(X):
         if 0 in X.shape:
             raise ValueError(f"X is empty: its shape is {X.shape}.")
-        return FrameRows(X, loose)
+        return FrameRows(X, schemaless)
     if not sparse.issparse(X):
         cells = np.asarray(X)
         if cells.dtype.kind == "U":  # numbers next to text must stay numbers
@@ -253,7 +292,7 @@ def _natural_order(key: Any) -> tuple[Any, ...]:
 
 
 def own_copy(x: Any) -> Any:
-    """For members who change a row in place. The caller's must stay as its label will bring it."""
+    """For a member that may change a row in place."""
     return x if isinstance(x, str) else dict(x)
 
 

@@ -28,13 +28,13 @@ class Schema(NamedTuple):
             frame = pd.DataFrame(cells, columns=self.columns)
             typed = () if self.template is None else self.template.columns
             # A column of gaps alone gets the dtype that it has with its values.
-            loose = [
+            untyped = [
                 name
                 for name, dtype in frame.dtypes.items()
                 if dtype.kind in "Ob" and name not in typed
             ]
-            loose = [name for name in loose if all(map(is_number, frame[name].tolist()))]
-            wanted: dict[Any, type] = {name: float for name in loose if name not in self.texts}
+            untyped = [name for name in untyped if all(map(is_number, frame[name].tolist()))]
+            wanted: dict[Any, type] = {name: float for name in untyped if name not in self.texts}
             wanted |= {
                 name: object
                 for name in self.texts

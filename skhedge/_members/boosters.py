@@ -20,6 +20,21 @@ def library_of(model: Any) -> str:
     return next((package for package in packages if package in BOOSTERS), packages[0])
 
 
+def may_change_input(model: Any) -> bool:
+    """scikit-learn's models and the boosters only do if told not to copy, or given a function."""
+    if library_of(model) not in ("sklearn", "skhedge", *BOOSTERS):
+        return True
+    for name, value in model.get_params().items():
+        if hasattr(value, "fit"):
+            if may_change_input(value):
+                return True
+        elif (name.startswith("copy") and not value) or (
+            callable(value) and not isinstance(value, type)
+        ):
+            return True
+    return False
+
+
 def fresh_copy(model: Any) -> Any:
     try:
         return clone(model)

@@ -68,18 +68,18 @@ class Layout:
             schema = self._schema_for(columns, framed, template, texts, rows)
         table = rows.table(schema)
         if keep:
-            self.columns = columns
             self.framed = framed
             self.template = template
             self.texts = texts
             self.optional = schema.optional
             self._schema = schema
+            self.columns = columns  # last, since it says that the others are fixed
         return table
 
     def check_new_keys(self, rows: Rows) -> None:
         """Warn if rows that it has just learned have a feature that it can never read."""
         picks = getattr(self._reader, "remainder", None) == "drop"  # its columns by itself
-        if not rows.loose or self.columns is None or picks:
+        if not rows.schemaless or self.columns is None or picks:
             return
         unused = rows.key_set.difference(self.columns)
         if self._unused is None:
@@ -155,10 +155,15 @@ class Layout:
                 for column in columns
             ]
             unknown_library = self._library not in (*BOOSTERS, "sklearn")
-            whole = not rows.loose and len(rows.keys) == len(columns)
+            whole = not rows.schemaless and len(rows.keys) == len(columns)
             if unknown_library and whole and not rows.key_set.issuperset(columns):
                 return rows.keys
-        if self.columns is None and rows.loose and rows.keys and rows.key_set.isdisjoint(columns):
+        if (
+            self.columns is None
+            and rows.schemaless
+            and rows.keys
+            and rows.key_set.isdisjoint(columns)
+        ):
             self._warn_once(
                 "features",
                 f"was trained on the features {list(columns[:5])}, but x has none of them, only "

@@ -1,6 +1,7 @@
 """What every adapter offers, and the forms in which forecasts and classes travel."""
 
 import contextlib
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -36,6 +37,7 @@ class Batch(NamedTuple):
     classes: Sequence[Any] = ()  # all that are known so far
     declared: bool = False  # whether the user said that no other class will come
     routed: Mapping[str, dict[str, Any]] = {}  # keywords for `fit`, by member
+    served: bool | None = None  # as the user said, for the ensembles among the members
 
     def part(self, positions: np.ndarray) -> "Batch":
         routed = {
@@ -65,6 +67,7 @@ def _part(value: Any, rows: int, positions: np.ndarray) -> Any:
 class Member(ABC):
     checks_input_only = False  # for NaN, as opposed to what its own steps make of the input
     pairwise = False  # whether column j of its features is a kernel with training row j
+    may_change_input = True  # in place, so that it must be given copies
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         self.name = name
@@ -89,7 +92,7 @@ class Member(ABC):
 
     def predict_one(self, x: Any, **params: Any) -> Any:
         """A number, or a dict of probabilities, or None."""
-        forecast = self.predict(RecordRows([x]))
+        forecast = self.predict(RecordRows([x], [params.get(KEY)]))
         if isinstance(forecast, Probabilities):
             return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
         return None if forecast is None else forecast[0]
@@ -97,13 +100,24 @@ class Member(ABC):
     def learn_one(
         self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
     ) -> None:
-        self.learn(
-            Batch(RecordRows([x]), np.array([y]), None if w == 1 else np.array([w]), classes)
-        )
+        rows = RecordRows([x], [params.get(KEY)])
+        self.learn(Batch(rows, np.array([y]), None if w == 1 else np.array([w]), classes))
 
     def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
         """Those of River's keywords that its "learn" or "predict" method for one row takes."""
-        return {}
+        return {KEY: params[KEY]} if KEY in params and self.takes_key else {}
+
+    @property
+    def takes_key(self) -> bool:
+        return self.inner is not None and self.inner._takes(KEY)
+
+    def key_of(self, rows: Rows) -> dict[str, Any]:
+        """The rows' keys as a keyword, if an ensemble inside has a use for them."""
+        return {KEY: rows.row_keys} if rows.row_keys and self.takes_key else {}
+
+    def private(self, data: Any) -> Any:
+        """The data, or a copy of it if the model may change it in place."""
+        return copy.deepcopy(data) if self.may_change_input else data
 
     def fit(self, batch: Batch) -> None:
         """Learn from scratch. Called once, on an untrained member."""
@@ -125,16 +139,17 @@ class Member(ABC):
         """The ensemble or combiner that it is or ends in, which may keep predictions of its own."""
         return self.last_step if hasattr(type(self.last_step), "_dismiss") else None
 
-    def dismiss(self, records: list[Any], key: Any) -> None:
-        """These rows came with no weight. Behind a transformer only a key can find them."""
-        if self.inner is self.model or (self.inner is not None and key is not None):
-            self.inner._dismiss(records, key)
+    def dismiss(self, rows: Rows) -> None:
+        """These rows came with no weight. Behind a transformer only keys can find them."""
+        keyed = rows.row_keys and None not in rows.row_keys
+        if self.inner is self.model or (self.inner is not None and keyed):
+            self.inner._dismiss(rows)
 
     def take_over_from(self, draft: "Member") -> None:
         """Keep what a copy of this member, which has only ever predicted, has said."""
         self.warned = draft.warned
         if self.inner is not None and draft.inner is not None:
-            self.inner._pending = draft.inner._pending
+            self.inner._ledger = draft.inner._ledger
             if hasattr(draft.inner, "_draft"):
                 self.inner._draft = draft.inner._draft
 

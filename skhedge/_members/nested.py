@@ -28,24 +28,28 @@ class NestedMember(Member):
     def predict(self, rows: Rows) -> Forecast:
         if not self._is_trained():
             return None
+        X = self._features(rows)
         if self.classifies:
-            return Probabilities(
-                self.model.classes_.tolist(), self.model.predict_proba(_features(rows))
-            )
-        return self.model.predict(_features(rows))
+            return Probabilities(self.model.classes_.tolist(), self.model.predict_proba(X))
+        return self.model.predict(X)
 
     def learn(self, batch: Batch) -> None:
         classes = batch.classes if batch.declared else None
-        self.model.partial_fit(_features(batch.rows), batch.y, classes, batch.weights)
+        self.model.partial_fit(self._features(batch.rows), batch.y, classes, batch.weights)
 
     def fit(self, batch: Batch) -> None:
-        self.model.fit(batch.rows.data, batch.y, batch.weights, **batch.routed_to(self))
+        X = self.private(batch.rows.data)
+        self.model.fit(X, batch.y, batch.weights, **batch.routed_to(self))
 
     def takes_weights(self, fitting: bool) -> bool:
         return True
 
     def untrained(self) -> Self:
         return type(self)(self.name, fresh_copy(self.model), self.classifies)
+
+    def _features(self, rows: Rows) -> Any:
+        as_dicts = rows.schemaless and isinstance(rows, FrameRows)
+        return self.private(rows.records if as_dicts else rows.data)
 
     def _is_trained(self) -> bool:
         # Remembered, because scikit-learn's check reads the tags of all the model's own members.
@@ -55,6 +59,8 @@ class NestedMember(Member):
 
 class OwnMember(NestedMember):
     """One of skhedge's models, which can say that it has no answer where others make one up."""
+
+    may_change_input = False
 
     def predict_one(self, x: Any, **params: Any) -> Any:
         if self._is_trained() or self.model._takes(KEY):  # then it must remember the row
@@ -71,17 +77,15 @@ class OwnMember(NestedMember):
     def predict(self, rows: Rows) -> Forecast:
         if not self._is_trained():
             return None
-        values = self.model._answer(rows.data, rows.loose)
-        return (
-            Probabilities(self.model.classes_.tolist(), values) if self.classifies else values[:, 0]
-        )
+        values = self.model._answer(self._checked(rows))
+        if self.classifies:
+            return Probabilities(self.model.classes_.tolist(), values)
+        return values[:, 0]
 
     def learn(self, batch: Batch) -> None:
         before = self.model._failures
-        if batch.rows.loose and isinstance(batch.rows, FrameRows):
-            self.model.learn_many(batch.rows.data, batch.y, batch.weights)
-        else:
-            super().learn(batch)
+        classes = batch.classes if batch.declared else None
+        self.model._learn(self._checked(batch.rows), batch.y, classes, batch.weights, batch.served)
         self.errors += self.model._failures - before
 
     def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
@@ -94,6 +98,5 @@ class OwnMember(NestedMember):
         if self.inner is None:  # a Refit; an ensemble warns by itself
             check_threshold(self)
 
-
-def _features(rows: Rows) -> Any:
-    return rows.records if rows.loose and isinstance(rows, FrameRows) else rows.data
+    def _checked(self, rows: Rows) -> Any:
+        return self.model._rows(rows.data, schemaless=rows.schemaless, **self.key_of(rows))

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -12,10 +12,13 @@ from river import base as river_base
 
 from skhedge._foreign import learns_many_classes, wrapped_model
 from skhedge._inputs.rows import Rows, own_copy
+from skhedge._members.boosters import library_of
 from skhedge._members.member import KEY, Batch, Forecast, Member, tabulate
 
 # They wrap a model, but do not hand it their keywords.
 _DROP_KEYWORDS = (ensemble.SRPClassifier, ensemble.SRPRegressor, active.EntropySampler)
+# They may hold a function, or a transformer that fills in the row that it is given.
+_COMPOSITES = (compose.Pipeline, river_base.Wrapper, river_base.Ensemble)
 _HOOKS = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__", "__deepcopy__")
 
 
@@ -26,6 +29,7 @@ class RiverMember(Member):
         super().__init__(name, model, classifies)
         self._takes: dict[tuple[str, str], bool] = {}
         self._last = last_river_step(model)
+        self.may_change_input = library_of(model) != "river" or isinstance(model, _COMPOSITES)
         # River's converter offers probabilities whether or not the model inside has them.
         converted = isinstance(self._last, compat.SKL2RiverClassifier)
         self._votes = converted and not hasattr(self._last.estimator, "predict_proba")
@@ -55,26 +59,33 @@ class RiverMember(Member):
         full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
         for name in params:
             if (full, name) not in self._takes:
-                remembers = bool(getattr(self._last, "max_pending", 0))
-                self._takes[full, name] = (
-                    remembers if name == KEY else takes(self.model, full, name)
-                )
+                taken = self.takes_key if name == KEY else takes(self.model, full, name)
+                self._takes[full, name] = taken
         return {name: value for name, value in params.items() if self._takes[full, name]}
 
     def predict(self, rows: Rows) -> Forecast:
-        forecasts = [self.predict_one(own_copy(x)) for x in rows.records]
+        forecasts = [self.predict_one(x, **params) for x, params in self._row_by_row(rows)]
         return tabulate(forecasts) if self.classifies else np.array(forecasts, dtype=float)
 
     def learn(self, batch: Batch) -> None:
         weights = np.ones(len(batch.y)) if batch.weights is None else batch.weights
-        for x, y, w in zip(batch.rows.records, batch.y.tolist(), weights.tolist(), strict=True):
-            self.learn_one(own_copy(x), y, w, batch.classes, {})
+        labelled = zip(
+            self._row_by_row(batch.rows), batch.y.tolist(), weights.tolist(), strict=True
+        )
+        for (x, params), y, w in labelled:
+            self.learn_one(x, y, w, batch.classes, params)
 
     def takes_weights(self, fitting: bool) -> bool:
         return self._takes_w
 
     def untrained(self) -> Self:
         return type(self)(self.name, self.model.clone(), self.classifies)
+
+    def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """A copy of each row, and its keywords."""
+        keys = self.key_of(rows).get(KEY)
+        for position, x in enumerate(rows.records):
+            yield own_copy(x), {KEY: keys[position]} if keys else {}
 
     def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
         return None if self._last._sits_out else predict(x, **params)
@@ -114,7 +125,7 @@ class RiverClassifierMember(RiverMember):
         """Such a model would take any other label for one of its two, without complaint."""
         if learns_many_classes(self.model):
             return False
-        labels = self.predict_one(x) or ()
+        labels = self.predict_one(own_copy(x)) or ()
         return len(labels) == 2 and all(isinstance(label, bool) for label in labels)
 
 

@@ -12,9 +12,9 @@ from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClas
 from sklearn.utils import get_tags
 
 from skhedge._inputs.rows import RecordRows, Rows
-from skhedge._members.boosters import fresh_copy
+from skhedge._members.boosters import fresh_copy, may_change_input
 from skhedge._members.layout import Layout
-from skhedge._members.member import Batch, Forecast, Member
+from skhedge._members.member import KEY, Batch, Forecast, Member
 from skhedge._members.requests import fit_keywords, has_weights, requests_weights
 from skhedge._members.steps import (
     first_learning_step,
@@ -32,6 +32,7 @@ class SklearnMember(Member):
         # As for a Pipeline, the last step decides: a transformer may show no sign of its fitting.
         self._trained = is_fitted(self._steps()[-1])
         self.layout = Layout(model, self.warn_once)
+        self.may_change_input = may_change_input(model)
         self.checks_input_only = len(parts_of(model)) == 1
         self.pairwise = get_tags(model).input_tags.pairwise and not isinstance(
             self._steps()[0], FrozenEstimator
@@ -47,17 +48,18 @@ class SklearnMember(Member):
     def predict(self, rows: Rows) -> Forecast:
         if self._trained:
             try:
-                return self._predict(self.layout.features(rows))
+                return self._predict(self.private(self.layout.features(rows)), self.key_of(rows))
             except NotFittedError:
                 return None
         try:  # some models forecast without a sign of having been fitted
-            return self._predict(self.layout.features(rows, keep=False))
+            return self._predict(self.private(self.layout.features(rows, keep=False)), {})
         except Exception:
             return None
 
     def decide(self, rows: Rows) -> np.ndarray:
         """The trained model's own `predict`."""
-        return np.asarray(self.model.predict(self.layout.features(rows))).reshape(len(rows))
+        X = self.private(self.layout.features(rows))
+        return np.asarray(self.model.predict(X)).reshape(len(rows))
 
     def learn(self, batch: Batch) -> None:
         if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
@@ -98,28 +100,34 @@ class SklearnMember(Member):
         self.layout.restore(stored)
 
     def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: dict[str, Any]) -> None:
+        X, y, weights = self.private((X, y, weights))
         keywords, routes = fit_keywords(self.model, weights, routed)
         with config_context(enable_metadata_routing=routes):
             self.model.fit(X, y, **keywords)
 
-    def _predict(self, X: Any) -> Forecast:
-        return np.asarray(self.model.predict(X), dtype=float).reshape(_length(X))
+    def _predict(self, X: Any, key: dict[str, Any]) -> Forecast:
+        return np.asarray(self.model.predict(X, **key), dtype=float).reshape(_length(X))
 
     def _learn(self, X: Any, batch: Batch) -> None:
-        self._partial_fit(self.model, X, batch.y, batch.weights)
+        extra: dict[str, Any] = {}
+        if self.inner is not None:
+            extra = {"served": batch.served, **self.key_of(batch.rows)}
+        self._partial_fit(self.model, X, batch.y, batch.weights, **extra)
         self._trained = True
 
     def _partial_fit(self, model: Any, X: Any, y: Any, weights: Any, **extra: Any) -> None:
         *earlier, last = (step for _, step in steps_of(model, samplers=True))
+        X, y, weights = self.private((X, y, weights))
         position = 0
         for step in earlier:
             if resamples(step):
                 X, y = self._resampled(step, X, y)
+                extra.pop(KEY, None)  # the rows are others now
                 continue
             if position >= self._first_learning and is_incremental(step):
-                step.partial_fit(X, y)
+                step.partial_fit(self.private(X), y)
             X = step.transform(X)
-            position = position + 1
+            position += 1
         if weights is not None:
             extra["sample_weight"] = weights
         last.partial_fit(X, y, **extra)

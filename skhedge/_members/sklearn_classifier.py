@@ -75,10 +75,10 @@ class SklearnClassifierMember(SklearnMember):
         column = Classes(self._coded).column
         return np.array([column[label] for label in y.tolist()])
 
-    def _predict(self, X: Any) -> Forecast:
+    def _predict(self, X: Any, key: dict[str, Any]) -> Forecast:
         with np.errstate(all="ignore"):  # a model of one row may divide by zero; it then sits out
             if hasattr(self.model, "predict_proba"):
-                values = np.asarray(self.model.predict_proba(X), dtype=float)
+                values = np.asarray(self.model.predict_proba(X, **key), dtype=float)
                 labels = self._own_classes()
                 if values.ndim == 2 and values.shape[1] > len(labels) and self._is_xgboost:
                     values = values[:, : len(labels)]  # it has two at least, or `num_class`

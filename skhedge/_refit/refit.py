@@ -86,7 +86,7 @@ class Refit(Wrapper):
     @property
     def estimator_(self) -> Any:
         """The latest clone that was fitted."""
-        return self._member().model
+        return self._fitted().member.model
 
     @documented
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -140,7 +140,7 @@ class Refit(Wrapper):
         """
         x = self._checked_row(x)
         if not self._sits_out:
-            return self._member().decide(RecordRows([x])).tolist()[0]
+            return self._learned.member.decide(RecordRows([x])).tolist()[0]
         if not self._classifies:
             return 0.0
         shares = self.predict_proba_one(x)
@@ -179,35 +179,32 @@ class Refit(Wrapper):
         x = self._checked_row(x)
         if self._sits_out:
             return {} if self._classifies else math.nan
-        return self._member().predict_one(x)
+        return self._learned.member.predict_one(x)
 
-    def _answer(self, X: Any, loose: bool) -> np.ndarray:
-        member = self._member()
-        rows = self._rows(X, loose)
-        forecast = member.predict(rows)
-        aligned = (
-            self._learned.classes.align([forecast], len(rows)) if self._classifies else forecast
-        )
-        return np.asarray(aligned).reshape(len(rows), -1)
+    def _answer(self, rows: Rows) -> np.ndarray:
+        forecast = self._fitted().member.predict(rows)
+        if self._classifies:
+            forecast = self._learned.classes.align([forecast], len(rows))
+        return np.asarray(forecast).reshape(len(rows), -1)
 
     _probabilities = _answer
 
     def _has_probabilities(self) -> bool:
         return self._classifies and hasattr(self.estimator, "predict_proba")
 
-    def _predict(self, X: Any, loose: bool) -> Any:
-        if loose and self._sits_out:
-            return self._one_by_one(self.predict_one, X)
-        return self._member().decide(self._rows(X, loose))
+    def _predict(self, rows: Rows) -> Any:
+        if self._sits_out:
+            return self._one_by_one(self.predict_one, rows)
+        return self._learned.member.decide(rows)
 
-    def _member(self) -> Any:
+    def _fitted(self) -> Any:
         if self._sits_out:
             raise NotFittedError(
                 f"This Refit has no model yet. Call fit, or let it learn every={self.every} rows."
             )
-        return self._learned.member
+        return self._learned
 
-    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any) -> None:
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None:
         learned = self._learned or self._new_state()
         if self._add(learned, rows, y, sample_weight):
             if classes is not None and self._classifies:

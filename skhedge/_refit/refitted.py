@@ -26,12 +26,12 @@ class Refitted:
         self._failing = False
 
     def add(self, rows: Rows, y: list[Any], weights: list[float], classifies: bool) -> None:
-        self.window.add(rows, y, weights)
-        self.unfitted_rows += len(y)
         if classifies:
             self.classes = self.classes.including(y)
             if self.member is None:
                 self.counts.update(y)
+        self.window.add(rows, y, weights)
+        self.unfitted_rows += len(y)
 
     def fit(self, estimator: Any) -> None:
         member = cast(SklearnMember, adapt(NAME, estimator).untrained())
@@ -56,7 +56,7 @@ class Refitted:
             self.fit(estimator)
         except Exception as error:
             self.unfitted_rows = 0
-            self.failures = self.failures + 1
+            self.failures += 1
             first = not self._failing
             self._failing = True
             if first:

@@ -35,14 +35,10 @@ class Window:
         chunk = _copied(_last(_Chunk(rows, y, weights), self.length))
         if isinstance(rows, FrameRows):
             self.template = template_of(rows.data)
-        if (
-            self._chunks
-            and isinstance(rows, RecordRows)
-            and isinstance(self._chunks[-1].rows, RecordRows)
-        ):
-            self._chunks[-1].rows.data.extend(chunk.rows.data)
-            self._chunks[-1].y.extend(chunk.y)
-            self._chunks[-1].weights.extend(chunk.weights)
+        last = self._chunks[-1] if self._chunks else None
+        if last and isinstance(rows, RecordRows) and isinstance(last.rows, RecordRows):
+            # In one call, so that no interrupt can leave a row without its target.
+            list(map(list.extend, (last.rows.data, *last[1:]), (chunk.rows.data, *chunk[1:])))
         else:
             self._chunks.append(chunk)
         self.size += len(chunk.y)
@@ -91,19 +87,18 @@ class Window:
         return self
 
     def _trim(self) -> None:
-        while self.size > self.length:
-            oldest = self._chunks.popleft()
-            self.size -= len(oldest.y)
-            if self.size < self.length:
-                self._chunks.appendleft(_last(oldest, self.length - self.size))
-                self.size = self.length
+        kept: deque[_Chunk] = deque()
+        size = 0
+        for chunk in reversed(self._chunks):
+            if size < self.length:
+                kept.appendleft(_last(chunk, self.length - size))
+                size += len(kept[0].y)
+        self._chunks = kept
+        self.size = size
 
 
 def _last(chunk: _Chunk, count: int) -> _Chunk:
-    if len(chunk.y) <= count:
-        return chunk
-    rows = chunk.rows.take(np.arange(len(chunk.y) - count, len(chunk.y)))
-    return _Chunk(rows, chunk.y[-count:], chunk.weights[-count:])
+    return _Chunk(chunk.rows.last(count), chunk.y[-count:], chunk.weights[-count:])
 
 
 def _copied(chunk: _Chunk) -> _Chunk:
@@ -114,7 +109,7 @@ def _copied(chunk: _Chunk) -> _Chunk:
         rows = ArrayRows(rows.data.copy(), rows.keys)
     else:
         rows = RecordRows([_copy_of(record) for record in rows.data])
-    return _Chunk(rows, list(chunk.y), list(chunk.weights))
+    return _Chunk(rows, chunk.y, chunk.weights)
 
 
 def _copy_of(record: Any) -> Any:

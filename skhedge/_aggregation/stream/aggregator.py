@@ -49,7 +49,7 @@ class Aggregator:
 
     @property
     def rounds(self) -> float:
-        return self._common.rounds
+        return self._learning.state.expert.common.rounds
 
     def predict(self, forecasts: Floats) -> Floats:
         """The combined forecasts, rows x entries. NaN where all sit out."""
@@ -99,15 +99,18 @@ class Aggregator:
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
         self.settings.loss.check_outcomes(rounds.outcomes)
-        rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts))
+        # Only the blend and the correction learn from their own forecasts.
+        served = rounds.served and (self.settings.mode == "blend" or self.settings.correct)
+        rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts), served=served)
         learning, stretches = play_rounds(
             self._learning, self.settings, rounds, self._history is not None
         )
 
         def commit() -> None:
             self._take(learning)
-            for played, times in stretches if self._history is not None else ():
-                self._history.extend(played, times)  # type: ignore[union-attr]
+            if self._history is not None:
+                for played, times in stretches:
+                    self._history.extend(played, times)
 
         return commit
 
@@ -160,25 +163,24 @@ class Aggregator:
 
     def widened(self, extra: int, prior: Floats | None) -> Self:
         """With more members, who have sat out all rounds so far. The two share their history."""
-        wider = object.__new__(type(self))
-        vars(wider).update(vars(self), members=self.members + extra)
         spare = self.members
-        new = slice(self.members, wider.members)
-        state = self._learning.state.reshaped(np.minimum(np.arange(wider.members + 1), spare))
+        members = self.members + extra
+        new = slice(self.members, members)
+        state = self._learning.state.reshaped(np.minimum(np.arange(members + 1), spare))
         if prior is not None:
             state.members.shares[new] *= prior / state.members.given[new]
             state.members.given[new] = prior
-        wider._adopt(Learning(state, {}))
-        return wider
+        return self._successor(Learning(state, {}), members)
 
-    def add_member(self) -> None:
+    def with_member(self) -> Self:
         """It comes last, and is on probation unless nothing has been learned."""
         state, probations = self._learning
         learning = Learning(with_newcomer(state), probations | {self.members: Probation()})
-        self.members += 1
-        self._adopt(learning if self.rounds else learning.admitting(self.members - 1, self.members))
+        if not self.rounds:
+            learning = learning.admitting(self.members, self.members + 1)
+        return self._successor(learning, self.members + 1)
 
-    def remove_member(self, member: int) -> None:
+    def without_member(self, member: int) -> Self:
         learning = self._learning
         if len(learning.probations.keys() | {member}) == self.members:  # nobody else would be left
             for newcomer in learning.probations.keys() - {member}:
@@ -187,10 +189,10 @@ class Aggregator:
         probations = {
             k - (k > member): probation for k, probation in probations.items() if k != member
         }
-        self.members -= 1
-        self._adopt(Learning(without(state, member), probations))
+        smaller = self._successor(Learning(without(state, member), probations), self.members - 1)
         if self._history is not None:
-            self._history.remove(member)
+            smaller._history = self._history.without(member)
+        return smaller
 
     def running_losses(self) -> tuple[Floats, Floats]:
         """Each member's summed loss, and the rule's regret against it."""
@@ -261,12 +263,21 @@ class Aggregator:
 
     def _commit_one(self) -> None:
         assert self._one_row is not None
+        self._next_weights = self._weightless = None
         self._next_weights = self._one_row.play()
-        self._weightless = None
+
+    def _successor(self, learning: Learning, members: int) -> Self:
+        """For other members. This one stays as it is, in case the change is interrupted."""
+        successor = object.__new__(type(self))
+        successor.settings = self.settings
+        successor.members = members
+        successor._open_ended = self._open_ended
+        successor._history = self._history
+        successor._adopt(learning)
+        return successor
 
     def _adopt(self, learning: Learning) -> None:
         self._one_row = self._one_prediction = None
-        self._common = learning.state.expert.common
         self._note(learning)
 
     def _take(self, learning: Learning) -> None:
@@ -274,17 +285,19 @@ class Aggregator:
         own = self._learning.state
         if learning.state.entries != own.entries:
             return self._adopt(learning)
+        self._next_weights = self._weightless = None
         own.buffer[:] = learning.state.buffer
         self._note(learning._replace(state=own))
 
     def _note(self, learning: Learning) -> None:
+        self._quick_length = 0  # so that an interrupt in here leaves the quick ways closed
+        self._next_weights = self._weightless = None
         self._learning = learning
-        self._next_weights = None
-        self._weightless = None
         self._as_given = learning.state.realised.as_given
         self._places = learning.state.issued_places()
-        self._quick_length = 0 if learning.probations else learning.state.entries * self.members
         self._learns_quickly = self._history is None and self.settings.loss.takes_any_outcome
+        if not learning.probations:
+            self._quick_length = learning.state.entries * self.members
 
     def _predictor(self) -> OneRow:
         if self._one_prediction is None:

@@ -23,7 +23,10 @@ def history_limit(history: Any) -> float:
 
 
 class History:
-    """The last `limit` rounds, in buffers whose rows and columns both grow by doubling."""
+    """The last `limit` rounds, in buffers whose rows and columns both grow by doubling.
+
+    Rounds are written past the end before they are counted, so an interrupt spoils none.
+    """
 
     def __init__(self, limit: float) -> None:
         self.limit = limit
@@ -44,18 +47,19 @@ class History:
             "weights": played.weights,
             "losses": played.losses,
         }
-        self.rounds += rows
         first = self._first(rows)
         self._make_room(rows - first, members)
         added = slice(self._end, self._end + rows - first)
         for name, part in self._parts.items():
             (part[added, :members] if part.ndim == 2 else part[added])[...] = new[name][first:]
-        self._end = added.stop
+        vars(self).update(_end=added.stop, rounds=self.rounds + rows)
 
-    def remove(self, member: int) -> None:
+    def without(self, member: int) -> "History":
+        width = self._parts["weights"].shape[1]
+        stored = self.export(max(width, member + 1))
         for name in _BEFORE_JOINING:
-            if member < self._parts[name].shape[1]:
-                self._parts[name] = np.delete(self._parts[name], member, axis=1)
+            stored[name] = np.delete(stored[name], member, axis=1)
+        return History.restored(stored)
 
     def frame(self, names: list[Any], has_regimes: bool) -> pd.DataFrame:
         kept = self.export(len(names))
@@ -95,10 +99,14 @@ class History:
         if self._end + rows <= length and members <= width:
             return
         kept = slice(self._first(self._end), self._end)
-        self._end = kept.stop - kept.start
-        width = width if members <= width else max(members, 2 * width)
-        for name, part in self._parts.items():
-            self._parts[name] = _resized(name, part[kept], 2 * self._end + rows, width)
+        end = kept.stop - kept.start
+        if members > width:
+            width = max(members, 2 * width)
+        parts = {
+            name: _resized(name, part[kept], 2 * end + rows, width)
+            for name, part in self._parts.items()
+        }
+        vars(self).update(_parts=parts, _end=end)  # in one step, which no interrupt can split
 
     def _first(self, rows: int) -> int:
         return int(max(0, rows - self.limit))

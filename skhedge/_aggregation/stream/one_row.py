@@ -38,7 +38,7 @@ class OneRow:
             self._normalise = partial(
                 normalise_probabilities.unchecked("", (forecasts,)), forecasts[:1]
             )
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def predict(self, forecasts: list[Any], whole: bool = False) -> Any:
         """The combined forecast; with `whole`, also the weights and the issued fields.
@@ -59,10 +59,13 @@ class OneRow:
     ) -> None:
         """`forecasts` has all members' first entry, then their second, and so on. `issued` has
         the fields of its prediction, if that was made earlier."""
-        if issued is not None or self._was_late:
-            self._was_late = issued is not None
-            self._issues[0] = not self._was_late
-            self._block[:] = 0.0 if issued is None else issued
+        if issued is not None:
+            self._was_late = True
+            self._issues[0] = False
+            self._block[:] = issued
+        elif self._was_late:
+            self._issues[0] = True
+            self._was_late = False
         self._forecasts[:] = forecasts
         self._outcomes[0] = outcome
         self._sample_weights[0] = weight

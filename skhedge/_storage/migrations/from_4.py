@@ -1,7 +1,17 @@
 """From format 4 to format 5."""
 
+import sys
 from typing import Any
 
 
 def from_4(stored: dict[str, Any]) -> dict[str, Any]:
+    stored = dict(stored)
+    if "served" in stored:
+        # A checksum does not tell its batch's length, so the next batch is served whatever it is.
+        answered = sys.maxsize // 2 if stored["served"]["checksums"] else 0
+        stored["served"] = {"fitted": stored["served"]["fitted"], "answered": answered}
+    if "pending" in stored:
+        pending = stored["pending"]
+        flags = {"has_issued": bool(pending["predictions"]), "warned": pending["unmatched"] > 0}
+        stored["pending"] = pending | flags
     return stored
