@@ -83,8 +83,9 @@ def test_what_counts_as_an_answer(make, table):
     model.predict_one(X.iloc[99].to_dict())
     assert is_served(model, *batch)
     model.learn_one(X.iloc[0].to_dict(), 0.0, w=0)
+    model.remove_member(model.summary().index[2])
     assert is_served(
-        pickle.loads(pickle.dumps(model.remove_member(model.summary().index[2]))),
+        pickle.loads(pickle.dumps(model)),
         X[50:100].to_dict("records"),
         y[50:100],
     )
@@ -189,7 +190,7 @@ def test_keys_find_each_rows_own_prediction(keys, make, table):
 
 
 def test_keys_of_rows_and_of_batches_are_the_same(table):
-    X, y = table
+    X, _ = table
     model = FlipFlopEnsemble([Above(name) for name in NAMES], max_pending=9)
     days = pd.date_range("2025", periods=3)
     model.predict_proba_many(X[:2], key=days[:2].to_numpy())
@@ -241,7 +242,8 @@ def test_the_keywords_are_routed_without_a_request(table):
     X, y = table
     Y = np.column_stack([y, -y])
     with sklearn.config_context(enable_metadata_routing=True):
-        several = MultiOutputRegressor(ForecastCombiner()).partial_fit(X, Y, served=True)
+        several = MultiOutputRegressor(ForecastCombiner())
+        several.partial_fit(X, Y, served=True)
         last = FlipFlopEnsemble([SGDRegressor()], max_pending=5)
         make_pipeline(FunctionTransformer(), last).fit(X, y).predict(X[:2], key=["p", "q"])
     alone = ForecastCombiner().partial_fit(X, y, served=True)
