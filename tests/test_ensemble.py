@@ -168,8 +168,9 @@ def test_predicting_changes_nothing(rng):
     before = pickle.dumps(model)
     model.predict(X)
     assert pickle.dumps(model) == before
-    model.predict_one({0: 1.0})
-    assert stored_without_count(model) == stored_without_count(pickle.loads(before))
+    before = stored_without_count(model)
+    model.predict_one({0: 1.0, 1: 0.0, 2: 0.0})
+    assert stored_without_count(model) == before
 
 
 def test_learning_reuses_only_answers_that_still_hold():

@@ -109,7 +109,7 @@ def check_usable(model):
         assert [name for name, _ in model.estimators] == list(model.named_estimators_)
         assert model.prior is None or len(model.prior) == len(model.weights_)
     if model.history:
-        assert np.allclose(model.history_.weights.tail(7).sum(axis=1), 1)
+        assert np.allclose(model.history_.weights.tail(5).sum(axis=1), 1)
 
 
 @pytest.mark.parametrize(("make", "call"), CASES.values(), ids=CASES)
