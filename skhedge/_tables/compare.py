@@ -1,7 +1,6 @@
 """`compare`: did combining help?"""
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import narwhals as nw
@@ -11,13 +10,21 @@ import pandas as pd
 from skhedge._docstrings import documented
 from skhedge._inputs.checks import choice, flag
 from skhedge._tables.diagnostics.frame import check_models
+from skhedge._tables.ratios import nan_mean
 from skhedge._tables.reading.keys import as_index, coded, joint_codes
-from skhedge._tables.reading.names import weight_columns
-from skhedge._tables.reading.reading import Forecasts, Reading, combined_models
+from skhedge._tables.reading.reading import Forecasts, Reading, weights_by_model
 from skhedge._tables.reading.roles import Roles
-from skhedge._tables.schedule import ByCutoff, Schedule
-from skhedge._tables.scores import BEST, MEAN, MEDIAN, METRICS, Entrants, with_plain_rules
-from skhedge._typing import Floats, Integers
+from skhedge._tables.record import after_warm_up, models_and_members, steps_ahead
+from skhedge._tables.scores import (
+    BEST,
+    LEFT_OUT,
+    MEAN,
+    MEDIAN,
+    METRICS,
+    Comparison,
+    with_plain_rules,
+)
+from skhedge._typing import Integers
 
 _STEP = "step"
 
@@ -40,6 +47,7 @@ def compare(
     metrics: Sequence[str] | None = None,
     by: str | None = None,
     skip_warm_up: bool = False,
+    baseline: Any = None,
 ) -> Any:
     """Score each model and the combination beside the mean, the median and the best fixed blend.
 
@@ -58,6 +66,10 @@ def compare(
         Give a report for each value of this column, or with `"step"` for each step ahead of the
         cutoff, counted from 1. A column of that name comes first.
     $skip_warm_up
+    baseline : str, optional
+        What `ratio_by_series` and `quantile_ratio` divide by, in place of the plain mean: a model,
+        `"plain median"`, or a forecast that was not combined, which stays out of the plain mean.
+        It adds `series_won`, the share of series on which each row has less loss than this one.
 
     Returns
     -------
@@ -71,12 +83,16 @@ def compare(
 
     Notes
     -----
-    A ratio is a model's loss over the plain mean's, on the rows that the model answered.
+    A ratio is a model's loss over the plain mean's or the baseline's, on the rows that both
+    answered. By default the loss is the squared error, so 0.81 means an RMSE that is 10% lower.
 
     - `mean_loss`, `rows_scored` and `ratio_to_mean` are over all rows, so the series with the
       largest numbers count most. A model without a point forecast is scored on its median.
-    - `ratio_by_series` is the geometric mean of each series' ratio, so all count alike. Series
-      with fewer than 8 scored rows are merged into one, if together they have 8.
+    - `ratio_by_series` is the geometric mean of each series' ratio. So that no series decides it,
+      ratios beyond a factor of 4 from the median one are winsorised, up to a tenth at each end.
+      Series with fewer than 8 scored rows are first merged with others of their size.
+    - A series whose outcome never changes, or that a member or the baseline forecasts exactly, is
+      left out of every row's `ratio_by_series`. If there are any, `series_left_out` counts them.
     - With quantiles, `mean_pinball_loss` is over all levels, `quantile_ratio` is its ratio by
       series, and `coverage_80` and the like are the share of outcomes within each interval.
     - Where the frame has `weight:` columns, `mean_weight` is each model's mean.
@@ -99,74 +115,92 @@ def compare(
     if wanted and class_col is not None:
         raise ValueError("metrics measure errors of numbers, so they are not for class_col.")
     reading = Reading(df, Roles.among(locals()), models, loss=loss)
-    (names, entrants, rows) = read_entrants(reading, loss, skip_warm_up, by)
+    comparison, rows = read_comparison(reading, loss, skip_warm_up, baseline, by)
     table = reading.targets
-    weights = _weights(reading)
+    weights = weights_by_model(reading)
+
+    def report_of(rows: Integers) -> pd.DataFrame:
+        report = comparison.take(rows).scores(wanted, with_wins=baseline is not None)
+        if weights:
+            means = {name: nan_mean(each[:, rows]) for name, each in weights.items()}
+            report["mean_weight"] = [means.get(str(name), np.nan) for name in report.index]
+        return report
+
+    labels: dict[str, Any] = {}
     if by is None:
-        report = _report(names, entrants, weights, rows, wanted)
+        report = report_of(rows)
     else:
         column = _grouping(reading, by)
         codes, values = as_index(column[rows]).factorize(sort=True, use_na_sentinel=False)
         groups = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
-        known = np.bincount(codes, ~np.isnan(reading.outcomes[rows])) > 0
-        groups = list(compress(groups, known))
-        reports = [_report(names, entrants, weights, each, wanted) for each in groups]
-        report = pd.concat(reports, keys=values[known], names=[by])
+        report = pd.concat(map(report_of, groups), keys=values, names=[by])
+        labels[by] = column[np.repeat([each[0] for each in groups], len(report) // len(groups))]
+    left_out = report.pop(LEFT_OUT)
+    if left_out.any():
+        report[LEFT_OUT] = left_out.to_numpy()
     if table.index is not None:
         return report
-    columns = {"model": list(map(str, report.index.get_level_values(-1))), **report.to_dict("list")}
-    if by is not None:
-        columns = {by: column[np.repeat([rows[0] for rows in groups], len(reports[0]))]} | columns
-    return nw.from_dict(columns, backend=nw.get_native_namespace(table.frame)).to_native()
+    labels["model"] = list(map(str, report.index.get_level_values(-1)))
+    backend = nw.get_native_namespace(table.frame)
+    return nw.from_dict(labels | report.to_dict("list"), backend=backend).to_native()
 
 
-def read_entrants(
-    reading: Reading, loss: Any, skip_warm_up: bool, by: Any = None
-) -> tuple[list[Any], Entrants, Integers]:
-    """The names of the models and the combination, their forecasts, and the targets that count."""
+def read_comparison(
+    reading: Reading, loss: Any, skip_warm_up: bool, baseline: Any, by: Any = None
+) -> tuple[Comparison, Integers]:
+    """With the targets that count."""
     table = reading.targets
     outcomes = reading.outcomes
     own = reading.roles.name
-    listed = combined_models(reading)
+    names, members = models_and_members(reading, baseline)
     scorer = reading.scorer(loss)
     if not len(table):
         raise ValueError("df is empty: it has no rows.")
-    names = [name for name in listed.names if name != by or reading.chosen is not None]
-    names += [own] * (own not in names and reading.find([own]).has_any())
-    listed = listed if names == listed.names else reading.find(names)
+    names = [name for name in names if name != by or reading.chosen is not None]
+    # Alone, the combination is its own plain mean.
+    members = [name for name in members if name in names and name != own] or names
+    if baseline not in (None, MEAN, MEDIAN, *names):
+        if not isinstance(baseline, Hashable) or not reading.find([baseline], baseline).has_any():
+            raise ValueError(
+                f"baseline must be one of {[*names, MEAN, MEDIAN]}, or another forecast in df; "
+                f"got {baseline!r}."
+            )
+        names = [*names, baseline]
+    if own not in names and reading.find([own]).has_any():
+        names = [*names, own]
+    for name in names:
+        if name in (MEAN, MEDIAN, BEST):
+            raise ValueError(f"df has a model {name!r}, which is a row of the report. Rename it.")
     scorer.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
-    points, quantiles = forecasts = reading.forecasts(listed)
-    check_models(reading, listed, forecasts)
+    points, quantiles = forecasts = reading.forecasts(reading.find(names, baseline))
+    check_models(reading, reading.find([*members, own]), forecasts)
+    counts = ~np.isnan(outcomes)
     given = [np.isfinite(each) for columns in forecasts.all_columns() for each in columns.values()]
-    scored = np.any(given, axis=0) & ~np.isnan(outcomes)
+    scored = np.any(given, axis=0) & counts
     if not scored.any():
         raise ValueError(
             f"No row has both an outcome in {table.roles.target_col!r} and a forecast."
         )
-    counts = _after_first_outcome(reading) if flag("skip_warm_up", skip_warm_up) else scored | True
+    if flag("skip_warm_up", skip_warm_up):
+        counts &= after_warm_up(reading)
     if not (scored & counts).any():
         raise ValueError(
             "skip_warm_up leaves no row: none was made after its series' first outcome."
         )
-    own = own if names != [own] else None  # alone, it is its own plain mean
     if points:  # a model without a point forecast is scored on its median
-        points = with_plain_rules(quantiles.get(0.5, {}) | points, own)
-    quantiles = {level: with_plain_rules(each, own) for level, each in quantiles.items()}
+        points = with_plain_rules(quantiles.get(0.5, {}) | points, members)
+    quantiles = {level: with_plain_rules(each, members) for level, each in quantiles.items()}
     ids = (coded(table.column(name)).codes + 1 for name in table.roles.id_col)
-    entrants = Entrants(
-        Forecasts(points, quantiles), outcomes, joint_codes(ids, len(table)), scorer, own
+    comparison = Comparison(
+        names,
+        members,
+        MEAN if baseline is None else baseline,
+        Forecasts(points, quantiles),
+        outcomes,
+        joint_codes(ids, len(table)),
+        scorer,
     )
-    return listed.names, entrants, np.flatnonzero(counts)
-
-
-def _after_first_outcome(reading: Reading) -> np.ndarray:
-    keys = reading.keys
-    outcomes = reading.outcomes
-    schedule = Schedule(keys, 1) if reading.roles.cutoff_col is None else ByCutoff(keys, outcomes)
-    rows, timeline = schedule.all_rows()
-    informed = np.empty(len(outcomes), bool)
-    informed[rows] = timeline.any_known(~np.isnan(outcomes[rows]))
-    return informed
+    return comparison, np.flatnonzero(counts)
 
 
 def _grouping(reading: Reading, by: Any) -> nw.Series[Any]:
@@ -184,29 +218,4 @@ def _grouping(reading: Reading, by: Any) -> nw.Series[Any]:
         raise ValueError(f"by must be 'step' or one of the columns {table.columns}; got {by!r}.")
     if reading.roles.cutoff_col is None:
         raise ValueError("by='step' counts from each row's cutoff, so it needs cutoff_col.")
-    steps = ByCutoff(reading.keys, reading.outcomes).steps_in_hindsight()
-    return nw.new_series(by, steps + 1, backend=nw.get_native_namespace(table.frame))
-
-
-def _weights(reading: Reading) -> dict[str, Floats]:
-    """Each model's, as entries x targets."""
-    columns = weight_columns(reading.layout.given.columns)
-    return {model: reading.by_entry(reading.layout.report(name)) for model, name in columns.items()}
-
-
-def _report(
-    names: list[Any],
-    entrants: Entrants,
-    weights: dict[str, Floats],
-    rows: Integers,
-    metrics: list[str],
-) -> pd.DataFrame:
-    index = pd.Index([*names, MEAN, MEDIAN, BEST], name="model", tupleize_cols=False)
-    scores: dict[Any, dict[str, Any]] = {name: {"rows_scored": 0} for name in index}
-    scores[MEAN] = {}  # which gives the order of the columns
-    for name, figures in entrants.take(rows).scores(metrics):
-        scores[name] |= figures
-    report = pd.DataFrame(list(scores.values()), index, list(scores[MEAN]))
-    if means := {model: pd.Series(each[:, rows].ravel()).mean() for model, each in weights.items()}:
-        report["mean_weight"] = [means.get(str(model), np.nan) for model in index]
-    return report
+    return nw.new_series(by, steps_ahead(reading), backend=nw.get_native_namespace(table.frame))

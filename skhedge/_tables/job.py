@@ -20,7 +20,8 @@ from skhedge._tables.reading.names import (
     WEIGHT_PREFIX,
     reports_among,
 )
-from skhedge._tables.reading.reading import Forecasts, Reading, note_left_out
+from skhedge._tables.reading.reading import Forecasts, Reading
+from skhedge._tables.record import with_record
 from skhedge._tables.runner import Runner
 from skhedge._tables.schedule import ByCutoff, Schedule
 from skhedge._typing import Floats
@@ -114,7 +115,7 @@ class Job:
             runner = Runner(schedule, outcomes, threads, bar.update, pooled, sample)
             results, reports = self._play(reading, settings, forecasts, runner, bar)
         columns = dict(zip(names + report_names, results + reports, strict=True))
-        return note_left_out(self.written(reading, columns, names), reading)
+        return with_record(self.written(reading, columns, names), reading, schedule)
 
     def written(self, reading: Reading, columns: dict[str, Floats], results: list[str]) -> Any:
         """In a long table each result gets rows of its own, except the bounds of `level`."""

@@ -1,6 +1,7 @@
 """Which rows form a series, in what order, and when each was forecast."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,9 @@ from skhedge._tables.reading.groups import duplicate_rows, long_layout_hint
 from skhedge._tables.reading.keys import Keys, as_index
 from skhedge._tables.reading.times import read_times
 from skhedge._typing import Floats, Integers
+
+StepScale = tuple[float, float]  # the lead of step 1, and the time from one step to the next
+_DAY = 86_400_000_000  # in the ticks of dates
 
 
 class Schedule:
@@ -25,7 +29,7 @@ class Schedule:
         elif not _is_sorted(series, times.ticks):
             order = _unique_order(keys, _paired(series, _ranks(times.ticks)))
         self.keys = keys
-        self._horizon = horizon
+        self.horizon = horizon
         self._order = order  # None if the rows are in order
         self.starts = starts_of(series if order is None else series[order])
 
@@ -60,31 +64,43 @@ class Schedule:
 
     @property
     def dates(self) -> np.ndarray:
-        """Each row's place on a panel's calendar."""
-        return self.times
+        """Each row's place on a panel's calendar, or without times its number."""
+        return np.arange(self.starts[-1]) if self.keys.times is None else self.times
+
+    def warm_up_ends(self, outcomes: Floats) -> np.ndarray:
+        """For each series, the last of `dates` on which none of its outcomes was known."""
+        rows, timeline = self.all_rows()
+        informed = timeline.any_known(~np.isnan(outcomes[rows]))
+        last = self.starts[1:] - 1 - np.add.reduceat(informed, self.starts[:-1], dtype=int)
+        return self.dates[rows][last]
+
+    def step_scale(self) -> StepScale | None:
+        return None
 
     def dates_known(
-        self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, alike: bool
+        self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, by_date: bool
     ) -> Integers:
         """For each row, how many dates of the calendar lie `horizon` or more before it.
 
-        That is also counted in its series' own rows, unless the rows of a date must be `alike`.
+        That is also counted in its series' own rows, unless the count is `by_date` alone.
         """
         times = self.times[rows]
-        known: Integers = np.maximum(calendar.searchsorted(times) - (self._horizon - 1), 0)
-        if alike:
+        known: Integers = np.maximum(calendar.searchsorted(times) - (self.horizon - 1), 0)
+        if by_date:
             return known
         first = timeline.starts[timeline.series]
-        own = np.arange(len(times)) - self._horizon
+        own = np.arange(len(times)) - self.horizon
         by_rows = calendar.searchsorted(times[np.maximum(own, 0)], "right")
         return np.where(own >= first, by_rows, calendar.searchsorted(times[first])).clip(max=known)
 
     def _timeline(self, rows: Integers | slice, starts: Integers) -> Timeline:
-        return Timeline(starts, self._horizon)
+        return Timeline(starts, self.horizon)
 
 
 class ByCutoff(Schedule):
     """A row may use the outcomes up to its cutoff."""
+
+    horizon = 1
 
     def __init__(self, keys: Keys, outcomes: Floats) -> None:
         times, self._cutoffs = read_cutoffs(keys, outcomes)
@@ -102,18 +118,39 @@ class ByCutoff(Schedule):
         return self._cutoffs
 
     def dates_known(
-        self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, alike: bool
+        self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, by_date: bool
     ) -> Integers:
         return calendar.searchsorted(self._cutoffs[rows], "right")
 
-    def steps_in_hindsight(self) -> Integers:
-        """Each row's step, from 0. A report may look ahead: if the longest window has every lead,
-        the lead tells the step, whichever rows are missing."""
+    def step_scale(self) -> StepScale:
         rows, timeline = self.all_rows()
-        steps = _ranks(self.times - self._cutoffs)
-        if steps.max() > timeline.ahead.max():
-            steps[rows] = timeline.ahead
+        gaps = np.delete(np.diff(self._leads[rows]), timeline.windows[1:-1] - 1)
+        if not gaps.any():  # each window has one row
+            gaps = np.diff(np.union1d(self.times, self._cutoffs))
+        gaps = gaps[gaps > 0]
+        # A mean, since months differ in length, and days when the clocks change.
+        return float(self._leads.min()), float(gaps[gaps < 1.5 * gaps.min()].mean())
+
+    def steps(self, scale: StepScale | None) -> Integers:
+        """Each row's step, from 1. Without the whole table's scale, it counts from the cutoff."""
+        first, spacing = scale or self.step_scale()
+        if scale is None:
+            first = min(first, spacing)
+        steps = np.floor((self._leads - first) / spacing + 1.5).astype(np.int64)
+        rows, timeline = self.all_rows()
+        if len(np.unique(steps)) > timeline.ahead.max() + 1:  # the times are not evenly spaced
+            steps[rows] = steps.min() + timeline.ahead
         return steps
+
+    @cached_property
+    def _leads(self) -> np.ndarray:
+        """The time from each row's cutoff, without weekends if no row falls on one."""
+        leads: np.ndarray = self.times - self._cutoffs
+        if self.keys.kind == "dates":
+            made, due = (np.array([self._cutoffs, self.times]) // _DAY).astype("M8[D]")
+            if np.is_busday(due).all():
+                leads -= _DAY * np.busday_count(made + 1, due + 1, weekmask="Sat Sun")
+        return leads
 
     def _timeline(self, rows: Integers | slice, starts: Integers) -> Timeline:
         leads = self.times[rows] - self._cutoffs[rows]

@@ -39,15 +39,20 @@ def shortened(names: list[str]) -> list[str]:
     short = [n if len(n) <= _LONGEST_NAME else f"{n[: half - 1]}\u2026{n[-half:]}" for n in names]
     if len(set(short)) < len(set(names)):
         short = [f"{k + 1}: {name}" for k, name in enumerate(short)]
-    return [name.replace("$", r"\$") for name in short]  # or two of them would start a formula
+    return list(map(escaped, short))
+
+
+def escaped(text: str) -> str:
+    """To matplotlib, two dollar signs enclose a formula."""
+    return text.replace("$", r"\$")
 
 
 def label_time(ax: "Axes", x: np.ndarray, label: str, series: str) -> None:
     from matplotlib import dates
 
     if series:
-        ax.set_title(series.replace("$", r"\$"))
-    ax.set_xlabel(label)
+        ax.set_title(escaped(series))
+    ax.set_xlabel(escaped(label))
     ax.margins(x=0)
     if x.dtype.kind == "M":
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))

@@ -85,7 +85,8 @@ def forecast(
         drawn = ax.plot(x, outcomes, style, color="black", lw=0.8, ms=3, label="outcome")
         drawn += _numbers(ax, x, forecasts, name, rows)
         ax.set_ylabel(shortened([str(reading.roles.target_col)])[0])
-    if len(known := x[~np.isnan(outcomes)]) and known[-1] < x[-1]:
+    known = x[~np.isnan(outcomes)]
+    if len(known) and known[-1] < x[-1]:
         drawn.append(ax.axvline(known[-1], color="0.4", ls=":", label="last outcome"))
     label_time(ax, x, x_label, series)
     if times > len(x):
@@ -118,9 +119,9 @@ def _classes(
     labels = list(map(str, class_names(reading.targets)))
     known = np.flatnonzero(outcomes >= 0)
     areas = ax.stackplot(x, np.nan_to_num(chances), labels=labels, step="mid", alpha=0.6, lw=0)
-    middles = (chances.cumsum(axis=0) - chances / 2)[outcomes[known].astype(int), known]
+    centres = (chances.cumsum(axis=0) - chances / 2)[outcomes[known].astype(int), known]
     ax.set(ylim=(0, 1), ylabel="probability")
-    return [*areas[::-1], *ax.plot(x[known], middles, ".", color="black", ms=3, label="outcome")]
+    return [*areas[::-1], *ax.plot(x[known], centres, ".", color="black", ms=3, label="outcome")]
 
 
 def _bands(levels: list[float]) -> dict[str, tuple[float, float]]:

@@ -12,7 +12,9 @@ from skhedge.plot._sources import rounds_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DWARFS, _BEYOND_HELP = 20, 1e4  # the bound, in multiples of the largest regret
+# The bound, in multiples of the largest regret.
+_LOGARITHMIC_FROM = 20
+_HIDDEN_FROM = 1e4
 
 
 @documented
@@ -96,9 +98,9 @@ def regret(
 def _fit_axis(ax: "Axes", regret: np.ndarray, bound: np.ndarray) -> None:
     reach = np.abs(regret).max()
     top = np.nanmax(bound)
-    if top > _BEYOND_HELP * reach > 0:
+    if top > _HIDDEN_FROM * reach > 0:
         margin = 0.05 * reach
         ax.set_ylim(min(regret.min(), 0) - margin, max(regret.max(), 0) + margin)
         add_note(ax, f"the bound leaves the plot, and reaches {top:.1e}")
-    elif top > _DWARFS * reach > 0:
+    elif top > _LOGARITHMIC_FROM * reach > 0:
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(reach)), linscale=2)

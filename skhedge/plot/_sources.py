@@ -12,11 +12,10 @@ from skhedge._tables.diagnostics.hints import plain_dates
 from skhedge._tables.diagnostics.keys import overlooked_id
 from skhedge._tables.reading.groups import long_layout_hint
 from skhedge._tables.reading.keys import Keys
-from skhedge._tables.reading.names import weight_columns
-from skhedge._tables.reading.reading import Reading
+from skhedge._tables.reading.reading import Reading, weights_by_model
 from skhedge._tables.reading.roles import Roles
 from skhedge._tables.schedule import read_cutoffs
-from skhedge._tables.scores import by_loss, losses_of
+from skhedge._tables.scores import losses_of
 from skhedge._typing import Floats, Integers
 from skhedge.rules import Trace
 
@@ -44,11 +43,11 @@ def one_series(reading: Reading) -> str:
 
 def weights_by_target(reading: Reading) -> tuple[list[str], Floats]:
     """Targets x members. Those of a target's levels or classes are averaged."""
-    columns = weight_columns(reading.layout.given.columns)
-    if not columns:
+    weights = weights_by_model(reading)
+    if not weights:
         raise ValueError("source has no weight columns. Make it with combine(..., weights=True).")
-    grids = (reading.by_entry(np.nan_to_num(reading.layout.report(n))) for n in columns.values())
-    return list(columns), np.column_stack([np.nanmean(each, axis=0) for each in grids])
+    means = [np.nan_to_num(each).mean(axis=0) for each in weights.values()]
+    return list(weights), np.column_stack(means)
 
 
 class Axis(NamedTuple):
@@ -110,27 +109,19 @@ def regret_of(reading: Reading, names: list[str], axis: Axis) -> tuple[Floats | 
     models = reading.find([*(by_text.get(name, name) for name in names), own])
     forecasts = reading.forecasts(models)
     points = forecasts.points
-    scored = by_loss(forecasts, reading.scorer("squared_error"))
-    given = {name for _, each in scored for name in each}
-    if reading.roles.target_col is None or not given >= set(models.names[:-1]):
-        return None, ""
-    if own not in given and points:  # it was written under another name
+    members = models.names[:-1]
+    if own not in points and len(points) == len(members):  # it was written under another name
         values = np.nan_to_num(list(points.values()), posinf=0, neginf=0)
         points[own] = np.einsum("tk,k...t->...t", weights_by_target(reading)[1], values)
-    gaps = {name: np.zeros(len(axis.x)) for name in models.names[:-1]}
-    answered = {name: np.zeros(len(axis.x), bool) for name in gaps}
-    for loss, columns in scored:
-        losses = {n: losses_of(loss, reading.outcomes, each) for n, each in columns.items()}
-        if own not in losses:
-            return None, ""
-        for name in gaps.keys() & losses.keys():
-            gap = (losses[own] - losses[name])[axis.rows]
-            gaps[name] += np.add.reduceat(np.nan_to_num(gap), axis.starts) / len(scored)
-            answered[name] |= np.logical_or.reduceat(~np.isnan(gap), axis.starts)
-    label = f"regret in {loss_name(reading, bool(points))}"
-    joined = np.logical_or.accumulate(list(answered.values()), axis=1)
-    worst = np.where(joined, np.cumsum(list(gaps.values()), axis=1), -np.inf).max(axis=0)
-    return np.where(joined.any(axis=0), worst, 0.0), label
+    losses = losses_of(forecasts, reading.scorer("squared_error"), reading.outcomes)
+    if reading.roles.target_col is None or not losses.keys() >= set(models.names):
+        return None, ""
+    gaps = np.array([losses[own] - losses[name] for name in members])[..., axis.rows]
+    summed = np.nan_to_num(gaps).mean(axis=1).cumsum(axis=1)
+    joined = np.logical_or.accumulate(~np.isnan(gaps).all(axis=1), axis=1)
+    worst = np.where(joined.any(axis=0), summed.max(axis=0, where=joined, initial=-np.inf), 0.0)
+    ends = np.append(axis.starts[1:], len(worst)) - 1
+    return worst[ends], f"regret in {loss_name(reading, bool(points))}"
 
 
 def loss_name(reading: Reading, has_points: bool, loss: Any = "squared_error") -> str:
@@ -162,7 +153,8 @@ def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
     if not nw.dependencies.is_into_dataframe(source):
         return rounds_of(source, roles)
     reading = read_result(source, roles)
-    if not (series := reading.keys.series).any():
+    series = reading.keys.series
+    if not series.any():
         return _with_weights(reading)[0]
     (names, weights) = weights_by_target(reading)
     order = np.argsort(series, kind="stable")

@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 
 _MOST_BANDS = 10  # colours that can be told apart
 _COLOURS = [f"C{index}" for index in (0, 1, 2, 3, 4, 5, 6, 8, 9, 7)]  # grey last
-_MOST_UNSMOOTHED, _SMOOTHED_STRETCHES = 100, 40  # rounds
+_MOST_UNSMOOTHED = 100  # rounds
+_SMOOTHED_STRETCHES = 40
 _MOST_UNSORTED = 3  # series
-_SHOWN_IN_FULL, _LEAST_REACH = 0.98, 0.1  # of the cells, and of an equal share
+_SHOWN_IN_FULL = 0.98  # of the cells
+_LEAST_REACH = 0.1  # of an equal share
 _NAME_SPACE = 8  # points, that a tick's label needs across
 
 

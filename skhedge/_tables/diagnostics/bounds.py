@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from skhedge._inputs.callers import warn
-from skhedge._tables.reading.names import LEVEL_DIGITS, RENAME_BOUNDS, UNREAD, Models, spelled
+from skhedge._tables.reading.names import LEVEL_DIGITS, RENAME_BOUNDS, Models, spelled
 from skhedge._tables.reading.table import sampled_rows
 from skhedge._typing import Floats
 
-_ENOUGH, _SCREENED = 12, 32  # rows
+_ENOUGH = 12  # rows
+_SCREENED = 32  # rows
 _MOST_MODELS = 300
 _NEAREST = 4
 _ENOUGH_FOR_LEVELS = 50
@@ -29,8 +30,8 @@ _NO_WIDTH = 0.9
 _QUARTILE = 0.25
 
 
-def check_bounds(names: list[Any], models: dict[Any, Floats], outcomes: Floats) -> None:
-    if unread := [name for name in names if spelled(name).kind == UNREAD]:
+def check_bounds(unread: list[Any], models: dict[Any, Floats], outcomes: Floats) -> None:
+    if unread:
         warn(
             f"{unread[:6]} are left out, since they look like parts of intervals but do not name "
             f"both a model and a level. {RENAME_BOUNDS} Otherwise drop them, or list the "

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from skhedge._inputs.callers import warn
 from skhedge._tables.diagnostics.bounds import check_bounds, check_levels
 from skhedge._tables.diagnostics.keys import check_cutoffs, check_keys, check_layout, check_names
 from skhedge._tables.diagnostics.models import check_forecasts, check_left_out
 from skhedge._tables.reading.names import Models
 from skhedge._tables.reading.reading import Forecasts, Reading, unused
 from skhedge._tables.reading.wide import Wide
+from skhedge._tables.record import earlier_combinations
 from skhedge._typing import Floats
 
 _MOST_NAMES = 8
@@ -31,6 +33,12 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
         check_levels(models, forecasts.quantiles, reading.outcomes)
     if reading.chosen is not None:  # the user has said what the forecasts are
         return
+    members = [name for name in models.names if name != reading.roles.name]
+    for name in earlier_combinations(reading, members):
+        warn(
+            f"{name!r} is taken for a model, but it seems to be an earlier result of combine. "
+            "Drop it, pass it as name, or list the forecasts in models=[...]."
+        )
     if isinstance(layout, Wide) and not reading.has_classes:
         check_left_out(layout, layout.outcomes)
     if reading.has_probabilities:  # they have been checked as such
@@ -38,9 +46,9 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
     central: dict[Any, Floats] = forecasts.points
     if reading.levels is not None:
         central = forecasts.quantiles[min(reading.levels, key=lambda level: abs(level - 0.5))]
-    members = {name: central[name] for name in models.points if name != reading.roles.name}
-    check_forecasts(reading.targets, members, reading.outcomes)
-    check_bounds(layout.candidates(), members, reading.outcomes)
+    points = {name: central[name] for name in members if name in models.points}
+    check_forecasts(reading.targets, points, reading.outcomes)
+    check_bounds(layout.unread_bounds(), points, reading.outcomes)
 
 
 def describe(reading: Reading, horizon: int) -> str:

@@ -27,6 +27,7 @@ _CALENDAR = re.compile(
     r"weekday|dow|doy|(day|week)of\w+|(is )?(weekend|holiday)|season|horizon|h|lead|step|fold|"
     r"window|origin|cutoff"
 )
+_COUNTER = re.compile(r"(.* )?(row|index|idx|fold|split|window|run|step|horizon)( \w+)?")
 _OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome")
 _PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
 
@@ -46,6 +47,10 @@ def suggests_id(name: Any) -> bool:
 
 def suggests_calendar(name: Any) -> bool:
     return suggests_time(name) or bool(_CALENDAR.fullmatch(_words(name)))
+
+
+def suggests_counter(name: Any) -> bool:
+    return bool(_COUNTER.fullmatch(_words(name)))
 
 
 def suggests_outcome(name: Any, target: Any) -> bool:
@@ -76,7 +81,7 @@ def date_columns(sample: Table) -> Iterator[Dates]:
 
 
 def plain_dates(table: Table) -> Iterator[tuple[Any, np.ndarray]]:
-    """The columns that are dates beyond message, in full."""
+    """The columns that are dates beyond doubt, in full."""
     for name in table.others():
         column = table.column(name)
         if not column.dtype.is_numeric() and _PLAIN_DATE.match(str(column[0])):

@@ -11,6 +11,7 @@ from skhedge._inputs.numbers import are_whole, holds_numbers
 from skhedge._tables.diagnostics.hints import (
     integer_dates,
     suggests_calendar,
+    suggests_counter,
     suggests_id,
     suggests_outcome,
 )
@@ -28,6 +29,7 @@ _FACTOR = 4.0
 _FACTOR_FOR_ALL = 50.0
 _MOST_ROWS = 0.8
 _CLEARLY_BETTER = 2.0
+_FOLLOWS = 0.5  # the least correlation with the other models
 _CURE = "Drop it, or list the forecasts in models=[...]."
 _MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
 _ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
@@ -51,8 +53,11 @@ def check_forecasts(table: Table, columns: dict[Any, Floats], outcomes: Floats) 
             raise ValueError(f"Column {name!r} looks like a row number, not a forecast. {_CURE}")
     for name, values in sample.items():
         outdone = errors[name] > _CLEARLY_BETTER * best
-        # A model may well be called "week", but then it does about as well as the others.
-        label = _label(table, name, values, rows) if wide and (outdone or best == np.inf) else ""
+        label = _label(table, name, columns[name], rows) if wide else ""
+        # A model may well be called "week", but then it does as well as the others, and moves
+        # with them. Around an outcome of zero, a small constant does well too.
+        if label and not outdone and best < np.inf and _moves_with_others(name, sample):
+            label = ""
         if name in copies:
             label = "is a copy of the outcome, which makes the result perfect and false"
         elif not label and _is_far(values, outcomes[rows], _FACTOR if outdone else _FACTOR_FOR_ALL):
@@ -79,7 +84,18 @@ def _is_copy(table: Table, name: Any, values: Floats, outcomes: Floats, rows: np
     return varied or suggests_outcome(name, table.roles.target_col)
 
 
-def _label(table: Table, name: Any, values: Floats, rows: np.ndarray) -> str:
+def _moves_with_others(name: Any, sample: dict[Any, Floats]) -> bool:
+    others = pd.DataFrame([each for other, each in sample.items() if other != name]).median()
+    with np.errstate(all="ignore"):
+        return (
+            others.count() < _ENOUGH
+            or not others.std()
+            or others.corr(pd.Series(sample[name])) > _FOLLOWS
+        )
+
+
+def _label(table: Table, name: Any, column: Floats, rows: np.ndarray) -> str:
+    values = column[rows]
     if not np.isfinite(values).any() or not are_whole(values):
         return ""
     if suggests_id(name):
@@ -88,7 +104,16 @@ def _label(table: Table, name: Any, values: Floats, rows: np.ndarray) -> str:
         return "looks like a date (if it orders the rows, pass it as time_col)"
     if suggests_calendar(name) or _follows_calendar(table, values, rows):
         return "looks like a calendar field (if it orders the rows, pass it as time_col)"
+    if suggests_counter(name) or _is_counter(column):
+        return "looks like the number of a row or a fold"
     return ""
+
+
+def _is_counter(values: Floats) -> bool:
+    """Whether they are consecutive numbers, each of which occurs about equally often."""
+    counts = pd.Series(values).value_counts()
+    consecutive = np.ptp(values) == len(counts) - 1 > 1
+    return len(values) >= 3 * _ENOUGH and consecutive and counts.max() - counts.min() <= 1
 
 
 def _follows_calendar(table: Table, values: Floats, rows: np.ndarray) -> bool:

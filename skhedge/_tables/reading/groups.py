@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skhedge._tables.reading.classes import class_names
+from skhedge._tables.reading.classes import class_names, indicator_hint
 from skhedge._tables.reading.keys import coded, coded_key, first_rows, joint_codes, time_key
 from skhedge._tables.reading.names import clean_level
 from skhedge._tables.reading.roles import plain
@@ -128,19 +128,24 @@ def shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int
     if len(rows):
         row = rows[0]
         both: list[Any] = [f"{each:g}" for each in (outcomes[row], shared[groups[row]])]
+        hint = ""
         if table.roles.class_col is not None:
             both = [repr(class_names(table)[int(each)]) for each in both]
+            hint = indicator_hint(table)
         raise ValueError(
             f"The outcomes in {table.roles.target_col!r} disagree between the rows of one target: "
             f"{both[0]} for {_keys_of(table, row)}, and {both[1]} elsewhere. "
             "Join one outcome to each target, or add the column that tells them apart to id_col."
+            + hint
         )
     return shared
 
 
 def long_layout_hint(table: Table) -> str:
     """A sentence to add to a message, if the frame seems long and was not said to be."""
-    for name in table.others() if table.roles.model_col is None else ():
+    if table.roles.model_col is not None:
+        return ""
+    for name in table.others():
         if _MODEL_NAME.fullmatch(plain(name)):
             column = table.column(name)
             if not column.dtype.is_numeric() and column.n_unique() > 1:

@@ -58,18 +58,16 @@ def coded_key(table: Table, name: Any) -> Coded:
 
 def joint_codes(parts: Iterable[Integers], rows: int) -> Integers:
     """A number for each combination that occurs, in order of first appearance."""
+    parts = list(parts)
+    if len(parts) == 1:
+        return parts[0]
     joint = np.zeros(rows, np.int64)
-    room = 1
-    count = 0
     for codes in parts:
         width = int(codes.max(initial=0)) + 1
-        if room * width > 2**62:
+        if int(joint.max(initial=0)) * width > 2**62:
             joint = pd.factorize(joint)[0]
-            room = rows
-        joint = joint * width + codes if count else codes
-        room = room * width
-        count = count + 1
-    return np.asarray(pd.factorize(joint)[0], np.int64) if count > 1 else joint
+        joint = joint * width + codes
+    return np.asarray(pd.factorize(joint)[0], np.int64) if parts else joint
 
 
 def first_rows(codes: Integers) -> Integers:
@@ -109,6 +107,8 @@ class Series:
         self.series = joint_codes((each.codes for each in self.ids.values()), len(table))
 
     def series_names(self) -> list[str]:
+        if not self.ids:
+            return [""]
         rows = first_rows(self.series)
         parts = [each.distinct[each.codes[rows]].tolist() for each in self.ids.values()]
         return [", ".join(map(as_text, names)) for names in zip(*parts, strict=True)]
@@ -120,12 +120,13 @@ class Keys(Series):
     def __init__(self, table: Table) -> None:
         super().__init__(table)
         self.table = table
-        time = time_key(table)
-        self.time_name: Any = time and time[0]
-        self.time_values = None if time is None else time[1]
+        self.time_name: Any = None
         self.times: Times | None = None
-        if self.time_values is not None:
-            self.times = read_times(self.time_values, self.time_name)
+        self.kind = ""  # of the times
+        if time := time_key(table):
+            self.time_name, values = time
+            self.times = read_times(values, self.time_name)
+            self.kind = self.times.kind
 
 
 def as_text(name: Any) -> str:

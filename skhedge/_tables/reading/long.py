@@ -1,19 +1,21 @@
 """The long layout: rows of its own for each model. It is read as the wide table that it spells."""
 
+from collections import defaultdict
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from skhedge._inputs.numbers import holds_numbers
 from skhedge._tables.reading.classes import read_classes, read_outcomes
 from skhedge._tables.reading.groups import by_target, check_distinct, read_levels
 from skhedge._tables.reading.keys import coded, coded_key
 from skhedge._tables.reading.names import (
-    BESIDE_POINT,
-    are_paired,
+    UNREAD,
     is_result,
     reports_among,
+    spell_all,
     spelled,
 )
 from skhedge._tables.reading.table import Table
@@ -24,14 +26,18 @@ from skhedge._typing import Floats
 class Long:
     """It answers as `Wide` does. `elsewhere` has the models of all partitions of a Dask frame."""
 
-    def __init__(self, table: Table, elsewhere: list[Any] | None = None) -> None:
+    def __init__(self, table: Table, elsewhere: list[Any] | None, has_probabilities: bool) -> None:
         self.given = table
         self._table = table = table.without_blank_rows()
         roles = table.roles
-        levels = None if roles.quantile_col is None else read_levels(table)[0]
-        levels = levels if roles.class_col is None else read_classes(table)
+        levels = None
+        if roles.quantile_col is not None:
+            levels = read_levels(table)[0]
+        elif roles.class_col is not None:
+            levels = read_classes(table)
         self._models, distinct = coded_key(table, roles.model_col)
-        self._groups = by_target(table, outcomes := read_outcomes(table), levels)
+        outcomes = read_outcomes(table)
+        self._groups = by_target(table, outcomes, levels)
         first = self._groups.first.copy()
         known = np.flatnonzero(~np.isnan(outcomes))
         if len(known) < len(outcomes):  # a target is shown by a row that has its outcome
@@ -44,8 +50,10 @@ class Long:
         cells = self._models * len(self.rows) + self._groups.codes
         check_distinct(table, cells, self._values.size)
         self._values.ravel()[cells] = table.numbers(roles.value_col)
-        # Stacked frames of AutoGluon or Chronos have a column per level beside the point.
-        self._levels = {} if levels is not None else _level_columns(table)
+        self._levels: dict[str, Any] = {}
+        self._unread: list[Any] = []
+        if levels is None and not has_probabilities:
+            self._levels, self._unread = _level_columns(table)
         self._quantiles = {
             f"{model}{suffix}": (place, column)
             for place, model in enumerate(self.names)
@@ -78,6 +86,9 @@ class Long:
     def candidates(self) -> list[Any]:
         return [name for name in self.names if not self.given.is_any_result(name)]
 
+    def unread_bounds(self) -> list[Any]:
+        return self._unread + [name for name in self.names if spelled(name).kind == UNREAD]
+
     def lacks(self, name: Any) -> ValueError:
         return ValueError(
             f"models lists {name!r}, which is not in the column {self.given.roles.model_col!r}. "
@@ -91,21 +102,20 @@ class Long:
         earlier = np.array([is_result(name, given.roles.name) for name in self.names], bool)
         stale = reports_among(given.columns) + self._bounds if earlier.any() or reports else []
         if earlier.any():
-            kept = np.ones(len(given), bool)
-            kept[slice(None) if table.positions is None else table.positions] = ~earlier[
-                self._models
-            ]
-            given = given.take(np.flatnonzero(kept))
+            dropped = table.positions_of(np.flatnonzero(earlier[self._models]))
+            given = given.take(np.delete(np.arange(len(given)), dropped))
+        # For each other column that stays, the targets in which it is filled in.
         carried = {name: self.agreed(name) for name in given.others() if name not in stale}
-        if (level := given.roles.quantile_col) in given.columns and given.column(
-            level
-        ).dtype == nw.Float64:
+        level = given.roles.quantile_col
+        if level in given.columns and given.column(level).dtype == nw.Float64:
             places, levels = read_levels(self.rows)  # one spelling of each, without any noise
             reports = reports | {level: np.array(levels)[places]}
         own = {given.roles.name + suffix: column for suffix, column in self._levels.items()}
         reports = reports | {own[name]: each for name, each in results.items() if name in own}
         results = {name: each for name, each in results.items() if name not in own}
-        return appended(given, self.rows, carried, results, reports)
+        kept = [name for name in given.columns if name in given.named or name in carried]
+        append = _in_narwhals if given.index is None else _in_pandas
+        return append(given, self.rows, kept, carried, reports, results)
 
     def agreed(self, name: Any) -> np.ndarray:
         """For each target, whether all models have the same in this column."""
@@ -117,28 +127,32 @@ class Long:
         return self._groups.agree(codes)
 
 
-def _level_columns(table: Table) -> dict[str, Any]:
-    """Those named by a level alone, such as '0.1' and '0.9', by the suffix that each stands for."""
-    found = {
-        name: parts.level or 0.0
+def _level_columns(table: Table) -> tuple[dict[str, Any], list[Any]]:
+    """Stacked frames may have a column per level beside the point, such as '0.1', 'q_0.1' or
+    'sales_q0.100'. Gives them by the suffix that each stands for, and the bounds that are left."""
+    reports = reports_among(table.columns)
+    # They are spelled as in a wide table, once a model's name is put in front.
+    columns = {
+        f"M {name}": name
         for name in table.others()
-        if (parts := spelled(f"_ {name}")).kind == BESIDE_POINT and parts.model == "_"
+        if name not in reports
+        and not table.is_any_result(name)
+        and holds_numbers(table.column(name))
     }
-    paired = are_paired(list(found.values()))
-    return {f"-q-{100 * level:.8g}": name for name, level in found.items() if paired}
-
-
-def appended(
-    given: Table,
-    targets: Table,
-    carried: dict[Any, np.ndarray],
-    results: dict[str, Floats],
-    reports: dict[str, Floats],
-) -> Any:
-    """`carried` says, for each other column that stays, in which targets it is filled in."""
-    kept = [name for name in given.columns if name in given.named or name in carried]
-    join = _in_narwhals if given.index is None else _in_pandas
-    return join(given, targets, kept, carried, reports, results)
+    value = f"M {spelled(table.roles.value_col).model}"
+    parts = spell_all(["M", value, *columns])
+    by_stem: dict[Any, dict[str, Any]] = defaultdict(dict)
+    bounds = []
+    for text, name in columns.items():
+        level = parts[text].level
+        if level:
+            by_stem[parts[text].model][f"-q-{100 * level:.8g}"] = name
+        if level or spelled(name).kind == UNREAD:
+            bounds.append(name)
+    read = by_stem.get("M") or by_stem.get(value, {})
+    if len(by_stem) == 1:
+        (read,) = by_stem.values()
+    return read, [name for name in bounds if name not in read.values()]
 
 
 def _in_pandas(

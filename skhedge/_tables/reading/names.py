@@ -51,11 +51,12 @@ _SPELLINGS = [
     (r"(.*{_})?(yhat|trend|terms|daily|weekly|yearly|holidays)_(lower|upper)", UNREAD),  # Prophet
 ]  # fmt: skip
 _PATTERNS = [(re.compile(each.format(**_PARTS)), kind) for each, kind in _SPELLINGS]
-_POINTS = ("mean", "predictions", "prediction", "pred", "median")  # AutoGluon, Chronos
+_SIDES = {"lo": -1, "lower": -1, "hi": 1, "upper": 1}
+_POINTS = ("mean", "predictions", "prediction", "pred", "median")  # AutoGluon, Chronos, skforecast
 
 RENAME_BOUNDS = (
     "To combine bounds, rename them after their model and level, as in 'arima-lo-80' and "
-    "'arima-hi-80', or 'arima-q-10' for a quantile."
+    "'arima-hi-80', or 'arima-q-10' for a quantile. With model_col, 'lo-80' or 'q_0.1' is enough."
 )
 
 
@@ -73,12 +74,16 @@ def label(name: Any) -> Any:
     return name[0] if isinstance(name, tuple) and name and not any(map(str, name[1:])) else name
 
 
+def _as_text(name: Any) -> Any:
+    return "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else name
+
+
 @lru_cache(maxsize=4096, typed=True)
 def spelled(name: Any) -> Spelled:
     """By the name alone."""
     name = label(name)
     has_levels = isinstance(name, tuple)
-    text = "_".join(filter(None, map(str, name))) if has_levels else name
+    text = _as_text(name)
     if not isinstance(text, str):
         return Spelled(name)
     for pattern, kind in _PATTERNS:
@@ -90,7 +95,7 @@ def spelled(name: Any) -> Spelled:
             if kind == PARAMETER:
                 return Spelled(parts["model"], suffix, kind=kind)
             number = float(found.get("share") or 0) + float(found.get("percent") or 0) / 100
-            side = 0 if "side" not in found else -1 if found["side"][0] in "lL" else 1
+            side = _SIDES.get(found.get("side", "").lower(), 0)
             level = clean_level((1 + side * number) / 2 if side else number)
             kind = IN_PAIRS if has_levels and kind == BESIDE_POINT else kind
             return Spelled(parts["model"], suffix, level, kind, side, clean_level(number))
@@ -102,7 +107,7 @@ def spelled(name: Any) -> Spelled:
 def spell_all(names: Sequence[Any]) -> dict[Any, Spelled]:
     """With the spellings that depend on the other names settled."""
     parts = {name: spelled(name) for name in names}
-    labels = set(map(label, names))
+    labels = {_as_text(name): label(name) for name in names}
     families = defaultdict(list)
     for name, each in parts.items():
         if each.level is not None:
@@ -115,10 +120,14 @@ def spell_all(names: Sequence[Any]) -> dict[Any, Spelled]:
     return parts
 
 
-def _settled(family: list[Spelled], labels: set[Any]) -> list[Spelled | None]:
+def _settled(family: list[Spelled], labels: dict[Any, Any]) -> list[Spelled | None]:
     """One model's columns of one spelling. None for any that is a model of its own after all."""
-    model = family[0].model
+    stem = family[0].model
     kind = family[0].kind
+    points = [stem, *(f"{stem}{gap}{word}" for word in _POINTS for gap in "_ ")]
+    point = next((labels[each] for each in points if each in labels), None)
+    if point is not None:
+        family = [each._replace(model=point) for each in family]
     numbers = [each.number for each in family]
     if family[0].side:
         by_side = all(each.side * (each.number - 0.5) > 0 for each in family)
@@ -127,12 +136,10 @@ def _settled(family: list[Spelled], labels: set[Any]) -> list[Spelled | None]:
         return [None if each.kind == BY_MIRROR else each for each in family]
     if kind == EITHER_SCALE and max(numbers) < 0.01:
         return [each._replace(level=clean_level(100 * each.number)) for each in family]
-    if kind == BESIDE_POINT:
-        points = [model, *(f"{model}{gap}{word}" for word in _POINTS for gap in "_ ")]
-        model = next((each for each in points if each in labels), None)
-    if kind in (IN_PAIRS, BESIDE_POINT) and (model is None or not are_paired(numbers)):
+    lacks_point = kind == BESIDE_POINT and point is None
+    if lacks_point or (kind in (IN_PAIRS, BESIDE_POINT) and not are_paired(numbers)):
         return [None] * len(family)
-    return [each._replace(model=model) for each in family]
+    return [*family]
 
 
 def are_paired(levels: Sequence[float]) -> bool:
@@ -207,6 +214,7 @@ def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
     for column, parts in spell_all(columns).items():
         if parts.level is None or column not in names:
             by_model[parts.model][column] = parts
+            by_model[spelled(column).model][column] = parts  # 'A' lists the quantiles of 'A_pred'
     present = {label(column): column for column in columns} | {column: column for column in columns}
     points = {}
     medians = {}

@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from skhedge._aggregation.round.row import no_and_yes
 from skhedge._inputs.numbers import check_probabilities, holds_booleans
-from skhedge._tables.reading.classes import entries_by_series, mended, read_classes
+from skhedge._tables.reading.classes import check_size, entries_by_series, normalised
 from skhedge._tables.reading.groups import across_cutoffs, by_target, check_distinct, read_levels
 from skhedge._tables.reading.keys import Keys, coded
 from skhedge._tables.reading.long import Long
@@ -32,7 +31,6 @@ from skhedge._tables.reading.wide import Wide
 from skhedge._typing import Floats
 from skhedge.losses._loss import FOR_EVENTS, Loss, as_loss, for_probabilities, is_for_probabilities
 
-_NOTE = "skhedge_left_out"
 Columns = dict[Any, Floats]  # by model
 
 
@@ -61,20 +59,26 @@ class Reading:
         elsewhere: list[Any] | None = None,
         loss: Any = None,
     ) -> None:
-        self.chosen = None if chosen is None else [chosen] if isinstance(chosen, str) else [*chosen]
+        if isinstance(chosen, str):
+            chosen = [chosen]
+        self.chosen = None if chosen is None else list(chosen)
         table = Table(df, roles, self.chosen or (), needs_outcome)
         self.roles = table.roles
-        with explaining_totals(table.frame):
-            self.layout = Wide(table) if roles.model_col is None else Long(table, elsewhere)
-        self.targets = rows = self.layout.rows
-        self.levels: list[float] | None = None  # of the quantile column
         self.has_classes = roles.class_col is not None
         target = self.roles.target_col
         self.is_of_event = not self.has_classes and (
             is_for_probabilities(loss)
-            or (target is not None and holds_booleans(rows.column(target)))
+            or (target is not None and holds_booleans(table.without_blank_rows().column(target)))
         )
         self.has_probabilities = self.has_classes or self.is_of_event
+        self.layout: Wide | Long
+        with explaining_totals(table.frame):
+            if roles.model_col is None:
+                self.layout = Wide(table)
+            else:
+                self.layout = Long(table, elsewhere, self.has_probabilities)
+        self.targets = rows = self.layout.rows
+        self.levels: list[float] | None = None  # of the quantile column
         if self.is_of_event and roles.quantile_col is not None:
             raise ValueError(f"quantile_col is for numbers, but {target!r} is read as an event.")
         self._groups = None
@@ -83,13 +87,12 @@ class Reading:
         if self.levels is not None or self.has_classes:
             self._groups = groups = by_target(rows, self.layout.outcomes)
             self.targets = rows.take(groups.first)
+            self._entries = len(self.levels or ())
             if self.has_classes:
-                outcomes = self.outcomes[groups.codes]
-                places, outcomes = entries_by_series(rows, read_classes(rows), outcomes)
+                places, outcomes = entries_by_series(rows, self.outcomes[groups.codes])
                 self.outcomes = outcomes[groups.first]
-            self._entries = 1 + int(
-                np.nanmax(np.append(places, self.outcomes * self.has_classes), initial=0)
-            )
+                self._entries = 1 + int(np.nanmax(np.append(places, outcomes), initial=0))
+                check_size(rows, self._entries, len(self.targets))
             self._cells = places * len(self.targets) + groups.codes
             check_distinct(rows, self._cells, self._entries * len(self.targets))
 
@@ -143,20 +146,21 @@ class Reading:
                 f"df {empty}has no model columns to combine among {columns}."
                 + f" {RENAME_BOUNDS}" * any(spelled(name).kind == UNREAD for name in columns)
             )
-        if models.suffixes and self.has_probabilities:
-            name = next(iter(next(iter(models.quantiles.values())).values()))
-            raise ValueError(
-                f"{name!r} names a quantile, but the table is of probabilities. Drop it."
-            )
-        if models.suffixes and self.levels is not None:
-            name = next(iter(next(iter(models.quantiles.values())).values()))
+        if models.suffixes and (self.has_probabilities or self.levels is not None):
+            name = next(name for each in models.quantiles.values() for name in each.values())
+            if self.has_probabilities:
+                raise ValueError(
+                    f"{name!r} names a quantile, but the table is of probabilities. Drop it."
+                )
             raise ValueError(
                 f"{name!r} has a level in its name, and quantile_col gives another. Drop one."
             )
         return models
 
-    def find(self, names: list[Any]) -> Models:
-        return columns_of(names, self.layout.names)
+    def find(self, names: list[Any], column: Any = None) -> Models:
+        """In a long table, `column` may hold one more forecast, beside the models' rows."""
+        beside = [name for name in self.layout.given.others() if name == column]
+        return columns_of(names, self.layout.names + beside)
 
     def forecasts(self, models: Models) -> Forecasts:
         numbers = self.layout.numbers
@@ -190,7 +194,7 @@ class Reading:
 
     def _probabilities(self, model: Any, values: Floats) -> Floats:
         if self.has_classes:
-            return mended(model, self.by_entry(values), self.targets)
+            return normalised(model, self.by_entry(values), self.targets)
         check_probabilities(model, values, FOR_EVENTS)
         return no_and_yes(values[None], axis=0)
 
@@ -204,33 +208,7 @@ def unused(reading: Reading) -> list[Any]:
     return [name for name in names if name not in used and not is_result(name, reading.roles.name)]
 
 
-def note_left_out(result: Any, reading: Reading) -> Any:
-    """Lets `compare` and the plots know which columns `combine` was told to leave out.
-
-    pandas carries a note along. In other frames, or after a file, the weight columns tell.
-    """
-    if isinstance(result, pd.DataFrame):
-        left_out = [] if reading.chosen is None else list(map(str, unused(reading)))
-        result.attrs = {key: value for key, value in result.attrs.items() if key != _NOTE}
-        if left_out or reports_among(list(result.columns)):
-            result.attrs[_NOTE] = left_out
-    return result
-
-
-def combined_models(reading: Reading) -> Models:
-    """`reading.models`, less those that an earlier `combine` left out."""
-    table = reading.layout.given
-    if reading.chosen is not None or not reading.find([reading.roles.name]).has_any():
-        return reading.models
-    note = None if table.index is None else table.frame.to_native().attrs.get(_NOTE)
-    if note is not None:
-        names = found_models(
-            [name for name in reading.layout.candidates() if str(name) not in note],
-            reading.roles.model_col is not None,
-        )
-    elif weighed := weight_columns(table.columns):
-        points = reading.models.points
-        names = [n for n in reading.models.names if str(n) in weighed or n not in points]
-    else:
-        return reading.models
-    return reading.find(names) if names else reading.models
+def weights_by_model(reading: Reading) -> dict[str, Floats]:
+    """What `weights=True` wrote, as entries x targets."""
+    columns = weight_columns(reading.layout.given.columns)
+    return {model: reading.by_entry(reading.layout.report(name)) for model, name in columns.items()}

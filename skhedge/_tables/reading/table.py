@@ -86,7 +86,7 @@ class Table:
         part._whole = self.whole
         part.frame = self.frame[rows, :] if len(rows) else self.frame.head(0)
         part.index = None if self.index is None else self.index[rows]
-        part.positions = rows if self.positions is None else self.positions[rows]
+        part.positions = self.positions_of(rows)
         return part
 
     def without_blank_rows(self) -> Self:
@@ -97,8 +97,12 @@ class Table:
         blank = np.all([self.column(name).is_null().to_numpy() for name in self.columns], axis=0)
         return self.take(np.flatnonzero(~blank)) if blank.any() else self
 
+    def positions_of(self, rows: Any) -> Any:
+        """In the frame as given."""
+        return rows if self.positions is None else self.positions[rows]
+
     def place(self, row: Any) -> str:
-        return f"row {row if self.positions is None else self.positions[row]} (from 0)"
+        return f"row {self.positions_of(row)} (from 0)"
 
     def _find(self, argument: str, name: Any, taken: list[Any], optional: bool) -> Any:
         keys = argument not in ("target_col", "value_col")

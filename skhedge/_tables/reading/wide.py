@@ -10,7 +10,7 @@ import numpy as np
 from skhedge._inputs.numbers import holds_numbers
 from skhedge._tables.reading.classes import read_outcomes
 from skhedge._tables.reading.mistakes import lacks
-from skhedge._tables.reading.names import is_result, label, reports_among
+from skhedge._tables.reading.names import UNREAD, is_result, label, reports_among, spelled
 from skhedge._tables.reading.roles import OPTIONAL, USUAL, plain
 from skhedge._tables.reading.table import Table
 from skhedge._typing import Floats
@@ -58,6 +58,9 @@ class Wide:
             if holds_numbers(self.rows.column(name)) and not self.is_stray(name)
         ]
 
+    def unread_bounds(self) -> list[Any]:
+        return [name for name in self.candidates() if spelled(name).kind == UNREAD]
+
     def is_stray(self, name: Any) -> bool:
         """Whether it has neither a name nor a value, as after a comma at the end of each line."""
         unnamed = _UNNAMED.fullmatch(str(name))
@@ -72,13 +75,12 @@ class Wide:
 
     def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
         """The frame with new columns, and without those of an earlier run that they outdate."""
-        frame = self.given.frame
         new = results | reports
-        earlier = [name for name in self.names if is_result(name, self.given.roles.name)]
-        stale = earlier + reports_among(self.names) if earlier or reports else []
+        stale = [name for name in self.names if is_result(name, self.given.roles.name)]
+        if stale or reports:
+            stale += reports_among(self.names)
+        frame = self.given.frame.drop(stale) if stale else self.given.frame
         added = [new_column(self.given, name, self._in_place(each)) for name, each in new.items()]
-        if stale := [name for name in stale if name not in new]:
-            frame = frame.drop(stale)
         return frame.with_columns(added).to_native()
 
     def _in_place(self, values: Floats) -> Floats:

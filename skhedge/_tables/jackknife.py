@@ -1,0 +1,75 @@
+"""A confidence interval around `ratio_by_series`, for errors that are correlated in time."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skhedge._tables.ratios import Baseline, nan_mean, paired
+from skhedge._tables.reading.reading import Reading
+from skhedge._tables.record import schedule_of
+from skhedge._typing import Floats, Integers
+
+_COVERAGE = 0.95
+_FEWEST_BLOCKS = 3
+_MOST_BLOCKS = 12
+_MARGIN = 3  # a block is this many times as long as errors last
+
+
+def dates_and_overlap(reading: Reading, rows: Integers) -> tuple[Integers, float]:
+    """Each row's place among the cutoffs, or else the times, and how many more of them come
+    before a forecast's outcome, on average."""
+    schedule = schedule_of(reading)
+    distinct, dates = np.unique(schedule.dates[rows], return_inverse=True)
+    if reading.roles.cutoff_col is None:
+        return dates, (schedule.horizon - 1) / 2
+    return dates, nan_mean(distinct.searchsorted(schedule.times[rows]) - dates - 1)
+
+
+class Jackknife:
+    """Leaves out one block of dates at a time, in all series at once, since they err together."""
+
+    def __init__(
+        self, baseline: Baseline, dates: Integers, overlap: float, losses: list[Floats]
+    ) -> None:
+        self._baseline = baseline
+        count = dates.max() + 1
+        by_target = pd.DataFrame(np.nansum(losses, axis=1).T)
+        by_date = by_target.groupby([baseline.series, dates]).mean()
+        memory = int(_MARGIN * max(overlap, _persistence(by_date, count)))
+        blocks = min(count // (1 + memory), _MOST_BLOCKS)
+        self.blocks = dates * blocks // count * (blocks >= _FEWEST_BLOCKS)
+        # Neighbouring blocks still share the errors at their edges, which hides some variance.
+        self._inflation = 1 + memory * blocks / count
+
+    def around(self, losses: Floats) -> Floats:
+        """NaN if there are too few blocks."""
+        baseline = self._baseline
+        pairs = paired(losses, baseline.losses)
+        blocks = np.unique(self.blocks[pairs[2] > 0])
+        centre = nan_mean(baseline.log_ratios(pairs))
+        if len(blocks) < _FEWEST_BLOCKS or not np.isfinite(centre):
+            return np.full(2, np.nan)
+        others = [nan_mean(baseline.log_ratios(pairs, self.blocks != block)) for block in blocks]
+        freedom = len(blocks) - 1
+        error = np.sqrt(self._inflation * freedom * pd.Series(others).var(ddof=0))
+        return np.exp(centre + error * np.array(stats.t.interval(_COVERAGE, freedom)))
+
+
+def _persistence(losses: pd.DataFrame, dates: int) -> float:
+    """The sum of the losses' autocorrelations, if they decay geometrically.
+
+    What the series share may last longer than what each has alone, and show only in their mean.
+    That is one short sample, so it counts less its standard error.
+    """
+    relative = losses / losses.groupby(level=0).transform("mean")
+    shared = pd.concat([relative.groupby(level=1).mean()], keys=[0])
+    correlation = np.nanmax([0, _autocorrelation(losses), _autocorrelation(shared) - dates**-0.5])
+    return float(correlation / max(1 - correlation, 1 / dates))
+
+
+def _autocorrelation(values: pd.DataFrame) -> float:
+    """At lag 1, as a mean over the columns and the series, which are the first level."""
+    series = values.groupby(level=0)
+    scores = (values - series.transform("mean")) / series.transform("std")
+    correlation = nan_mean((scores * scores.groupby(level=0).shift()).to_numpy())
+    return correlation + (1 + 3 * correlation) * series.ngroups / len(values)  # less its bias

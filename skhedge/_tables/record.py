@@ -1,0 +1,132 @@
+"""What `compare` can know of the call to `combine` that made a frame.
+
+pandas carries a record along in `attrs`. In other frames, or after a merge, the columns tell less.
+"""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skhedge._inputs.callers import warn
+from skhedge._tables.reading.names import found_models, is_result, weight_columns
+from skhedge._tables.reading.reading import Reading, unused
+from skhedge._tables.reading.wide import Wide
+from skhedge._tables.schedule import ByCutoff, Schedule, StepScale
+
+_RECORDS = "skhedge_combinations"  # by name, as text, since pandas copies `attrs` at every step
+_LEFT_OUT = "skhedge_left_out"
+
+
+class Record(NamedTuple):
+    members: list[str] | None = None
+    horizon: int = 1
+    calendar: str = ""  # the kind of dates that the fields below are in
+    warm_up_ends: dict[str, float] | None = None  # by series
+    step_scale: StepScale | None = None
+
+
+def with_record(result: Any, reading: Reading, schedule: Schedule) -> Any:
+    if isinstance(result, pd.DataFrame):
+        ends = schedule.warm_up_ends(reading.outcomes).tolist()
+        record = Record(
+            list(map(str, reading.models.names)),
+            schedule.horizon,
+            _calendar(reading),
+            dict(zip(reading.keys.series_names(), ends, strict=True)),
+            schedule.step_scale(),
+        )
+        records = _attrs(reading).get(_RECORDS, {}) | {reading.roles.name: json.dumps(record)}
+        left_out = [] if reading.chosen is None else list(map(str, unused(reading)))
+        result.attrs = result.attrs | {_RECORDS: records, _LEFT_OUT: left_out}
+    return result
+
+
+def _attrs(reading: Reading) -> dict[str, Any]:
+    return getattr(reading.layout.given.frame.to_native(), "attrs", {})
+
+
+def _calendar(reading: Reading) -> str:
+    return f"{reading.keys.kind}, cutoff {reading.roles.cutoff_col}"
+
+
+def _record(reading: Reading) -> Record:
+    text = _attrs(reading).get(_RECORDS, {}).get(reading.roles.name, "[]")
+    return Record(*json.loads(text))
+
+
+def schedule_of(reading: Reading) -> Schedule:
+    if reading.roles.cutoff_col is None:
+        return Schedule(reading.keys, _record(reading).horizon)
+    return ByCutoff(reading.keys, reading.outcomes)
+
+
+def after_warm_up(reading: Reading) -> np.ndarray:
+    """For each target, whether an outcome of its series was known when it was combined."""
+    keys = reading.keys
+    record = _record(reading)
+    schedule = schedule_of(reading)
+    ends = schedule.warm_up_ends(reading.outcomes)
+    # Row numbers, unlike times, change when a part is selected.
+    if record.warm_up_ends and record.calendar == _calendar(reading) and keys.times:
+        ends = np.array(list(map(record.warm_up_ends.get, keys.series_names(), ends)))
+    return np.asarray(schedule.dates > ends[keys.series])
+
+
+def steps_ahead(reading: Reading) -> np.ndarray:
+    """Each target's step, from 1, as it is in the whole result."""
+    record = _record(reading)
+    scale = record.step_scale if record.calendar == _calendar(reading) else None
+    return ByCutoff(reading.keys, reading.outcomes).steps(scale)
+
+
+def models_and_members(reading: Reading, baseline: Any) -> tuple[list[Any], list[Any]]:
+    """The models less those that `combine` left out, and which of them it combined."""
+    layout = reading.layout
+    names = reading.models.names
+    own = reading.roles.name
+    if reading.chosen is not None or not reading.find([own]).has_any():
+        return names, names
+    left_out = _attrs(reading).get(_LEFT_OUT)
+    weighted = weight_columns(layout.given.columns)
+    if left_out is not None:
+        kept = [name for name in layout.candidates() if str(name) not in left_out]
+        names = found_models(kept, reading.roles.model_col is not None) or names
+    elif weighted:
+        points = reading.models.points
+        names = [name for name in names if str(name) in weighted or name not in points] or names
+        return names, names
+    recorded = _record(reading).members or []
+    members = [name for name in names if str(name) in recorded]
+    if recorded and len(members) == len(recorded):  # or else some were renamed since
+        return names, members
+    later = _after_result(reading, names)
+    if unsure := [name for name in later if name != baseline]:
+        warn(
+            f"{unsure[0]!r} is taken for a model and enters the plain mean, but it comes after "
+            f"{own!r}, as if it was joined later. List what was combined in models=[...]."
+        )
+    return names, [name for name in names if name != baseline or name not in later]
+
+
+def _after_result(reading: Reading, names: list[Any]) -> list[Any]:
+    """`combine` writes its columns last. If all models follow them, the frame was rearranged."""
+    if not isinstance(reading.layout, Wide):
+        return []
+    columns = reading.layout.names
+    place = [is_result(column, reading.roles.name) for column in columns].index(True)
+    earlier = found_models(columns[:place], False)
+    later = [name for name in names if name not in earlier]
+    return [] if later == names else later
+
+
+def earlier_combinations(reading: Reading, names: list[Any]) -> list[Any]:
+    """Those of the models that `combine` wrote under another name."""
+    layout = reading.layout
+    if records := _attrs(reading).get(_RECORDS):
+        return [name for name in names if name in records]
+    weighted = weight_columns(layout.given.columns)
+    if not weighted or any(map(layout.given.is_any_result, layout.names)):
+        return []
+    return [name for name in names if str(name) not in weighted]
