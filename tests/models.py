@@ -3,9 +3,13 @@
 import pickle
 
 import numpy as np
-from river import base, linear_model, naive_bayes, optim, preprocessing
+import pandas as pd
+from river import base, dummy, linear_model, naive_bayes, optim, preprocessing, stats
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.compose import make_column_transformer
 from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 
 class Constant(base.Regressor):
@@ -155,3 +159,51 @@ def stored_without_count(model):
     stored = model.__getstate__()
     del stored["served"]["answered"]
     return pickle.dumps(pickle.loads(pickle.dumps(stored)))
+
+
+def last_and_mean():
+    return [
+        ("last", dummy.StatisticRegressor(stats.EWMean(0.9))),
+        ("mean", dummy.StatisticRegressor(stats.Mean())),
+    ]
+
+
+def wandering(rng, rows=600):
+    level, stream = 0.0, []
+    for t, shock in enumerate(rng.normal(size=rows).tolist()):
+        level = 0.9 * level + shock
+        stream.append(({"t": t}, level))
+    return stream
+
+
+def delayed(model, stream, delay, method="predict_one", pickled_at=None):
+    """Row t is predicted once the labels up to t - delay are known."""
+    predictions = []
+    for t in range(len(stream) + delay):
+        if t >= delay:
+            model.learn_one(*stream[t - delay])
+        if t == pickled_at:
+            model = pickle.loads(pickle.dumps(model))
+        if t < len(stream):
+            predictions.append(getattr(model, method)(stream[t][0]))
+    return model, predictions
+
+
+def shops(rng, rows=120):
+    X = pd.DataFrame(
+        {"x": rng.normal(size=rows), "shop": pd.Categorical(rng.choice([*"abc"], rows))}
+    )
+    return X.assign(day=pd.date_range("2025-01-01", periods=rows, tz="CET")), X.x + 3 * (
+        X.shop == "a"
+    )
+
+
+def encoded(last):
+    columns = make_column_transformer(
+        (OneHotEncoder(handle_unknown="ignore"), ["shop"]), ("passthrough", ["x"])
+    )
+    return make_pipeline(columns, last)
+
+
+def mixed():
+    return [*sgd_regressors(), *river_regressors()]

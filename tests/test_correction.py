@@ -15,8 +15,7 @@ from skhedge import (
     losses,
 )
 from tests.frames import MODELS, panel
-from tests.models import Feature, Says, Tally
-from tests.test_late import delayed
+from tests.models import Feature, Says, Tally, delayed
 
 MODES = ["expert", "gradient", "blend"]
 

@@ -20,6 +20,7 @@ from skhedge import FlipFlopEnsemble, ForecastCombiner, Refit
 from tests.models import Above, Feature, dicts
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 NAMES = ["a", "b", "c"]
 
 

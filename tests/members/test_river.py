@@ -1,13 +1,12 @@
-"""River's models, keywords and losses, and objects that are mistaken for members or losses."""
+"""River's models as members: their keywords, labels and copies."""
 
 import datetime
-import functools
 import itertools
 
-import numpy as np
 import pytest
 from river import (
     active,
+    compat,
     compose,
     datasets,
     drift,
@@ -23,21 +22,33 @@ from river import (
     neighbors,
     preprocessing,
     stats,
-    time_series,
     tree,
     utils,
 )
-from river.optim import losses
-from sklearn.metrics import log_loss, mean_absolute_error, mean_pinball_loss
+from sklearn.linear_model import SGDClassifier
+from sklearn.naive_bayes import GaussianNB
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner
-from tests.models import Constant, Feature, Says
+from tests.models import (
+    Constant,
+    Feature,
+    classification,
+    dicts,
+    regression,
+    river_regressors,
+    sgd_classifier,
+    stream,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
+
 PHISHING = list(datasets.Phishing().take(60))
+
 LOGISTIC, BAYES = linear_model.LogisticRegression, naive_bayes.GaussianNB
+
 HALVES = {False: 0.5, True: 0.5}
+
 CLASSIFIERS = [
     LOGISTIC(),
     BAYES(),
@@ -125,57 +136,34 @@ def test_a_keyword_that_nobody_takes_is_named_unless_a_pipeline_hands_it_on(make
     (compose.Select("a") | make()).learn_one({"a": 1.0}, 1.0, t=1)
 
 
-@pytest.mark.parametrize("inner", [FlipFlopEnsemble([Feature("a")]), ForecastCombiner()])
-def test_a_nested_model_without_an_answer_sits_out(inner):
-    model = FlipFlopEnsemble([inner, Constant(7.0)])
-    model.learn_one({"a": 7.0}, 7.0)
-    assert model.predict_one({"a": np.nan}) == model.predict([{"a": np.nan}])[0] == 7
+@pytest.mark.parametrize("labels", [(0, 1), (False, True), (0.0, 1.0)])
+def test_rivers_binary_models_keep_the_users_labels(labels, rng):
+    X, y = classification(rng, labels=labels)
+    model = FlipFlopEnsemble([linear_model.LogisticRegression(), sgd_classifier()])
+    assert {type(label) for label in stream(model, dicts(X), y)[1:]} == {type(labels[0])}
+    assert model.classes_.dtype == y.dtype
 
 
-def test_a_nested_classifier_without_an_answer_sits_out():
-    model = FlipFlopEnsemble([FlipFlopEnsemble([Says({})]), Says({"a": 0.9, "b": 0.1})])
-    model.partial_fit([{}, {}], ["a", "b"])
-    assert model.predict_proba_one({})["a"] == model.predict_proba([{}])[0, 0] == 0.9
+def test_rivers_binary_models_invent_no_classes(rng):
+    X, y = classification(rng)
+    model = FlipFlopEnsemble([("binary", linear_model.LogisticRegression()), GaussianNB()])
+    with pytest.warns(UserWarning, match="'binary' can only learn"):
+        stream(model, dicts(X), y)
+    assert list(model.predict_proba_one(dicts(X)[0])) == ["cat", "dog", "eel"]
 
 
-def river_losses(kind):
-    return [each() for each in vars(losses).values() if kind in getattr(each, "__bases__", ())]
+def test_copies_of_river_members_are_whole_and_separate(rng):
+    X, y = regression(rng)
+    member = ensemble.BaggingRegressor(river_regressors()[1], n_models=2, seed=0)
+    for original in (member, river_regressors()[1]):
+        stream(original, dicts(X[:50]), y[:50])
+        model = FlipFlopEnsemble([original])
+        assert stream(model, dicts(X), y) == stream(original, dicts(X), y)
 
 
-@pytest.mark.parametrize("mode", ["expert", "gradient", "blend"])
-@pytest.mark.parametrize("loss", river_losses(losses.RegressionLoss), ids=repr)
-def test_a_regression_loss_prefers_the_exact_forecast(loss, mode):
-    model = ForecastCombiner(loss=loss, mode=mode).fit([[10, 19, 21]] * 40, [10] * 40)
-    assert model.summary()["mean_loss"].argmin() == 0
-    assert model.predict([[10, 19, 21]])[0] < 11
-
-
-@pytest.mark.parametrize("mode", ["expert", "blend"])
-@pytest.mark.parametrize(
-    "loss", [*river_losses(losses.BinaryLoss), losses.CrossEntropy()], ids=repr
-)
-@pytest.mark.parametrize("labels", [(False, True), ("a", "b"), ("b", "a")])
-def test_a_classification_loss_takes_certain_probabilities(loss, mode, labels):
-    members = [Says({labels[0]: sure, labels[1]: 1 - sure}) for sure in (1.0, 0.0)]
-    model = FlipFlopEnsemble(members, loss=loss, mode=mode).partial_fit([{}] * 20, labels[:1] * 20)
-    assert model.weights_[0] > 0.9
-    assert np.isfinite(model.summary()["mean_loss"]).all()
-
-
-@pytest.mark.parametrize(
-    ("member", "metric", "instead"),
-    [
-        (BAYES(), log_loss, "'log_loss'"),
-        (BAYES(), metrics.Accuracy(), "'zero_one'"),
-        (Constant(), mean_absolute_error, "'absolute_error'"),
-        (Constant(), functools.partial(mean_pinball_loss, alpha=0.9), "skhedge.losses.Pinball"),
-    ],
-)
-def test_a_metric_as_loss_is_told_what_to_use(member, metric, instead):
-    with pytest.raises(ValueError, match=f"Use loss={instead}"):
-        FlipFlopEnsemble([member], loss=metric).learn_one({}, 1)
-
-
-def test_a_forecaster_as_member_is_told_what_to_use():
-    with pytest.raises(ValueError, match="ForecastCombiner"):
-        FlipFlopEnsemble([time_series.HoltWinters(0.3)]).learn_one({}, 1)
+def test_a_converted_classifier_without_probabilities_votes():
+    member = compat.convert_sklearn_to_river(SGDClassifier(random_state=0), [False, True])
+    model = FlipFlopEnsemble([preprocessing.StandardScaler() | member])
+    for t in range(40):
+        model.learn_one({"a": t % 2}, t % 2 == 1)
+    assert model.predict_proba_one({"a": 1}) == {False: 0, True: 1}

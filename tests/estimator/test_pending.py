@@ -1,50 +1,43 @@
-"""Labels that come late."""
+"""The loop `predict`, `partial_fit`, and the input that comes with it."""
 
 import pickle
 import tracemalloc
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from river import dummy, evaluate, metrics, naive_bayes, preprocessing, stats
+from river import dummy, naive_bayes, preprocessing, stats
 from sklearn.linear_model import SGDRegressor
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
-from tests.models import Feature, Tally, classification, dicts, regression, river_regressors
+from tests.models import (
+    Feature,
+    Tally,
+    classification,
+    delayed,
+    dicts,
+    last_and_mean,
+    regression,
+    river_regressors,
+    wandering,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.mark.parametrize("kept", ["a", "ab", "ac", "abc"])
+def test_a_pending_row_is_found_with_or_without_those_who_were_removed(kept):
+    combiner, row = ForecastCombiner(max_pending=5), {"a": 5.0, "b": 6.0, "c": 8.0}
+    combiner.fit(pd.DataFrame([row]), [6]).predict_one(row)
+    combiner = pickle.loads(pickle.dumps(combiner.remove_member("c").remove_member("b")))
+    combiner.learn_one({name: row[name] for name in kept}, 6.0)
+    assert combiner.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
+    assert combiner.summary()["rounds_scored"].to_dict() == {"a": 2}
+
+
 MODES = ["expert", "gradient", "blend"]
-
-
-def last_and_mean():
-    return [
-        ("last", dummy.StatisticRegressor(stats.EWMean(0.9))),
-        ("mean", dummy.StatisticRegressor(stats.Mean())),
-    ]
-
-
-def wandering(rng, rows=600):
-    level, stream = 0.0, []
-    for t, shock in enumerate(rng.normal(size=rows).tolist()):
-        level = 0.9 * level + shock
-        stream.append(({"t": t}, level))
-    return stream
-
-
-def delayed(model, stream, delay, method="predict_one", pickled_at=None):
-    """Row t is predicted once the labels up to t - delay are known."""
-    predictions = []
-    for t in range(len(stream) + delay):
-        if t >= delay:
-            model.learn_one(*stream[t - delay])
-        if t == pickled_at:
-            model = pickle.loads(pickle.dumps(model))
-        if t < len(stream):
-            predictions.append(getattr(model, method)(stream[t][0]))
-    return model, predictions
 
 
 @pytest.mark.parametrize("correct", [False, True])
@@ -199,69 +192,6 @@ def test_a_bad_max_pending_or_key_is_refused(bad):
             model.set_params(max_pending=1).predict_one({"a": 1.0}, key=[bad])
         with pytest.warns(UserWarning, match="key has no effect"):
             model.set_params(max_pending=0).predict_one({"a": 1.0}, key=1)
-
-
-def warnings_of(call):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        call()
-    return [str(each.message) for each in caught]
-
-
-@pytest.mark.parametrize("delay", [2, 50, 700])
-@pytest.mark.parametrize("make", [lambda: FlipFlopEnsemble(last_and_mean()), ForecastCombiner])
-def test_a_delayed_stream_gets_one_warning(make, delay, rng):
-    stream = wandering(rng, 2000)
-    said = warnings_of(
-        lambda: evaluate.progressive_val_score(stream, make(), metrics.MSE(), delay=delay)
-    )
-    assert ["max_pending" in each for each in said] == [True]
-
-
-def test_delayed_batches_get_one_warning(rng):
-    X, y = regression(rng)
-    model = FlipFlopEnsemble([Feature(0)]).fit(X[:10], y[:10])
-
-    def run():
-        for start in range(20, 200, 10):
-            model.predict(X[start : start + 10])
-            model.partial_fit(X[start - 10 : start], y[start - 10 : start])
-
-    assert ["max_pending" in each for each in warnings_of(run)] == [True]
-
-
-@pytest.mark.parametrize("values", [3, 10**9])
-@pytest.mark.parametrize("tested", ["held out", "learned", "fresh"])
-def test_a_test_set_between_batches_gets_no_warning(values, tested, rng):
-    def rows():
-        return dicts(rng.integers(values, size=(50, 2)).astype(float))
-
-    model, training, held_out = FlipFlopEnsemble([Feature(0)]), rows(), rows()
-
-    def run():
-        for _ in range(8):
-            for x in training if tested == "learned" else rows():
-                model.learn_one(x, 1.0)
-            test = {"held out": held_out, "learned": training, "fresh": rows()}[tested]
-            model.predict(test)
-            [model.predict_one(x) for x in test]
-
-    assert warnings_of(run) == []
-
-
-@pytest.mark.parametrize(("delay", "said"), [(None, []), (20, [True])])
-def test_a_delay_is_noticed_behind_a_transformer(delay, said, rng):
-    X, y = regression(rng, 700)
-    model = preprocessing.StandardScaler() | FlipFlopEnsemble([Feature(0)])
-    [model.predict_one(x) for x in dicts(X[:5] + 1)]
-    run = partial(
-        evaluate.progressive_val_score,
-        zip(dicts(X), y, strict=True),
-        model,
-        metrics.MSE(),
-        delay=delay,
-    )
-    assert ["max_pending" in each for each in warnings_of(run)] == said
 
 
 def test_an_ensemble_inside_another_scores_as_issued_too(rng):

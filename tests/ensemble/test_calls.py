@@ -1,105 +1,17 @@
-"""Bad arguments, bad input and members that misbehave."""
+"""Members that raise, or that give no usable answer."""
 
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from river import naive_bayes, preprocessing
-from sklearn.linear_model import Ridge, SGDRegressor
+from sklearn.linear_model import Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsRegressor
-from sklearn.preprocessing import StandardScaler
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble
-from tests.models import (
-    Constant,
-    Fragile,
-    Says,
-    Tally,
-    classification,
-    dicts,
-    regression,
-    river_regressors,
-    sgd_regressors,
-    stream,
-)
-
-
-@pytest.mark.parametrize(
-    ("members", "options", "message"),
-    [
-        ([], {}, "non-empty list"),
-        (Ridge(), {}, "non-empty list"),
-        ([Constant(), Tally()], {}, "'constant' is a regressor and 'tally' a classifier"),
-        ([("a", Constant()), ("a", Constant())], {}, r"duplicates: \['a'\]"),
-        ([("a__b", Constant())], {}, "'a__b'"),
-        ([("loss", Constant())], {}, "'loss'"),
-        ([Ridge], {}, r"Did you mean Ridge\(\)"),
-        ([Constant(), ("s", StandardScaler())], {}, "'s' .* not a regressor or a classifier"),
-        ([Constant()], {"phi": 1}, "phi"),
-        ([Constant()], {"alpha": -1}, "alpha"),
-        ([Constant()], {"loss": "nope"}, "loss"),
-        ([Constant()], {"errors": "ignore"}, "errors"),
-        ([Constant()], {"prior": [1, 2]}, "prior"),
-        ([Constant()], {"prior": {"other": 1}}, "prior"),
-    ],
-)
-def test_bad_arguments(members, options, message):
-    model = FlipFlopEnsemble(members, **options)
-    calls = [(model.fit, [[1]], [1]), (model.learn_one, {}, 1), (model.predict_one, {})]
-    for method, *arguments in calls:
-        with pytest.raises(ValueError, match=message):
-            method(*arguments)
-    assert not hasattr(model, "weights_")
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda m, X: m.partial_fit(X, [1, np.nan]), "y contains NaN"),
-        (lambda m, X: m.fit(X, [1, np.inf]), "y contains infinity"),
-        (lambda m, X: m.partial_fit(X, ["a", "b"]), "y must hold real numbers"),
-        (lambda m, X: m.partial_fit(X, [1]), "2 rows, but y has 1"),
-        (lambda m, X: m.partial_fit(X, [1, 0]), "zero"),
-        (lambda m, X: m.partial_fit(X[:, :2], [1, 2]), "2 features"),
-        (lambda m, X: m.partial_fit(X * np.nan, [1, 2]), "'sgd0'.*NaN"),
-        (lambda m, X: m.fit(X * np.nan, [1, 2]), "'sgd0'.*NaN"),
-        (lambda m, X: m.partial_fit(X, [1, 2], sample_weight=[1, -1]), "sample_weight"),
-        (lambda m, X: m.partial_fit({0: 1}, [1]), "learn_one"),
-        (lambda m, X: m.learn_one({0: 1}, np.nan), "y must be a finite"),
-        (lambda m, X: m.learn_one({0: 1}, None), "y must be a finite"),
-        (lambda m, X: m.learn_one({0: 1}, 0), "zero"),
-        (lambda m, X: m.learn_one({0: 1}, 1, w=np.nan), "w must be"),
-        (lambda m, X: m.learn_one(X[0], 1), "x must be one row"),
-    ],
-)
-def test_refused_input_changes_nothing(call, message, rng):
-    X, y = regression(rng)
-    model = FlipFlopEnsemble(sgd_regressors(), loss="percentage_error", history=True).fit(X, y)
-    before = pickle.dumps(model)
-    with pytest.raises(ValueError, match=message):
-        call(model, X[:2])
-    assert pickle.dumps(model) == before
-
-
-def test_a_refused_first_batch_leaves_no_trace():
-    model = FlipFlopEnsemble([*river_regressors(), SGDRegressor()])
-    with pytest.raises(ValueError, match="NaN"):
-        model.partial_fit([[np.nan, 1]], [1])
-    assert np.isfinite(model.partial_fit([[1]], [1]).estimators_[0].predict_one({0: 1}))
-
-
-@pytest.mark.parametrize("label", [None, np.nan, pd.NA])
-def test_nothing_never_becomes_a_class(label):
-    model = FlipFlopEnsemble([Tally(), Says({None: 1.0})]).partial_fit([[0]], ["a"])
-    with pytest.raises(ValueError, match="y must be a class"):
-        model.learn_one({0: 0}, label)
-    with pytest.raises(ValueError, match="y contains NaN"):
-        model.partial_fit([[0], [0]], ["b", label])
-    assert model.classes_.tolist() == ["a"]
-    assert model.predict_proba_one({0: 0}) == {"a": 1.0}
+from tests.models import Constant, Fragile, Says, Tally, classification, dicts, regression, stream
 
 
 @pytest.mark.parametrize("mode", ["expert", "blend"])

@@ -10,6 +10,8 @@ from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble
 from tests.models import Constant, Feature, Says, dicts, stream
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
 MEMBERS = [("old", Feature(0)), ("new", Feature(1))]
 
 

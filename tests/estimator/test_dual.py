@@ -3,10 +3,22 @@
 import pickle
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
-from river import base, checks, datasets, evaluate, linear_model, metrics, preprocessing, tree
+from river import (
+    base,
+    checks,
+    datasets,
+    evaluate,
+    linear_model,
+    metrics,
+    naive_bayes,
+    preprocessing,
+    tree,
+)
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -17,16 +29,22 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import check_estimator
+from sktime.forecasting.compose import make_reduction
 
-from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, rules
+from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, Refit
 from tests.models import (
     classification,
+    dicts,
+    mixed,
     regression,
     river_classifiers,
     river_regressors,
     sgd_classifier,
     sgd_regressors,
+    stream,
 )
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 ORDER_MATTERS = {
     f"check_sample_weight_equivalence_on_{kind}_data": "a repeated row is two rounds, not one"
@@ -46,6 +64,7 @@ ORDER_MATTERS = {
     ],
     ids=["incremental regressors", "incremental classifiers", "regressors", "classifiers", "table"],
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_scikit_learns_checks(model):
     results = check_estimator(model, expected_failed_checks=ORDER_MATTERS, on_fail=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
@@ -104,15 +123,6 @@ def test_grid_search_in_a_pipeline(rng):
     assert search.best_score_ > 0.99
 
 
-def test_set_params_replaces_a_member_and_spares_the_callers_objects():
-    members, rule = [("a", Ridge()), ("b", Ridge())], rules.Hedge()
-    model = HedgeEnsemble(members, rule=rule).set_params(a=Ridge(5), rule__eta=3)
-    assert (model.get_params()["a__alpha"], model.get_params()["rule__eta"]) == (5, 3)
-    assert (members[0][1].alpha, rule.eta) == (1, 1)
-    with pytest.raises(ValueError, match="Invalid parameter 'c'"):
-        model.set_params(c__alpha=1)
-
-
 def test_calibration(rng):
     X, y = classification(rng)
     model = CalibratedClassifierCV(FlipFlopEnsemble([GaussianNB(), LogisticRegression()]), cv=3)
@@ -132,6 +142,7 @@ def test_metadata_routing(rng):
 
 
 @pytest.mark.parametrize("delay", [None, 20])
+@pytest.mark.filterwarnings("ignore:Labels are coming late")
 def test_progressive_validation(delay):
     def score(dataset, members, metric):
         model = preprocessing.StandardScaler() | FlipFlopEnsemble(members)
@@ -153,3 +164,77 @@ def test_the_notebook_diagram_shows_the_members_with_names_escaped(fitted, rng):
         assert html.count('<div class="sk-parallel-item">') == 2
         assert "&lt;img src=x&gt;" in html
         assert "<img" not in html
+
+
+NAMES = ["z", "a", "m"]
+
+
+def test_the_two_styles_mix(rng):
+    X, y = regression(rng)
+    frame, rows = pd.DataFrame(X, columns=NAMES), dicts(X, NAMES)
+    from_frame, from_dicts = AdaHedgeEnsemble(mixed()).fit(frame, y), AdaHedgeEnsemble(mixed())
+    for model in (from_frame, from_dicts):
+        stream(model, rows[:20], y[:20])
+        model.partial_fit(frame, y)
+        one_by_one = [model.predict_one(row) for row in rows]
+        assert_allclose(model.predict(frame), one_by_one)
+        assert_allclose(model.predict_many(frame[["m", "z", "a"]]), one_by_one)
+
+
+def test_names_and_positions_are_never_confused(rng):
+    X, y = regression(rng)
+    frame = pd.DataFrame(X, columns=NAMES)
+    with pytest.raises(ValueError, match="learned from an array"):
+        FlipFlopEnsemble(mixed()).fit(X, y).predict_one({"a": 1})
+    with pytest.raises(ValueError, match=r"'ridge'.*trained on an array"):
+        FlipFlopEnsemble([Ridge().fit(X, y)]).learn_one(dicts(X, NAMES)[0], 1)
+    with pytest.raises(ValueError, match="feature names should match"):
+        FlipFlopEnsemble(mixed()).fit(frame, y).predict(frame[["a", "m", "z"]])
+    with pytest.raises(ValueError, match="which column is which"):
+        FlipFlopEnsemble(mixed()).fit(dicts(X, NAMES), y).predict(X)
+    with pytest.raises(ValueError, match=r"lacks the columns \['z'\]"):
+        FlipFlopEnsemble([Ridge().fit(frame, y)]).partial_fit(frame[["a", "m"]], y)
+    model = FlipFlopEnsemble(river_regressors()).fit(frame, y)
+    with pytest.warns(UserWarning, match="valid feature names"):
+        assert_allclose(model.predict(X), model.predict(frame))
+
+
+@pytest.mark.filterwarnings("ignore:.*fixed list of features")
+def test_rivers_batch_methods_keep_the_frame_type(rng):
+    X, y = classification(rng)
+    frame = pd.DataFrame(X, columns=NAMES, index=np.arange(200) + 7)
+    model = FlipFlopEnsemble([sgd_classifier(), *river_classifiers()])
+    model.learn_many(frame, pd.Series(y))
+    model.learn_many(frame.drop(columns="a").assign(extra=X[:, 0]), y)
+    chances = model.predict_proba_many(frame)
+    assert chances.index.equals(frame.index)
+    assert chances.idxmax(axis=1).tolist() == model.predict_many(frame).tolist()
+    assert model.predict_many(pl.from_pandas(frame)).to_list() == model.predict(frame).tolist()
+    assert model.predict_proba_many(pl.from_pandas(frame)).columns == ["cat", "dog", "eel"]
+
+
+@pytest.mark.parametrize("model", [AdaHedgeEnsemble(mixed()), ForecastCombiner()])
+def test_numbered_columns_and_their_array_agree(model, rng):
+    X, y = regression(rng)
+    frame = pd.DataFrame(X, columns=[3, 1, 2])
+    expected = clone(model).fit(X, y).predict(X)
+    assert_allclose(clone(model).fit(frame, y).predict(X), expected)
+    assert_allclose(clone(model).fit(X, y).predict(frame), expected)
+
+
+@pytest.mark.parametrize("model", [FlipFlopEnsemble([Ridge()]), Refit(Ridge()), ForecastCombiner()])
+def test_sktime_takes_it_for_a_regressor(model):
+    series = pd.Series(np.tile([1.0, 2, 9], 20))
+    assert_allclose(
+        make_reduction(model, window_length=3).fit(series).predict([1, 2]), [1, 2], atol=0.5
+    )
+
+
+def test_river_shows_it_in_a_pipeline():
+    model = preprocessing.StandardScaler() | FlipFlopEnsemble(
+        [linear_model.LogisticRegression(), naive_bayes.GaussianNB()]
+    )
+    model.learn_one({"x": 1.0}, True)
+    lines = model.debug_one({"x": 2.0}).splitlines()
+    assert "2. FlipFlopEnsemble(logisticregression, gaussiannb)" in lines
+    assert any(line.split()[:1] == ["gaussiannb"] for line in lines)

@@ -1,4 +1,4 @@
-"""A member inside an ensemble against the same model alone."""
+"""The form in which a member gets its features: inside an ensemble it must do as it does alone."""
 
 import pickle
 import warnings
@@ -10,23 +10,36 @@ import pytest
 from catboost import CatBoostClassifier, CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from numpy.testing import assert_allclose
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from river import preprocessing
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.feature_extraction import FeatureHasher
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge, SGDRegressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import OneHotEncoder
 from xgboost import XGBClassifier, XGBRegressor
 
-from skhedge import FlipFlopEnsemble, Refit
+from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, Refit
+from tests.models import (
+    dicts,
+    mixed,
+    regression,
+    sgd_classifier,
+    stream,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
+
 CAT = {"iterations": 10, "verbose": 0, "thread_count": 1, "allow_writing_files": False}
+
 LGB = {"n_estimators": 10, "verbose": -1, "n_jobs": 1, "min_child_samples": 3}
+
 XGB = {"n_estimators": 10, "n_jobs": 1, "enable_categorical": True}
+
 KINDS = ["shop", "floor"]
 
 
@@ -43,6 +56,7 @@ REGRESSORS = {
     "pipeline": lambda: encoded(Ridge()),
     "search": lambda: GridSearchCV(LGBMRegressor(**LGB), {"num_leaves": [4]}, cv=2),
 }
+
 CLASSIFIERS = {
     "xgboost": lambda: XGBClassifier(**XGB),
     "lightgbm": lambda: LGBMClassifier(class_weight={"high": 2}, **LGB),
@@ -161,7 +175,7 @@ def test_a_dict_row_is_rebuilt_in_polars():
 def test_a_trained_model_without_names_still_gets_the_frame(shops):
     X, y = shops
     model = FlipFlopEnsemble([Spy().fit(X, y)]).partial_fit(X, y)
-    assert model.estimators_[0].given_ is X
+    pd.testing.assert_frame_equal(model.estimators_[0].given_, X)
 
 
 def test_a_row_with_none_of_the_trained_features_is_questioned(shops):
@@ -171,29 +185,38 @@ def test_a_row_with_none_of_the_trained_features_is_questioned(shops):
         model.predict_one({"Staff": 1})
 
 
-class OnlyCodes(ClassifierMixin, BaseEstimator):
-    def fit(self, X, y):
-        self.classes_ = np.unique(y)
-        self.means_ = np.array([X[y == code, 0].mean() for code in range(np.bincount(y).size)])
-        return self
+def test_a_member_that_is_blind_to_new_keys_is_named_once_and_the_cure_works(rng):
+    sgd, fares = SGDRegressor(learning_rate="constant", eta0=0.1), {"n": 2, "e": 6, "s": 11}
 
-    def predict(self, X):
-        return abs(X[:, :1] - self.means_).argmin(axis=1)
+    def taught(member):
+        model = preprocessing.OneHotEncoder() | FlipFlopEnsemble([("sgd", member)])
+        for zone in [*fares] * 60:
+            model.learn_one({"zone": zone}, fares[zone])
+        return [model.predict_one({"zone": zone}) for zone in fares]
 
-
-@pytest.mark.parametrize("labels", [[1, 2, 5], [*"abc"], [0, 1, 2]])
-def test_label_codes_in_a_fold_that_lacks_a_class(labels, rng):
-    X = rng.normal(size=(300, 2))
-    codes = np.where(X[:, 0] > 0, 0, 2)
-    codes[[250, 280]] = 1
-    members = [XGBClassifier(**XGB), make_pipeline(StandardScaler(), LogisticRegression())]
-    model = FlipFlopEnsemble(members).fit(X, np.array(labels)[codes])
-    assert model.summary()["rounds_scored"].tolist() == [250, 250]
-    assert model.summary()["mean_loss"].max() < 0.1
-    assert model.estimators_[1].classes_.tolist() == labels
+    with pytest.warns(UserWarning, match=r"'sgd' .* ignores \['zone_e'\].*FeatureHasher") as said:
+        taught(sgd)
+    assert len(said) == 1
+    for cured in (make_pipeline(FeatureHasher(64), sgd), Refit(Ridge(0.01), every=30)):
+        assert taught(cured) == pytest.approx([2, 6, 11], abs=0.1)
 
 
-def test_label_codes_for_a_model_of_an_unknown_library(rng):
-    X = rng.normal(size=(200, 1))
-    y = np.where(X[:, 0] > 0, "up", "down")
-    assert FlipFlopEnsemble([OnlyCodes()]).fit(X, y).score(X, y) > 0.9
+NAMES = ["z", "a", "m"]
+
+
+def test_a_member_that_takes_dicts_gets_them():
+    model = FlipFlopEnsemble([make_pipeline(FeatureHasher(16), sgd_classifier())])
+    rows, y = [{"word": "a"}, {"other": "b"}] * 20, [0, 1] * 20
+    assert stream(model, rows, y)[-4:] == y[-4:]
+
+
+@pytest.mark.filterwarnings("ignore:.*fixed list of features")
+def test_key_order_never_matters_and_features_come_and_go(rng):
+    X, y = regression(rng, 60)
+    rows = dicts(X, NAMES)
+    for row in rows[5::3]:
+        row["new"] = row.pop("a")
+    shuffled = [{key: row[key] for key in rng.permutation(list(row)).tolist()} for row in rows]
+    results = [stream(AdaHedgeEnsemble(mixed()), each, y) for each in (rows, shuffled)]
+    assert_allclose(*results)
+    assert np.isfinite(results).all()

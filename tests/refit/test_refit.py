@@ -15,9 +15,10 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.naive_bayes import MultinomialNB
+from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -154,3 +155,14 @@ def test_memory_is_bounded_by_the_window(rng):
 def test_bad_arguments(model, words):
     with pytest.raises(ValueError, match=words):
         model.learn_one({"a": 1}, 1, w=2)
+
+
+def test_refit_behind_a_scaler_learns_a_new_class(rng):
+    X = rng.normal(size=(900, 2))
+    y = np.where((np.arange(900) >= 300) & (X[:, 1] > 0.5), 2, X[:, 0] > 0)
+    model = FlipFlopEnsemble(
+        [make_pipeline(StandardScaler(), Refit(GaussianNB(), every=50, window=200))]
+    )
+    for rows in np.arange(900).reshape(-1, 50):
+        model.partial_fit(X[rows], y[rows])
+    assert model.score(X[-200:], y[-200:]) > 0.85

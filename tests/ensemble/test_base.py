@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.datasets import load_diabetes, load_iris, load_wine
+from sklearn.datasets import load_diabetes
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
-from sklearn.model_selection import KFold, ShuffleSplit, cross_val_predict, cross_val_score
-from sklearn.naive_bayes import GaussianNB
-from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+from sklearn.tree import DecisionTreeRegressor
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, HedgeEnsemble, rules
 from tests.models import (
@@ -89,44 +86,6 @@ def test_a_full_tree_loses_to_a_line(kind):
     assert_allclose(model.estimators_[1].coef_, LinearRegression().fit(X, y).coef_)
 
 
-def test_fit_chains_forward():
-    X = np.arange(60.0)[:, None]
-    model = FlipFlopEnsemble([KNeighborsRegressor(1)], history=True).fit(X, X[:, 0])
-    assert model.history_.losses.iloc[:, 0].tolist() == [step**2 for step in range(1, 11)] * 5
-
-
-def test_cv_plays_its_predictions_in_row_order(rng):
-    X, y = regression(rng)
-    members, cv = [Ridge(), Ridge(50)], KFold(4, shuffle=True, random_state=0)
-    expected = [(cross_val_predict(member, X, y, cv=cv) - y) ** 2 for member in members]
-    model = FlipFlopEnsemble(members, cv=cv, history=True).fit(X, y)
-    assert_allclose(model.history_.losses.T, expected)
-    assert len(model.set_params(cv=ShuffleSplit(3, test_size=70)).fit(X, y).history_) == 210
-    with pytest.raises(ValueError, match="also trains on"):
-        model.set_params(cv=[([0, 1, 2], [2, 3])]).fit(X, y)
-
-
-@pytest.mark.parametrize("load", [load_iris, load_wine])
-def test_rows_sorted_by_class(load):
-    X, y = load(return_X_y=True)
-    members = [
-        make_pipeline(StandardScaler(), LogisticRegression()),
-        DecisionTreeClassifier(max_depth=1, random_state=0),
-        KNeighborsClassifier(),
-        GaussianNB(),
-    ]
-    best = max(cross_val_score(member, X, y).mean() for member in members)
-    assert cross_val_score(FlipFlopEnsemble(members), X, y).mean() >= best - 0.03
-
-
-@pytest.mark.parametrize("rows", [2, 3, 4, 7])
-def test_fit_on_very_few_rows(rows):
-    X, y = np.arange(rows)[:, None], np.arange(rows) * 2 // rows
-    model = FlipFlopEnsemble([LogisticRegression(), KNeighborsClassifier(2)]).fit(X, y)
-    assert_allclose(model.predict_proba(X).sum(axis=1), 1)
-    assert FlipFlopEnsemble([Ridge()]).fit(X[:1], [5]).predict(X[:1]) == 5
-
-
 def test_fit_starts_afresh_and_streams_keep_training(rng):
     X, y = regression(rng)
     trained = river_regressors()[1]
@@ -137,16 +96,6 @@ def test_fit_starts_afresh_and_streams_keep_training(rng):
     assert model.partial_fit(X[:2], y[:2]).score(X, y) > 0.9
     assert model.fit(X[:2], y[:2]).score(X, y) < 0.5
     assert pickle.dumps(trained) == before
-
-
-def test_parallel_fit_gives_the_same_and_shows_a_bar(rng, capsys):
-    X, y = regression(rng)
-    members = [Ridge(), *river_regressors()]
-    alone = AdaHedgeEnsemble(members).fit(X, y)
-    assert not capsys.readouterr().err
-    together = AdaHedgeEnsemble(members, n_jobs=2, verbose=True).fit(X, y)
-    assert "18/18" in capsys.readouterr().err
-    assert_allclose(together.predict(X), alone.predict(X))
 
 
 def test_before_any_learning():
@@ -171,39 +120,6 @@ def test_predicting_changes_nothing(rng):
     before = stored_without_count(model)
     model.predict_one({0: 1.0, 1: 0.0, 2: 0.0})
     assert stored_without_count(model) == before
-
-
-def test_learning_reuses_only_answers_that_still_hold():
-    model = FlipFlopEnsemble([Constant(), Feature("a")], history=True)
-    model.learn_one(x := {"a": 1.0}, 0)
-    model.predict_one(x)
-    model.learn_one({"a": 1.0}, 0)
-    assert model.estimators_[0].asked == 2
-    model.learn_one(x, 0)
-    assert model.estimators_[0].asked == 3
-    model.predict_one(x)
-    x["a"] = 2.0
-    model.learn_one(x, 0)
-    model.predict_one(x := {"a": np.array(3.0)})
-    x["a"] += 1
-    model.learn_one(x, 0)
-    assert model.history_.losses["feature"].tolist() == [1, 1, 1, 4, 16]
-
-
-@pytest.mark.parametrize("wrap", [np.array, pd.DataFrame])
-def test_a_batch_changed_after_predict_is_asked_again(wrap):
-    X = wrap([[1.0]])
-    model = FlipFlopEnsemble([Feature(0)], history=True).partial_fit(X, [0])
-    model.predict(X)
-    X += 1
-    assert model.partial_fit(X, [0]).history_.losses["feature"].tolist() == [1, 4]
-
-
-def test_a_large_batch_is_not_held_after_predict():
-    model = FlipFlopEnsemble([Ridge()]).fit(np.eye(200), np.ones(200))
-    size = model._raw_memory_usage
-    model.predict(np.zeros((10_000, 200)))
-    assert model._raw_memory_usage < size + 10_000
 
 
 def test_weights_scale_losses_and_reach_the_members(rng):

@@ -15,7 +15,10 @@ from skhedge import FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, plot, rul
 from tests.models import Feature, Tally, classification, dicts, regression, stream
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
 MODES = ["expert", "gradient", "blend"]
+
 RULES = [
     rules.FlipFlop(),
     rules.AdaHedge(),

@@ -17,9 +17,13 @@ from skhedge._inputs.callers import asked_for
 from tests.models import Feature, Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 PACKAGE = str(Path(skhedge.__file__).parent)
+
 X = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 3)), columns=[*"abc"])
+
 ROWS = X.to_dict("records")
+
 Y = [0, 1, 0, 1, 2, 3]
 
 

@@ -1,0 +1,68 @@
+"""Which members are asked, and when their forecasts are reused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import Ridge
+
+from skhedge import FlipFlopEnsemble
+from tests.models import Constant, Feature
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.mark.parametrize("mode", ["expert", "gradient"])
+def test_a_member_without_weight_is_asked_only_when_it_matters(mode):
+    model = FlipFlopEnsemble([Feature(0), Constant(100.0)], mode=mode, history=True)
+    idle = model.partial_fit([[1.0]] * 9, [1.0] * 9).estimators_[1]
+    idle.asked = 0
+    assert [model.predict_one({0: 3.0}), *model.predict([[1.0], [2.0]])] == [3, 1, 2]
+    assert idle.asked == 0
+    assert model.partial_fit([[1.0], [2.0]], [0, 0]).history_.losses.iloc[-1].tolist() == [4, 1e4]
+    assert model.predict([[1.0], [np.nan]]).tolist() == [1, 100]
+    assert model.predict_one({0: None}) == 100
+
+
+def test_the_end_of_a_batch_does_not_decide_the_weights_for_the_next(rng):
+    """The best member is poor in the last rows of each batch, as a model may be on Sundays."""
+    sunday = np.arange(3000) % 200 >= 180
+    X = rng.normal(size=(3000, 3)) * np.where(sunday[:, None], [3, 1, 1], [0.3, 2, 2])
+    model, errors = FlipFlopEnsemble([Feature(k) for k in range(3)], mode="blend"), []
+    model.learn_one({0: None, 1: None, 2: None}, 0.0)
+    for batch in np.split(X, 15):
+        errors.append(model.predict(batch))
+        model.partial_fit(batch, np.zeros(200))
+    assert np.mean(np.square(errors[3:])) < 0.6 * np.mean(X[600:, 0] ** 2)
+
+
+def test_learning_reuses_only_answers_that_still_hold():
+    model = FlipFlopEnsemble([Constant(), Feature("a")], history=True)
+    model.learn_one(x := {"a": 1.0}, 0)
+    model.predict_one(x)
+    model.learn_one({"a": 1.0}, 0)
+    assert model.estimators_[0].asked == 2
+    model.learn_one(x, 0)
+    assert model.estimators_[0].asked == 3
+    model.predict_one(x)
+    x["a"] = 2.0
+    model.learn_one(x, 0)
+    model.predict_one(x := {"a": np.array(3.0)})
+    x["a"] += 1
+    model.learn_one(x, 0)
+    assert model.history_.losses["feature"].tolist() == [1, 1, 1, 4, 16]
+
+
+@pytest.mark.parametrize("wrap", [np.array, pd.DataFrame])
+def test_a_batch_changed_after_predict_is_asked_again(wrap):
+    X = wrap([[1.0]])
+    model = FlipFlopEnsemble([Feature(0)], history=True).partial_fit(X, [0])
+    model.predict(X)
+    X += 1
+    assert model.partial_fit(X, [0]).history_.losses["feature"].tolist() == [1, 4]
+
+
+def test_a_large_batch_is_not_held_after_predict():
+    model = FlipFlopEnsemble([Ridge()]).fit(np.eye(200), np.ones(200))
+    size = model._raw_memory_usage
+    model.predict(np.zeros((10_000, 200)))
+    assert model._raw_memory_usage < size + 10_000
