@@ -149,6 +149,8 @@ def read_comparison(
     reading: Reading, loss: Any, skip_warm_up: bool, baseline: Any, by: Any = None
 ) -> tuple[Comparison, Integers]:
     """With the targets that count."""
+    if not isinstance(baseline, Hashable):
+        raise ValueError(f"baseline must name one forecast in df; got a {type(baseline).__name__}.")
     table = reading.targets
     outcomes = reading.outcomes
     own = reading.roles.name
@@ -160,7 +162,7 @@ def read_comparison(
     # Alone, the combination is its own plain mean.
     members = [name for name in members if name in names and name != own] or names
     if baseline not in (None, MEAN, MEDIAN, *names):
-        if not isinstance(baseline, Hashable) or not reading.find([baseline], baseline).has_any():
+        if not reading.find([baseline], baseline).has_any():
             raise ValueError(
                 f"baseline must be one of {[*names, MEAN, MEDIAN]}, or another forecast in df; "
                 f"got {baseline!r}."

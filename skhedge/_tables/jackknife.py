@@ -15,27 +15,27 @@ _MOST_BLOCKS = 12
 _MARGIN = 3  # a block is this many times as long as errors last
 
 
-def dates_and_overlap(reading: Reading, rows: Integers) -> tuple[Integers, float]:
-    """Each row's place among the cutoffs, or else the times, and how many more of them come
-    before a forecast's outcome, on average."""
-    schedule = schedule_of(reading)
-    distinct, dates = np.unique(schedule.dates[rows], return_inverse=True)
-    if reading.roles.cutoff_col is None:
-        return dates, (schedule.horizon - 1) / 2
-    return dates, nan_mean(distinct.searchsorted(schedule.times[rows]) - dates - 1)
-
-
 class Jackknife:
-    """Leaves out one block of dates at a time, in all series at once, since they err together."""
+    """Leaves out one block of dates at a time, in all series at once, since they err together.
+
+    The dates are the cutoffs, or else the times. `baseline` and `losses` are of these `rows`.
+    """
 
     def __init__(
-        self, baseline: Baseline, dates: Integers, overlap: float, losses: list[Floats]
+        self, reading: Reading, rows: Integers, baseline: Baseline, losses: list[Floats]
     ) -> None:
         self._baseline = baseline
-        count = dates.max() + 1
-        by_target = pd.DataFrame(np.nansum(losses, axis=1).T)
-        by_date = by_target.groupby([baseline.series, dates]).mean()
-        memory = int(_MARGIN * max(overlap, _persistence(by_date, count)))
+        schedule = schedule_of(reading)
+        distinct, dates = np.unique(schedule.dates[rows], return_inverse=True)
+        count = len(distinct)
+        # How many more dates come before each outcome. Their forecasts share its surprise.
+        overlaps = (distinct.searchsorted(schedule.times[rows]) - dates - 1).clip(0)
+        overlap = overlaps.mean() + (schedule.horizon - 1) / 2
+        # The nearest steps show how long errors last beyond that.
+        by_target = pd.DataFrame(np.nansum(losses, axis=1).T, [baseline.series, dates])
+        nearest = by_target[overlaps <= overlaps[dates == 0].min()]
+        persistence = _persistence(nearest.groupby(level=[0, 1]).mean(), count)
+        memory = round(_MARGIN * (overlap + persistence))
         blocks = min(count // (1 + memory), _MOST_BLOCKS)
         self.blocks = dates * blocks // count * (blocks >= _FEWEST_BLOCKS)
         # Neighbouring blocks still share the errors at their edges, which hides some variance.

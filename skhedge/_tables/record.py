@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from skhedge._inputs.callers import warn
-from skhedge._tables.reading.names import found_models, is_result, weight_columns
+from skhedge._tables.reading.names import found_models, weight_columns
 from skhedge._tables.reading.reading import Reading, unused
-from skhedge._tables.reading.wide import Wide
 from skhedge._tables.schedule import ByCutoff, Schedule, StepScale
 
 _RECORDS = "skhedge_combinations"  # by name, as text, since pandas copies `attrs` at every step
@@ -88,11 +87,12 @@ def models_and_members(reading: Reading, baseline: Any) -> tuple[list[Any], list
     own = reading.roles.name
     if reading.chosen is not None or not reading.find([own]).has_any():
         return names, names
+    is_long = reading.roles.model_col is not None
     left_out = _attrs(reading).get(_LEFT_OUT)
     weighted = weight_columns(layout.given.columns)
     if left_out is not None:
         kept = [name for name in layout.candidates() if str(name) not in left_out]
-        names = found_models(kept, reading.roles.model_col is not None) or names
+        names = found_models(kept, is_long) or names
     elif weighted:
         points = reading.models.points
         names = [name for name in names if str(name) in weighted or name not in points] or names
@@ -101,24 +101,17 @@ def models_and_members(reading: Reading, baseline: Any) -> tuple[list[Any], list
     members = [name for name in names if str(name) in recorded]
     if recorded and len(members) == len(recorded):  # or else some were renamed since
         return names, members
-    later = _after_result(reading, names)
+    joined = layout.joined_later()
+    earlier = found_models([n for n in layout.names if n not in joined], is_long)
+    later = [name for name in names if name not in earlier]
+    if later == names:  # the frame was rearranged
+        return names, names
     if unsure := [name for name in later if name != baseline]:
         warn(
             f"{unsure[0]!r} is taken for a model and enters the plain mean, but it comes after "
             f"{own!r}, as if it was joined later. List what was combined in models=[...]."
         )
     return names, [name for name in names if name != baseline or name not in later]
-
-
-def _after_result(reading: Reading, names: list[Any]) -> list[Any]:
-    """`combine` writes its columns last. If all models follow them, the frame was rearranged."""
-    if not isinstance(reading.layout, Wide):
-        return []
-    columns = reading.layout.names
-    place = [is_result(column, reading.roles.name) for column in columns].index(True)
-    earlier = found_models(columns[:place], False)
-    later = [name for name in names if name not in earlier]
-    return [] if later == names else later
 
 
 def earlier_combinations(reading: Reading, names: list[Any]) -> list[Any]:

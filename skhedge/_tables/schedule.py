@@ -21,17 +21,23 @@ class Schedule:
     """Without cutoffs: a row may use the outcomes at least `horizon` rows before it."""
 
     def __init__(self, keys: Keys, horizon: int) -> None:
-        series = keys.series
-        times = keys.times
-        order = None
-        if times is None:
-            order = np.argsort(series, kind="stable")
-        elif not _is_sorted(series, times.ticks):
-            order = _unique_order(keys, _paired(series, _ranks(times.ticks)))
         self.keys = keys
         self.horizon = horizon
-        self._order = order  # None if the rows are in order
-        self.starts = starts_of(series if order is None else series[order])
+        self.times = np.arange(len(keys.series)) if keys.times is None else keys.times.ticks
+        self.dates = self.times  # each row's place on a panel's calendar
+        self._sort(keys.series, self.times)
+
+    def _sort(self, groups: Integers, times: np.ndarray) -> None:
+        series = self.keys.series
+        self._order = None  # if the rows are in order
+        if not _is_sorted(groups, times):
+            places = _paired(_ranks(groups), _ranks(times))
+            self._order = np.argsort(places)
+            repeated = np.diff(places[self._order]) == 0
+            if repeated.any():
+                raise duplicate_rows(self.keys.table, self._order[repeated.argmax() :])
+            series = series[self._order]
+        self.starts = starts_of(series)
 
     def spans(self, rows: int) -> Iterator[range]:
         """The series of each chunk of about so many rows."""
@@ -56,16 +62,6 @@ class Schedule:
 
     def first_rows(self) -> Integers:
         return self.starts[:-1] if self._order is None else self._order[self.starts[:-1]]
-
-    @property
-    def times(self) -> np.ndarray:
-        assert self.keys.times is not None
-        return self.keys.times.ticks
-
-    @property
-    def dates(self) -> np.ndarray:
-        """Each row's place on a panel's calendar, or without times its number."""
-        return np.arange(self.starts[-1]) if self.keys.times is None else self.times
 
     def warm_up_ends(self, outcomes: Floats) -> np.ndarray:
         """For each series, the last of `dates` on which none of its outcomes was known."""
@@ -100,33 +96,23 @@ class Schedule:
 class ByCutoff(Schedule):
     """A row may use the outcomes up to its cutoff."""
 
-    horizon = 1
-
     def __init__(self, keys: Keys, outcomes: Floats) -> None:
-        times, self._cutoffs = read_cutoffs(keys, outcomes)
-        self._due, self._made = np.split(_ranks(np.concatenate([times, self._cutoffs])), 2)
-        windows = _paired(keys.series, self._made)
-        order = None
-        if not _is_sorted(windows, self._due):
-            order = _unique_order(keys, _paired(_ranks(windows), self._due))
         self.keys = keys
-        self._order = order
-        self.starts = starts_of(keys.series if order is None else keys.series[order])
-
-    @property
-    def dates(self) -> np.ndarray:
-        return self._cutoffs
+        self.horizon = 1
+        self.times, self.dates = read_cutoffs(keys, outcomes)
+        self._due, self._made = np.split(_ranks(np.append(self.times, self.dates)), 2)
+        self._sort(_paired(keys.series, self._made), self._due)
 
     def dates_known(
         self, rows: Integers | slice, timeline: Timeline, calendar: np.ndarray, by_date: bool
     ) -> Integers:
-        return calendar.searchsorted(self._cutoffs[rows], "right")
+        return calendar.searchsorted(self.dates[rows], "right")
 
     def step_scale(self) -> StepScale:
         rows, timeline = self.all_rows()
         gaps = np.delete(np.diff(self._leads[rows]), timeline.windows[1:-1] - 1)
         if not gaps.any():  # each window has one row
-            gaps = np.diff(np.union1d(self.times, self._cutoffs))
+            gaps = np.diff(np.union1d(self.times, self.dates))
         gaps = gaps[gaps > 0]
         # A mean, since months differ in length, and days when the clocks change.
         return float(self._leads.min()), float(gaps[gaps < 1.5 * gaps.min()].mean())
@@ -145,28 +131,28 @@ class ByCutoff(Schedule):
     @cached_property
     def _leads(self) -> np.ndarray:
         """The time from each row's cutoff, without weekends if no row falls on one."""
-        leads: np.ndarray = self.times - self._cutoffs
+        leads: np.ndarray = self.times - self.dates
         if self.keys.kind == "dates":
-            made, due = (np.array([self._cutoffs, self.times]) // _DAY).astype("M8[D]")
+            made, due = (np.array([self.dates, self.times]) // _DAY).astype("M8[D]")
             if np.is_busday(due).all():
                 leads -= _DAY * np.busday_count(made + 1, due + 1, weekmask="Sat Sun")
         return leads
 
     def _timeline(self, rows: Integers | slice, starts: Integers) -> Timeline:
-        leads = self.times[rows] - self._cutoffs[rows]
+        leads = self.times[rows] - self.dates[rows]
         return Backtest(starts, self._due[rows], self._made[rows], leads)
 
 
 def read_cutoffs(keys: Keys, outcomes: Floats) -> tuple[np.ndarray, np.ndarray]:
     """The times and the cutoffs, on one scale."""
     table = keys.table
-    name = keys.table.roles.cutoff_col
+    name = table.roles.cutoff_col
     if keys.times is None:
         raise ValueError(
             f"df has the cutoff column {name!r} but no time column {table.asked.time_col!r}. "
             f"Name it with time_col.{long_layout_hint(table)}"
         )
-    (times, kind) = keys.times
+    times, kind = keys.times
     values = as_index(table.column(name))
     missing = values.isna()
     cutoffs = _latest_outcomes(keys, times, outcomes, missing) if missing.any() else times
@@ -179,7 +165,8 @@ def read_cutoffs(keys: Keys, outcomes: Floats) -> tuple[np.ndarray, np.ndarray]:
             )
         cutoffs = cutoffs.astype(np.result_type(times, given))
         cutoffs[~missing] = given
-    if (early := times <= cutoffs).any():
+    early = times <= cutoffs
+    if early.any():
         raise ValueError(
             f"In {table.place(early.argmax())}, {keys.time_name!r} is not after {name!r}, so it is "
             "no forecast. Drop such rows, or make the cutoff the last time whose outcome was known."
@@ -197,7 +184,8 @@ def _latest_outcomes(
     np.minimum.at(latest, keys.series, times - 1)
     np.maximum.at(latest, keys.series[known], times[known])
     cutoffs: np.ndarray = latest[keys.series]
-    if (past := missing & (times <= cutoffs)).any():
+    past = missing & (times <= cutoffs)
+    if past.any():
         raise ValueError(
             f"Column {keys.table.roles.cutoff_col!r} has missing values, the first in "
             f"{keys.table.place(past.argmax())}. Only rows after their series' latest outcome may "
@@ -210,14 +198,6 @@ def _is_sorted(groups: Integers, times: np.ndarray) -> bool:
     """Strictly, so that there are no duplicates either."""
     later = (groups[1:] == groups[:-1]) & (times[1:] > times[:-1])
     return bool((later | (groups[1:] > groups[:-1])).all())
-
-
-def _unique_order(keys: Keys, places: Integers) -> Integers:
-    order = np.argsort(places)
-    if (repeated := np.diff(places[order]) == 0).any():
-        first = int(repeated.argmax())
-        raise duplicate_rows(keys.table, order[first], order[first + 1])
-    return order
 
 
 def _paired(major: Integers, minor: Integers) -> Integers:

@@ -12,6 +12,7 @@ from skhedge._tables.best_blend import best_blend
 from skhedge._tables.ratios import Baseline, nan_mean, ratio
 from skhedge._tables.reading.names import LEVEL_DIGITS
 from skhedge._tables.reading.reading import Columns, Forecasts
+from skhedge._tables.reading.table import where_finite
 from skhedge._typing import Floats, Integers
 from skhedge.losses import Pinball
 from skhedge.losses._loss import Loss, as_loss
@@ -84,9 +85,8 @@ class Comparison(NamedTuple):
         sizes = np.abs(forecasts.all_columns()[-1][MEAN])
         rivals = [losses[name] for name in self.members if name in losses]
         has_classes = any(each.ndim > 1 for each in forecasts.points.values())
-        outcomes = self.outcomes
         return losses, Baseline(
-            losses[self.baseline], rivals, self.series, outcomes, sizes, has_classes
+            losses[self.baseline], rivals, self.series, self.outcomes, sizes, has_classes
         )
 
     def scores(self, metrics: list[str], with_wins: bool) -> pd.DataFrame:
@@ -114,11 +114,10 @@ class Comparison(NamedTuple):
                 baseline = of_quantiles
         for percent, (low, high) in central_intervals(quantiles).items():
             for name in quantiles[low].keys() & quantiles[high].keys():
-                below = quantiles[low][name]
-                above = quantiles[high][name]
-                inside = (below <= self.outcomes) & (self.outcomes <= above)
-                scored = np.isfinite(below + above + self.outcomes)
-                scores[f"coverage_{percent}"][name] = nan_mean(inside[scored])
+                below, above, y = where_finite(
+                    quantiles[low][name], quantiles[high][name], self.outcomes
+                )
+                scores[f"coverage_{percent}"][name] = nan_mean((below <= y) & (y <= above))
         if with_wins:
             scores["series_won"] = {name: baseline.share_won(each) for name, each in losses.items()}
         index = pd.Index([*self.names, MEAN, MEDIAN, BEST], name="model", tupleize_cols=False)
@@ -142,9 +141,8 @@ class Comparison(NamedTuple):
 
 
 def _metrics(outcomes: Floats, forecasts: Floats) -> dict[str, float]:
-    scored = np.isfinite(forecasts + outcomes)
-    errors = (forecasts - outcomes)[scored]
-    size = nan_mean(np.abs(outcomes[scored])) or np.nan
+    errors, outcomes = where_finite(forecasts - outcomes, outcomes)
+    size = nan_mean(np.abs(outcomes)) or np.nan
     mae = nan_mean(np.abs(errors))
     return {
         "rmse": nan_mean(errors**2) ** 0.5,

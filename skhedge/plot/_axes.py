@@ -1,5 +1,6 @@
 """What the charts share: their axes, labels and legends."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,17 +62,15 @@ def label_time(ax: "Axes", x: np.ndarray, label: str, series: str) -> None:
 def add_legend(ax: "Axes", artists: list[Any], labels: list[str]) -> None:
     """Beside the plot, in space that the plot gives up if no layout engine makes room."""
     figure: Any = ax.figure
-    legend = ax.legend(
-        artists, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small"
+    draw = partial(
+        ax.legend, artists, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
     )
+    legend = draw(fontsize="small")
     room = ax.get_window_extent()
     needed = legend.get_window_extent()
     shrink = min(_LEGEND_SPACE * room.width / needed.width, 0.95 * room.height / needed.height)
     if shrink < 1:
-        size = max(shrink * float(legend.get_texts()[0].get_fontsize()), 4)
-        legend = ax.legend(
-            artists, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=size
-        )
+        legend = draw(fontsize=max(shrink * float(legend.get_texts()[0].get_fontsize()), 4))
     if figure.figure.get_layout_engine() is None:
         box = ax.get_position()
         taken = (legend.get_window_extent().x1 - room.x1) / room.width

@@ -7,7 +7,7 @@ import numpy as np
 
 from skhedge._docstrings import documented
 from skhedge._tables.compare import read_comparison
-from skhedge._tables.jackknife import Jackknife, dates_and_overlap
+from skhedge._tables.jackknife import Jackknife
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
 from skhedge._tables.scores import MEAN, MEDIAN
@@ -81,8 +81,7 @@ def compare(
         raise ValueError(
             f"baseline {baseline!r} has no forecast that the others can be set against."
         )
-    dates, overlap = dates_and_overlap(reading, rows)
-    intervals = Jackknife(yardstick, dates, overlap, [losses[each] for each in ratios])
+    intervals = Jackknife(reading, rows, yardstick, [losses[each] for each in ratios])
     names = sorted(ratios, key=ratios.__getitem__)
     ax = new_axes(ax, height=float(np.clip(1.4 + len(names) / 4, 2.6, 20)))
     right = _FARTHEST * max(ratios.get(name, 1.0), 1.0)

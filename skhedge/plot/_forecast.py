@@ -65,13 +65,12 @@ def forecast(
     >>> ax.get_ylabel()
     'y'
     """
-    roles = Roles.among(locals())
-    reading = read_result(result, roles, needs_outcome=True)
+    reading = read_result(result, Roles.among(locals()), needs_outcome=True)
     own = reading.find([name])
     if not own.has_any():
         raise ValueError(f"result has no {name!r}. Pass what combine returned, and its name.")
     series = one_series(reading)
-    (x, x_label, rows, _) = axis_of(reading, latest=True)
+    x, x_label, rows, _ = axis_of(reading, latest=True)
     times = len(x)
     x = x[-_MOST_TIMES:]
     rows = rows[-_MOST_TIMES:]

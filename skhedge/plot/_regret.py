@@ -60,8 +60,7 @@ def regret(
     >>> ax.get_xlabel()
     'round'
     """
-    roles = Roles.among(locals())
-    rounds = rounds_of(source, roles)
+    rounds = rounds_of(source, Roles.among(locals()))
     if rounds.regret is None:
         raise ValueError(
             f"source needs the models' columns, and the outcome in {target_col!r} (target_col)."

@@ -11,7 +11,6 @@ from skhedge._estimator.online import OnlineModel
 from skhedge._tables.diagnostics.hints import plain_dates
 from skhedge._tables.diagnostics.keys import overlooked_id
 from skhedge._tables.reading.groups import long_layout_hint
-from skhedge._tables.reading.keys import Keys
 from skhedge._tables.reading.reading import Reading, weights_by_model
 from skhedge._tables.reading.roles import Roles
 from skhedge._tables.schedule import read_cutoffs
@@ -38,7 +37,7 @@ def one_series(reading: Reading) -> str:
     if reading.keys.series.any():
         ids = " and ".join(map(repr, reading.roles.id_col))
         raise ValueError(f"The frame has several series. Select one {ids} first.")
-    return reading.keys.series_names()[0] if reading.roles.id_col else ""
+    return reading.keys.series_names()[0]
 
 
 def weights_by_target(reading: Reading) -> tuple[list[str], Floats]:
@@ -60,39 +59,33 @@ class Axis(NamedTuple):
 def axis_of(reading: Reading, latest: bool = False) -> Axis:
     """A backtest has a value per cutoff, or with `latest` the latest forecast of each time."""
     keys = reading.keys
-    rows = np.arange(len(reading.targets))
     if keys.times is None:
+        rows = np.arange(len(reading.targets))
         return Axis(rows + 1, "round", rows, rows)
-    ticks = keys.times.ticks
-    made = None
+    times = made = keys.times.ticks
     if reading.roles.cutoff_col is not None:
         made = read_cutoffs(keys, reading.outcomes)[1]
-    order = np.argsort(ticks) if made is None else np.lexsort((made, ticks))
-    same_time = np.diff(ticks[order]) == 0
-    if (same_time if made is None else same_time & (np.diff(made[order]) == 0)).any():
+    targets = pd.DataFrame({"made": made, "time": times}).sort_values(["made", "time"])
+    if targets.duplicated().any():
         raise ValueError(
             f"The frame repeats times in {keys.time_name!r}. Select one series, or pass the column "
             f"arguments that combine got.{long_layout_hint(reading.targets)}"
         )
-    if made is None or latest or len(np.unique(made)) == len(made):
-        order = order[np.append(~same_time, True)]
-        return Axis(*_as_drawn(ticks[order], keys, str(keys.time_name)), order, rows[: len(order)])
-    order = np.argsort(made, kind="stable")
-    cutoffs, starts = np.unique(made[order], return_index=True)
-    return Axis(_as_drawn(cutoffs, keys, "")[0], str(reading.roles.cutoff_col), order, starts)
+    ticks = targets["made"]
+    label = reading.roles.cutoff_col
+    if latest or ticks.is_unique:
+        ticks = targets["time"].drop_duplicates(keep="last").sort_values()
+        label = "" if keys.kind.startswith(("dates", "periods")) else keys.time_name
+    x, starts = np.unique(ticks, return_index=True)
+    return Axis(_as_drawn(x, keys.kind), str(label), ticks.index.to_numpy(), starts)
 
 
-def _as_drawn(ticks: np.ndarray, keys: Keys, label: str) -> tuple[np.ndarray, str]:
-    """Dates need no label."""
-    assert keys.times is not None
-    if keys.times.kind.startswith("periods of "):
-        periods = pd.PeriodIndex.from_ordinals(
-            ticks, freq=keys.times.kind.removeprefix("periods of ")
-        )
-        return periods.to_timestamp().to_numpy(), ""
-    if keys.times.kind.startswith("dates"):
-        return ticks.astype("M8[ns]" if "nanoseconds" in keys.times.kind else "M8[us]"), ""
-    return ticks, label
+def _as_drawn(ticks: np.ndarray, kind: str) -> np.ndarray:
+    if kind.startswith("periods"):
+        return pd.PeriodIndex.from_ordinals(ticks, freq=kind.split()[-1]).to_timestamp().to_numpy()
+    if kind.startswith("dates"):
+        return ticks.astype("M8[ns]" if "nanoseconds" in kind else "M8[us]")
+    return ticks
 
 
 def mean_weights(weights: Floats, starts: Integers) -> Floats:
@@ -102,7 +95,9 @@ def mean_weights(weights: Floats, starts: Integers) -> Floats:
     return means
 
 
-def regret_of(reading: Reading, names: list[str], axis: Axis) -> tuple[Floats | None, str]:
+def _regret(
+    reading: Reading, names: list[str], weights: Floats, axis: Axis
+) -> tuple[Floats | None, str]:
     """The combination's deficit against the best model, over the rows that this one answered."""
     own = reading.roles.name
     by_text = {str(name): name for name in reading.layout.names}
@@ -112,7 +107,7 @@ def regret_of(reading: Reading, names: list[str], axis: Axis) -> tuple[Floats | 
     members = models.names[:-1]
     if own not in points and len(points) == len(members):  # it was written under another name
         values = np.nan_to_num(list(points.values()), posinf=0, neginf=0)
-        points[own] = np.einsum("tk,k...t->...t", weights_by_target(reading)[1], values)
+        points[own] = np.einsum("tk,k...t->...t", weights, values)
     losses = losses_of(forecasts, reading.scorer("squared_error"), reading.outcomes)
     if reading.roles.target_col is None or not losses.keys() >= set(models.names):
         return None, ""
@@ -155,8 +150,8 @@ def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
     reading = read_result(source, roles)
     series = reading.keys.series
     if not series.any():
-        return _with_weights(reading)[0]
-    (names, weights) = weights_by_target(reading)
+        return _of_frame(reading, with_regret=False)
+    names, weights = weights_by_target(reading)
     order = np.argsort(series, kind="stable")
     starts = starts_of(series[order])[:-1]
     return Panel(reading.keys.series_names(), names, mean_weights(weights[order], starts))
@@ -168,7 +163,7 @@ def rounds_of(source: Any, roles: Roles) -> Rounds:
     elif isinstance(source, OnlineModel):
         rounds = _of_model(source)
     elif nw.dependencies.is_into_dataframe(source):
-        rounds = _of_frame(read_result(source, roles))
+        rounds = _of_frame(read_result(source, roles), with_regret=True)
     else:
         raise TypeError(
             "source must be a trace, a model with history=True, or the result of "
@@ -213,15 +208,10 @@ def _of_model(model: OnlineModel) -> Rounds:
     )
 
 
-def _of_frame(reading: Reading) -> Rounds:
-    rounds, axis = _with_weights(reading)
-    regret, label = regret_of(reading, rounds.names, axis)
-    return rounds._replace(regret=regret, regret_label=label)
-
-
-def _with_weights(reading: Reading) -> tuple[Rounds, Axis]:
+def _of_frame(reading: Reading, with_regret: bool) -> Rounds:
     series = one_series(reading)
     axis = axis_of(reading)
-    (names, weights) = weights_by_target(reading)
-    weights = mean_weights(weights[axis.rows], axis.starts)
-    return Rounds(axis.x, axis.label, names, weights, None, series=series), axis
+    names, weights = weights_by_target(reading)
+    regret, label = _regret(reading, names, weights, axis) if with_regret else (None, "")
+    means = mean_weights(weights[axis.rows], axis.starts)
+    return Rounds(axis.x, axis.label, names, means, regret, label, series=series)

@@ -65,8 +65,7 @@ def weights(
     >>> ax.get_ylabel()
     'weight'
     """
-    roles = Roles.among(locals())
-    found = weights_of(source, roles)
+    found = weights_of(source, Roles.among(locals()))
     if isinstance(found, Panel):
         return _panel(found, ax)
     starts = bin_starts(len(found.x))

@@ -2,10 +2,8 @@
 
 from skhedge._docstrings import documented
 from skhedge._storage.format import public
-from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
-    exponential_weights,
     hedge_round,
     rate_from_gap,
     worst_case_root,
@@ -17,9 +15,8 @@ from skhedge.rules._state import RuleState
 class AdaHedgeState(ExponentialState):
     summed_gap: float
 
-    def weigh(self, present: Floats) -> None:
-        rate = rate_from_gap(self.common, self.summed_gap)
-        exponential_weights(self.round, self.deficits, present, rate)
+    def learning_rate(self) -> float:
+        return rate_from_gap(self.common, self.summed_gap)
 
     def update(self) -> None:
         hedge_round(self.common, self.round, self.deficits)

@@ -34,9 +34,9 @@ class BOAState(RuleState):
                 share += present[k]
         mass = 0.0
         for k in range(self.size):
-            scored = present[k] > 0 and roots[k] > 0
-            weights[k] = present[k] * exp_of_minus(top - self.scores[k]) if scored else 0.0
-            mass += weights[k]
+            if present[k] > 0 and roots[k] > 0:
+                weights[k] = present[k] * exp_of_minus(top - self.scores[k])
+                mass += weights[k]
         for k in range(self.size):
             scored = present[k] > 0 and roots[k] > 0
             weights[k] = weights[k] * share / mass if scored else present[k]

@@ -9,10 +9,8 @@ from skhedge._kernels.numerics import (
     root_of_squares,
 )
 from skhedge._storage.format import public
-from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
-    exponential_weights,
     hedge_round,
 )
 from skhedge.rules._rule import Rule
@@ -25,13 +23,13 @@ class CBMSState(ExponentialState):
     deviation: float  # sqrt(V), since V itself can overflow
     range: float  # the widest round, with decay
 
-    def weigh(self, present: Floats) -> None:
+    def learning_rate(self) -> float:
         rate = math.inf
         if self.range > 0:
             rate = math.pow(2.0, float(-math.ceil(math.log2(self.range) - SAME)))
         if self.deviation > 0:
             rate = lesser(rate, _C * math.sqrt(self.common.complexity) / self.deviation)
-        exponential_weights(self.round, self.deficits, present, rate)
+        return rate
 
     def update(self) -> None:
         now = self.round

@@ -15,6 +15,16 @@ _LOOSEST_TIE = 1e-4
 class ExponentialState(RuleState):
     deficits: PerMember  # each expert's summed loss, less the leader's
 
+    def learning_rate(self) -> float:
+        """That of the next round."""
+        return math.inf
+
+    def weigh(self, present: Floats) -> None:
+        exponential_weights(self.round, self.deficits, present, self.learning_rate())
+
+    def update(self) -> None:
+        hedge_round(self.common, self.round, self.deficits)
+
     def relevel(self) -> None:
         self.deficits = (self.deficits - self.deficits[self.common.prior > 0].min()).clip(0)
 

@@ -10,10 +10,8 @@ from skhedge._kernels.numerics import (
     greater,
 )
 from skhedge._storage.format import public
-from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
-    exponential_weights,
     hedge_round,
     posterior_mass,
 )
@@ -25,8 +23,8 @@ class FixedShareState(ExponentialState):
     eta: Option[float]
     share: Option[float]
 
-    def weigh(self, present: Floats) -> None:
-        exponential_weights(self.round, self.deficits, present, self.eta)
+    def learning_rate(self) -> float:
+        return self.eta
 
     def update(self) -> None:
         eta = self.eta

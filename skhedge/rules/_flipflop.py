@@ -12,10 +12,8 @@ from skhedge._kernels.numerics import (
     lesser,
 )
 from skhedge._storage.format import public
-from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
-    exponential_weights,
     hedge_round,
     rate_from_gap,
     worst_case_root,
@@ -32,9 +30,8 @@ class FlipFlopState(ExponentialState):
     flop_gap: float
     leader_regret: float  # Follow the Leader's
 
-    def weigh(self, present: Floats) -> None:
-        rate = rate_from_gap(self.common, self.flop_gap) if self.flop else math.inf
-        exponential_weights(self.round, self.deficits, present, rate)
+    def learning_rate(self) -> float:
+        return rate_from_gap(self.common, self.flop_gap) if self.flop else math.inf
 
     def update(self) -> None:
         self.leader_regret += hedge_round(self.common, self.round, self.deficits)

@@ -5,24 +5,18 @@ from typing import Any
 
 from skhedge._docstrings import documented
 from skhedge._inputs.checks import count, number_above
-from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import Option
 from skhedge._storage.format import public
-from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
-    exponential_weights,
     hedge_round,
 )
 from skhedge.rules._rule import Rule
-from skhedge.rules._state import Common, RuleState
+from skhedge.rules._state import RuleState
 
 
 class LeaderState(ExponentialState):
     leader_changes: float
-
-    def weigh(self, present: Floats) -> None:
-        exponential_weights(self.round, self.deficits, present, math.inf)
 
     def update(self) -> None:
         # The gap is positive just when a leader has fallen behind. The paper counts round 1 too.
@@ -62,25 +56,21 @@ class FollowTheLeader(Rule):
         return LeaderState
 
 
-@kernel
-def fixed_rate_bound(common: Common, eta: float) -> float:
-    """ln K / eta + eta T sigma^2 / 8."""
-    if common.complexity == 0:
-        return 0.0
-    return common.complexity / eta + eta * common.widest * common.widest * common.rounds / 8
+class FixedRateState(ExponentialState):
+    def bound(self) -> float:
+        """ln K / eta + eta T sigma^2 / 8."""
+        common = self.common
+        if common.complexity == 0:
+            return 0.0
+        eta = self.learning_rate()
+        return common.complexity / eta + eta * common.widest * common.widest * common.rounds / 8
 
 
-class HedgeState(ExponentialState):
+class HedgeState(FixedRateState):
     eta: Option[float]
 
-    def weigh(self, present: Floats) -> None:
-        exponential_weights(self.round, self.deficits, present, self.eta)
-
-    def update(self) -> None:
-        hedge_round(self.common, self.round, self.deficits)
-
-    def bound(self) -> float:
-        return fixed_rate_bound(self.common, self.eta)
+    def learning_rate(self) -> float:
+        return self.eta
 
 
 @public("skhedge.rules")
@@ -123,20 +113,11 @@ class Hedge(Rule):
         return {} if eta == math.inf else {"eta": eta}
 
 
-class SafeHedgeState(ExponentialState):
+class SafeHedgeState(FixedRateState):
     horizon: Option[float]
 
-    def safe_rate(self) -> float:
+    def learning_rate(self) -> float:
         return math.sqrt(8 * self.common.complexity / self.horizon)
-
-    def weigh(self, present: Floats) -> None:
-        exponential_weights(self.round, self.deficits, present, self.safe_rate())
-
-    def update(self) -> None:
-        hedge_round(self.common, self.round, self.deficits)
-
-    def bound(self) -> float:
-        return fixed_rate_bound(self.common, self.safe_rate())
 
 
 @public("skhedge.rules")

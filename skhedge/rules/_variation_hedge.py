@@ -13,12 +13,10 @@ from skhedge._kernels.numerics import (
     bounded,
 )
 from skhedge._storage.format import public
-from skhedge._typing import Floats
 from skhedge.rules._exponential import (
     ExponentialState,
     advance_deficits,
     decay_deficits,
-    exponential_weights,
 )
 from skhedge.rules._learner import loss_matrix
 from skhedge.rules._rule import Rule
@@ -33,8 +31,8 @@ class VariationState(ExponentialState):
     count: float
     penalised: Scratch[PerMember]
 
-    def weigh(self, present: Floats) -> None:
-        exponential_weights(self.round, self.deficits, present, self.eta)
+    def learning_rate(self) -> float:
+        return self.eta
 
     def update(self) -> None:
         now = self.round

@@ -41,3 +41,15 @@ def test_plots_name_their_series_and_mark_the_last_outcome(rng):
     for draw in (plot.weights, plot.regret, plot.forecast):
         assert (ax := draw(result)).get_title() == "s1"
     assert [line.get_xdata()[0] for line in ax.lines if line.get_label() == "last outcome"] == [15]
+
+
+@pytest.mark.parametrize("draw", [plot.forecast, plot.weights, plot.regret, plot.compare])
+def test_dollar_signs_in_any_column_name_start_no_formula(draw, rng):
+    names = {name: f"{name} $_$" for name in ("unique_id", "ds", "cutoff", "y", "a")}
+    table = backtest(rng, 1).assign(unique_id="$_$").rename(columns=names)
+    roles = dict(
+        zip(("id_col", "time_col", "cutoff_col", "target_col"), names.values(), strict=False)
+    )
+    ax = draw(combine(table, weights=True, name="$^$", **roles), name="$^$", **roles)
+    ax.figure.canvas.draw()
+    assert draw is plot.compare or ax.get_xlabel().endswith(r" \$_\$")

@@ -43,3 +43,14 @@ def test_rows_that_err_together_do_not_make_a_difference_look_sure(rng):
         2 * 2.3646 * (7 * others.var(ddof=0)) ** 0.5, 1e-4
     )
     assert drawn_ratios(plot.compare(copies.query("cutoff == 0")))["a"][1] is None
+
+
+def test_the_dots_are_against_the_baseline_and_the_note_counts_what_is_left_out(rng):
+    table = backtest(rng, 10, 2)
+    table.loc[table.unique_id == "s0", "y"] = 0.0
+    result = combine(table, models=MODELS).assign(today=table.y * 1.2)
+    ax = plot.compare(result, baseline="today")
+    ratios = compare(result, baseline="today")["ratio_by_series"].drop("best fixed blend")
+    assert {name: dot for name, (dot, _) in drawn_ratios(ax).items()} == ratios.to_dict()
+    assert "over that of today" in ax.get_xlabel()
+    assert ax.get_title("right") == "too few independent dates for intervals; 1 series left out"

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
@@ -141,3 +142,71 @@ def test_short_series_are_scored_as_one(rng):
 def test_a_column_to_group_by_is_not_overwritten_by_the_names(rng):
     with pytest.raises(ValueError, match="Rename it"):
         compare(pl.from_pandas(panel(rng).assign(model="estate")), by="model")
+
+
+FRAMES = pytest.mark.parametrize(
+    "library",
+    [lambda t: t, pl.from_pandas, lambda t: pa.Table.from_pandas(t, preserve_index=False)],
+    ids=["pandas", "polars", "arrow"],
+)
+
+
+def report_of(table, **options):
+    report = compare(table, **options)
+    return report if isinstance(report, pd.DataFrame) else report.to_pandas().set_index("model")
+
+
+def with_current(table, rng):
+    return table.assign(current=table.y + rng.normal(0, 1.2, len(table)))
+
+
+@FRAMES
+@pytest.mark.parametrize("baseline", ["a", "plain median", "current"])
+def test_ratios_and_wins_are_against_the_baseline(baseline, library, rng):
+    result = with_current(combine(panel(rng, 12), weights=True), rng)
+    report = report_of(library(result), baseline=baseline)
+    result["plain mean"] = result[MODELS].mean(axis=1)
+    result["plain median"] = result[MODELS].median(axis=1)
+    names = report.index.drop("best fixed blend")
+    losses = (result[names].sub(result.y, axis=0) ** 2).groupby(result.unique_id).sum()
+    ratios = losses.div(losses[baseline], axis=0)
+    assert_allclose(report.ratio_by_series[names], np.exp(np.log(ratios).mean()))
+    assert_allclose(report.series_won[names], (ratios < 1).mean())
+    assert_allclose(report.ratio_to_mean[names], losses.sum() / losses["plain mean"].sum())
+
+
+@FRAMES
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_a_long_table_has_its_baseline_in_a_column_or_in_rows(as_rows, library, rng):
+    table = with_current(panel(rng), rng)
+    expected = compare(combine(table, models=MODELS), baseline="current")
+    keys = ["unique_id", "ds", "y"]
+    result = combine(melted(table.drop(columns="current")), model_col="model")
+    if as_rows:
+        result = pd.concat([result, table[keys].assign(model="current", value=table.current)])
+        result["model"] = result["model"].replace("current", "as today")
+    else:
+        result = result.merge(table[[*keys, "current"]])
+    baseline = "as today" if as_rows else "current"
+    assert_allclose(report_of(library(result), model_col="model", baseline=baseline), expected)
+
+
+def test_quantiles_are_set_against_the_baselines(rng):
+    table = panel(rng)
+    report = compare(by_level(table), quantile_col="level", baseline="c")
+    assert report.quantile_ratio["c"] == 1
+    assert report.quantile_ratio["a"] < 0.7
+    assert report.series_won[["a", "c"]].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("baseline", ["d", "y", "best fixed blend", ["a"], np.ones(180)])
+def test_a_baseline_must_name_a_forecast(baseline, rng):
+    with pytest.raises(ValueError, match="baseline must"):
+        compare(panel(rng), baseline=baseline)
+
+
+@FRAMES
+@pytest.mark.parametrize("name", ["plain mean", "plain median", "best fixed blend"])
+def test_a_model_cannot_share_the_name_of_a_yardstick(name, library, rng):
+    with pytest.raises(ValueError, match=f"{name!r}, which is a row of the report"):
+        compare(library(panel(rng).rename(columns={"a": name})))

@@ -9,7 +9,8 @@ import numpy as np
 
 from skhedge._inputs.callers import warn
 from skhedge._tables.reading.names import LEVEL_DIGITS, RENAME_BOUNDS, Models, spelled
-from skhedge._tables.reading.table import sampled_rows
+from skhedge._tables.reading.reading import Columns
+from skhedge._tables.reading.table import sampled_rows, where_finite
 from skhedge._typing import Floats
 
 _ENOUGH = 12  # rows
@@ -28,30 +29,25 @@ _LOOSEST_IN_MANY = 0.04
 _SIDE = re.compile(r"(?<![a-z])((?P<low>lo|low|lower|lwr|lb)|hi|high|upper|upr|ub)(?![a-z])", re.I)
 _NO_WIDTH = 0.9
 _QUARTILE = 0.25
+_TAKEN = "{!r} and {!r} are taken for models, but they {}"
+_CURE = f"{RENAME_BOUNDS} Otherwise drop them, or list the forecasts in models=[...]."
 
 
-def check_bounds(unread: list[Any], models: dict[Any, Floats], outcomes: Floats) -> None:
+def check_bounds(unread: list[Any], models: Columns, outcomes: Floats) -> None:
     if unread:
         warn(
             f"{unread[:6]} are left out, since they look like parts of intervals but do not name "
-            f"both a model and a level. {RENAME_BOUNDS} Otherwise drop them, or list the "
-            "forecasts in models=[...]."
+            f"both a model and a level. {_CURE}"
         )
     rows = sampled_rows(len(outcomes))
     sample = {name: values[rows] for name, values in models.items()}
     with np.errstate(all="ignore"):
         found = _ordered_by_name(sample, outcomes[rows]) or _enclosing(sample, outcomes[rows])
     if found:
-        warn(
-            f"{found[0]!r} and {found[1]!r} are taken for models, but they {found[2]}, as the "
-            f"bounds of an interval do. {RENAME_BOUNDS} Otherwise drop them, or list the forecasts "
-            "in models=[...]."
-        )
+        warn(f"{found}, as the bounds of an interval do. {_CURE}")
 
 
-def check_levels(
-    models: Models, quantiles: dict[float, dict[Any, Floats]], outcomes: Floats
-) -> None:
+def check_levels(models: Models, quantiles: dict[float, Columns], outcomes: Floats) -> None:
     """A level that was read from a name must agree with its partner, and with the outcomes."""
     rows = sampled_rows(len(outcomes))
     for level, columns in models.quantiles.items():
@@ -102,16 +98,13 @@ def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes
 
 
 def _is_interval(low: Floats, high: Floats, outcomes: Floats) -> bool:
-    given = np.isfinite(low + high + outcomes)
-    low = low[given]
-    high = high[given]
-    outcomes = outcomes[given]
+    low, high, outcomes = where_finite(low, high, outcomes)
     if len(low) < _ENOUGH or (low > high).any() or (low < high).mean() < 0.5:
         return False
     return bool(((low <= outcomes) & (outcomes <= high)).mean() >= _LEAST_COVERAGE)
 
 
-def _ordered_by_name(sample: dict[Any, Floats], outcomes: Floats) -> tuple[Any, Any, str] | None:
+def _ordered_by_name(sample: Columns, outcomes: Floats) -> str:
     """Such as `a_0.1` and `a_0.9`, which by their names could be two settings of a model."""
     families = defaultdict(list)
     for name in sample:
@@ -125,39 +118,32 @@ def _ordered_by_name(sample: dict[Any, Floats], outcomes: Floats) -> tuple[Any, 
         names = [name for *_, name in sorted(family)]
         ordered = not any((sample[a] > sample[b]).any() for a, b in pairwise(names))
         if ordered and _is_interval(sample[names[0]], sample[names[-1]], outcomes):
-            return names[0], names[-1], "are always in the order of their names"
-    return None
+            return _TAKEN.format(names[0], names[-1], "are always in the order of their names")
+    return ""
 
 
-def _enclosing(sample: dict[Any, Floats], outcomes: Floats) -> tuple[Any, Any, str] | None:
+def _enclosing(sample: Columns, outcomes: Floats) -> str:
     """Two biased models may enclose a third as well, but they do not follow its errors."""
     names = list(sample)
     if not 3 <= len(names) <= _MOST_MODELS:
-        return None
+        return ""
     values = np.array(list(sample.values()))
-    gaps = (
-        values[:, None, :: len(outcomes) // _SCREENED + 1]
-        - values[:, :: len(outcomes) // _SCREENED + 1]
-    )
+    screened = values[:, :: len(outcomes) // _SCREENED + 1]
+    gaps = screened[:, None] - screened
     above = ~(gaps < 0).any(axis=2) & (gaps > 0).any(axis=2)  # [i, j]: i is never below j
     unsteadiness = np.nan_to_num(np.abs(np.diff(gaps, axis=2))).sum(axis=2)
     for middle in np.flatnonzero(above.any(axis=0) & above.any(axis=1)):
         nearest = np.argsort(unsteadiness[middle])
-        lows, highs = (
-            nearest[side[nearest]][:_NEAREST] for side in (above[middle], above[:, middle])
-        )
+        lows = nearest[above[middle, nearest]][:_NEAREST]
+        highs = nearest[above[nearest, middle]][:_NEAREST]
         for low, high in product(lows, highs):
             if _follow(values[low], values[middle], values[high], outcomes):
-                return names[low], names[high], f"always enclose {names[middle]!r}"
-    return None
+                return _TAKEN.format(names[low], names[high], f"always enclose {names[middle]!r}")
+    return ""
 
 
 def _follow(low: Floats, middle: Floats, high: Floats, outcomes: Floats) -> bool:
-    given = np.isfinite(low + middle + high + outcomes)
-    low = low[given]
-    middle = middle[given]
-    high = high[given]
-    outcomes = outcomes[given]
+    low, middle, high, outcomes = where_finite(low, middle, high, outcomes)
     if not _is_interval(low, high, outcomes) or (low > middle).any() or (middle > high).any():
         return False
     place = (middle - low).sum() / (high - low).sum()

@@ -10,7 +10,6 @@ from skhedge._tables.reading.names import Models
 from skhedge._tables.reading.reading import Forecasts, Reading, unused
 from skhedge._tables.reading.wide import Wide
 from skhedge._tables.record import earlier_combinations
-from skhedge._typing import Floats
 
 _MOST_NAMES = 8
 
@@ -43,7 +42,7 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
         check_left_out(layout, layout.outcomes)
     if reading.has_probabilities:  # they have been checked as such
         return
-    central: dict[Any, Floats] = forecasts.points
+    central = forecasts.points
     if reading.levels is not None:
         central = forecasts.quantiles[min(reading.levels, key=lambda level: abs(level - 0.5))]
     points = {name: central[name] for name in members if name in models.points}

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from skhedge._inputs.numbers import are_whole
 from skhedge._tables.reading.keys import as_index
@@ -29,6 +28,7 @@ _CALENDAR = re.compile(
 )
 _COUNTER = re.compile(r"(.* )?(row|index|idx|fold|split|window|run|step|horizon)( \w+)?")
 _OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome")
+_INTEGER_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
 
 
@@ -82,20 +82,14 @@ def date_columns(sample: Table) -> Iterator[Dates]:
 
 def plain_dates(table: Table) -> Iterator[tuple[Any, np.ndarray]]:
     """The columns that are dates beyond doubt, in full."""
-    for name in table.others():
+    for name in table.non_numeric():
         column = table.column(name)
-        if not column.dtype.is_numeric() and _PLAIN_DATE.match(str(column[0])):
+        if _PLAIN_DATE.match(str(column[0])) and not column.null_count():
             with contextlib.suppress(ValueError):  # then they are no such dates
-                if not (values := as_index(column)).hasnans:
-                    yield name, read_times(values, name).ticks
+                yield name, read_times(as_index(column), name).ticks
 
 
 def integer_dates(values: Floats) -> bool:
     """Such as 20250105."""
-    values = values[np.isfinite(values)]
-    month = values // 100 % 100
-    day = values % 100
-    fits = (
-        (values > 19e6) & (values < 21e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    )
-    return len(pd.unique(values)) > 2 and bool(fits.all())
+    days = set(values[np.isfinite(values)])
+    return len(days) > 2 and all(_INTEGER_DATE.fullmatch(f"{day:.0f}") for day in days)

@@ -26,16 +26,11 @@ from skhedge._typing import Integers
 
 
 def check_keys(keys: Keys, horizon: int) -> None:
-    table = keys.table
-    if keys.times is None and table.asked.time_col is not None:
-        _refuse_disorder(keys)
-    if keys.times is None or table.roles.cutoff_col is None or not keys.ids:
-        for message in (
-            overlooked_time(keys) or overlooked_id(keys),
-            _overlooked_fold(keys, horizon) or _overlooked_cutoff(keys, horizon),
-        ):
-            if message:
-                warn(message)
+    messages = [_overlooked_time(keys) or overlooked_id(keys)]
+    if "cutoff_col" in keys.table.absent:
+        messages.append(_overlooked_fold(keys, horizon) or _overlooked_cutoff(keys, horizon))
+    for message in filter(None, messages):
+        warn(message)
 
 
 def check_layout(table: Table) -> None:
@@ -61,24 +56,32 @@ def check_names(columns: dict[Any, Iterable[Any]], things: str) -> None:
                 break
 
 
-def overlooked_time(keys: Keys) -> str:
-    if keys.times is not None or keys.table.asked.time_col is None:
+def _overlooked_time(keys: Keys) -> str:
+    table = keys.table
+    if keys.times is not None or "time_col" not in table.absent:
         return ""
-    sample, series = _sample_by_series(keys)
-    if not keys.ids and keys.table.asked.id_col is not None and _overlooked_level(sample, None):
+    # Taking row order for time would look at the future if a column of dates says otherwise.
+    for name, ticks in plain_dates(table):
+        if (_steps(ticks, keys.series) < 0).any():
+            raise ValueError(_disorder(keys, name))
+    rows = sampled_rows(len(table))
+    sample = table.take(rows)
+    if "id_col" in table.absent and _overlooked_level(sample, None):
         return ""  # that message names the time as well
     columns = list(date_columns(sample))
     has_finer = any(len(pd.unique(dates.readings[0])) == len(sample) for dates in columns)
     for dates in columns:
-        steps = [np.diff(ticks)[np.diff(series) == 0] for ticks in dates.readings]
+        steps = [_steps(ticks, keys.series[rows]) for ticks in dates.readings]
         if all((each < 0).any() for each in steps):
             # A count such as the month of the year falls now and then in a table that is in order.
             if not dates.numeric or (steps[0] < 0).sum() > (steps[0] > 0).sum():
                 return _disorder(keys, dates.name)
         elif not (dates.numeric or has_finer) and steps[0].any() and not steps[0].all():
+            ids = _completing(sample, dates)
+            cure = f"id_col={ids[0]!r}" if ids else "id_col"
             return (
                 f"The dates in {dates.name!r} repeat, but the rows are taken for one series in "
-                f"row order. If there are several, pass {_id_hint(sample, dates)} and "
+                f"row order. If there are several, pass {cure} and "
                 f"time_col={dates.name!r}. If not, pass time_col=None."
             )
     return ""
@@ -86,7 +89,7 @@ def overlooked_time(keys: Keys) -> str:
 
 def overlooked_id(keys: Keys) -> str:
     table = keys.table
-    if keys.ids or table.asked.id_col is None:
+    if "id_col" not in table.absent:
         return ""
     sample = table.take(sampled_rows(len(table)))
     if message := _overlooked_level(sample, keys.time_name):
@@ -117,10 +120,10 @@ def _overlooked_level(sample: Table, time_name: Any) -> str:
         ):
             if name is None:
                 cure = "name the levels with rename_axis and pass them as id_col and time_col"
+            elif time_name is None:
+                cure = f"pass id_col={name!r} and time_col={index.names[-1]!r}"
             else:
-                cure = f"pass id_col={name!r}" + f" and time_col={index.names[-1]!r}" * (
-                    time_name is None
-                )
+                cure = f"pass id_col={name!r}"
             return (
                 f"df has no column {sample.asked.id_col!r}, so it is taken for one series. If the "
                 f"index level {place if name is None else name!r} tells series apart, {cure}. If "
@@ -132,10 +135,11 @@ def _overlooked_level(sample: Table, time_name: Any) -> str:
 def _overlooked_fold(keys: Keys, horizon: int) -> str:
     table = keys.table
     folds = [name for name in table.others_and_levels() if plain(label(name)) == FOLD]
-    if not folds or table.roles.cutoff_col is not None or table.asked.cutoff_col is None:
+    if not folds:
         return ""
     windows = joint_codes([keys.series, coded(table.column(folds[0])).codes + 1], len(table))
-    if (longest := np.bincount(windows).max()) <= horizon:
+    longest = np.bincount(windows).max()
+    if longest <= horizon:
         return ""
     return (
         f"Column {folds[0]!r} numbers windows of up to {longest} rows, but df has no cutoff, so "
@@ -147,10 +151,12 @@ def _overlooked_fold(keys: Keys, horizon: int) -> str:
 
 def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
     table = keys.table
-    if keys.times is None or table.roles.cutoff_col is not None or table.asked.cutoff_col is None:
-        return ""
-    labels = [name for name in table.others() if not table.column(name).dtype.is_numeric()]
-    if horizon > 1 or not labels or not keys.times.kind.startswith("dates"):
+    if (
+        horizon > 1
+        or not keys.times
+        or not keys.kind.startswith("dates")
+        or not table.non_numeric()
+    ):
         return ""
     rows = sampled_rows(len(table))
     rows = rows[np.lexsort((keys.times.ticks[rows], keys.series[rows]))]
@@ -166,12 +172,10 @@ def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
     return ""
 
 
-def _refuse_disorder(keys: Keys) -> None:
-    """Taking row order for time would look at the future if a column of dates says otherwise."""
-    for name, ticks in plain_dates(keys.table):
-        order = np.argsort(keys.series, kind="stable")
-        if ((np.diff(keys.series[order]) == 0) & (np.diff(ticks[order]) < 0)).any():
-            raise ValueError(_disorder(keys, name))
+def _steps(ticks: np.ndarray, series: Integers) -> np.ndarray:
+    """From each row to the next of its series."""
+    order = np.argsort(series, kind="stable")
+    return np.diff(ticks[order])[np.diff(series[order]) == 0]
 
 
 def _disorder(keys: Keys, name: Any) -> str:
@@ -184,21 +188,15 @@ def _disorder(keys: Keys, name: Any) -> str:
     )
 
 
-def _sample_by_series(keys: Keys) -> tuple[Table, Integers]:
-    rows = sampled_rows(len(keys.table))
-    rows = rows[np.argsort(keys.series[rows], kind="stable")]
-    return keys.table.take(rows), keys.series[rows]
-
-
 def _labels(sample: Table) -> list[Any]:
     """The columns that could part the rows into series."""
-    names = [
-        name for name in sample.others_and_levels() if not sample.column(name).dtype.is_float()
-    ]
-    names = [name for name in names if not sample.column(name).dtype.is_nested()]
-    return [
-        name for name in names if 1 < len(set(map(str, sample.column(name)))) <= len(sample) / 2
-    ]
+    names = []
+    for name in sample.others_and_levels():
+        column = sample.column(name)
+        can_label = not (column.dtype.is_float() or column.dtype.is_nested())
+        if can_label and 1 < len(set(map(str, column))) <= len(sample) / 2:
+            names.append(name)
+    return names
 
 
 def _completing(sample: Table, dates: Dates) -> list[Any]:
@@ -211,11 +209,6 @@ def _completing(sample: Table, dates: Dates) -> list[Any]:
         name: zip(ticks, as_index(sample.column(name)).map(str), strict=True) for name in texts
     }
     return [name for name in texts if len(set(pairs[name])) == len(ticks)]
-
-
-def _id_hint(sample: Table, dates: Dates) -> str:
-    names = _completing(sample, dates)
-    return f"id_col={names[0]!r}" if names else "id_col"
 
 
 def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
@@ -232,10 +225,9 @@ def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
     own_gaps = np.concatenate([np.diff(cutoffs[each]) for each in met])
     usual = np.median(own_gaps) if len(own_gaps) else (times - made).min()
     gaps = np.diff(cutoffs)
-    apart = (
-        ~(met[:, 1:] & met[:, :-1]).any(axis=0) & met[:, 1:].any(axis=0) & met[:, :-1].any(axis=0)
-    )
-    near = np.flatnonzero(apart & (gaps < usual / 2))
+    shared = (met[:, 1:] & met[:, :-1]).any(axis=0)
+    used = met.max(axis=0)
+    near = np.flatnonzero(used[1:] & used[:-1] & ~shared & (gaps < usual / 2))
     for first in near[:10]:
         rows = [np.flatnonzero(places == place) for place in (first, first + 1)]
         targets = [set(zip(keys.series[each], times[each], strict=True)) for each in rows]
@@ -251,9 +243,8 @@ def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
 
 
 def _aligning(reading: Reading, gap: float) -> str:
-    assert reading.keys.times is not None
     name = reading.roles.cutoff_col
-    kind = reading.keys.times.kind
+    kind = reading.keys.kind
     column = f"df[{name!r}]"
     most = f"{gap:g}"
     if kind.startswith("dates"):

@@ -16,7 +16,8 @@ from skhedge._tables.diagnostics.hints import (
     suggests_outcome,
 )
 from skhedge._tables.reading.keys import as_index
-from skhedge._tables.reading.table import Table, sampled_rows
+from skhedge._tables.reading.reading import Columns
+from skhedge._tables.reading.table import Table, sampled_rows, where_finite
 from skhedge._tables.reading.wide import Wide
 from skhedge._typing import Floats
 
@@ -30,26 +31,24 @@ _FACTOR_FOR_ALL = 50.0
 _MOST_ROWS = 0.8
 _CLEARLY_BETTER = 2.0
 _FOLLOWS = 0.5  # the least correlation with the other models
+_SINGLE_PRECISION = 1e-6
 _CURE = "Drop it, or list the forecasts in models=[...]."
 _MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
 _ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
 
 
-def check_forecasts(table: Table, columns: dict[Any, Floats], outcomes: Floats) -> None:
+def check_forecasts(table: Table, columns: Columns, outcomes: Floats) -> None:
     rows = sampled_rows(len(table))
     wide = table.roles.model_col is None
     sample = {name: values[rows] for name, values in columns.items()}
     errors = {name: _usual_error(values, outcomes[rows]) for name, values in sample.items()}
-    copies = [
-        name
-        for name in columns
-        if errors[name] < np.inf and _is_copy(table, name, columns[name], outcomes, rows)
-    ]
+    # Only an error next to zero in the sample is worth a look at all rows.
+    least = _SINGLE_PRECISION * np.nanmax(np.abs(outcomes[rows]), initial=0)
+    exact = [name for name in columns if errors[name] <= least]
+    copies = [name for name in exact if _is_copy(table, name, columns[name], outcomes)]
     best = min((error for name, error in errors.items() if name not in copies), default=np.inf)
-    for name, values in sample.items():
-        if wide and (
-            _ROW_NUMBER_NAME.fullmatch(str(name)) or _counts_rows(table, name, values, outcomes)
-        ):
+    for name in columns:
+        if wide and (_ROW_NUMBER_NAME.fullmatch(str(name)) or _counts_rows(table, name, outcomes)):
             raise ValueError(f"Column {name!r} looks like a row number, not a forecast. {_CURE}")
     for name, values in sample.items():
         outdone = errors[name] > _CLEARLY_BETTER * best
@@ -67,24 +66,19 @@ def check_forecasts(table: Table, columns: dict[Any, Floats], outcomes: Floats) 
 
 
 def _usual_error(values: Floats, outcomes: Floats) -> float:
-    misses = np.abs(values - outcomes)
-    misses = misses[np.isfinite(misses)]
+    (misses,) = where_finite(np.abs(values - outcomes))
     # Not the median, which is zero for many a forecast of an outcome that is mostly zero.
     return float(np.sort(misses)[: len(misses) * 19 // 20 + 1].mean()) if len(misses) else np.inf
 
 
-def _is_copy(table: Table, name: Any, values: Floats, outcomes: Floats, rows: np.ndarray) -> bool:
-    def equal(values: Floats, outcomes: Floats) -> bool:
-        return not (np.abs(values - outcomes) > 1e-6 * np.abs(outcomes)).any()  # as in float32
-
-    if not (equal(values[rows], outcomes[rows]) and equal(values, outcomes)):
-        return False
-    shared = outcomes[np.isfinite(values + outcomes)]
-    varied = len(shared) >= _ENOUGH and len(pd.unique(shared)) > 1
-    return varied or suggests_outcome(name, table.roles.target_col)
+def _is_copy(table: Table, name: Any, values: Floats, outcomes: Floats) -> bool:
+    values, outcomes = where_finite(values, outcomes)
+    varied = len(outcomes) >= _ENOUGH and np.ptp(outcomes) > 0
+    is_suspect = varied or suggests_outcome(name, table.roles.target_col)
+    return is_suspect and np.allclose(values, outcomes, rtol=_SINGLE_PRECISION, atol=0)
 
 
-def _moves_with_others(name: Any, sample: dict[Any, Floats]) -> bool:
+def _moves_with_others(name: Any, sample: Columns) -> bool:
     others = pd.DataFrame([each for other, each in sample.items() if other != name]).median()
     with np.errstate(all="ignore"):
         return (
@@ -127,9 +121,7 @@ def _follows_calendar(table: Table, values: Floats, rows: np.ndarray) -> bool:
 
 
 def _is_far(values: Floats, outcomes: Floats, factor: float) -> bool:
-    both = np.isfinite(values) & np.isfinite(outcomes)
-    values = values[both]
-    outcomes = outcomes[both]
+    values, outcomes = where_finite(values, outcomes)
     if len(values) < _ENOUGH or not outcomes.any():
         return False
     if outcomes.min() > 0 or outcomes.max() < 0:
@@ -141,18 +133,14 @@ def _is_far(values: Floats, outcomes: Floats, factor: float) -> bool:
     return bool(far.mean() >= _MOST_ROWS)
 
 
-def _counts_rows(table: Table, name: Any, sample: Floats, outcomes: Floats) -> bool:
+def _counts_rows(table: Table, name: Any, outcomes: Floats) -> bool:
     rows = len(table)
-    if rows < 10 or name not in table.columns or len(pd.unique(sample)) < len(sample):
-        return False
-    column = table.column(name)
-    if not column.dtype.is_integer() or column.null_count():
+    if rows < 10 or name not in table.columns or not table.column(name).dtype.is_integer():
         return False
     values = table.numbers(name)
-    if values.min() > 1 or np.ptp(values) != rows - 1 or column.n_unique() < rows:
-        return False
+    counts = values.min() <= 1 and np.ptp(values) == rows - 1 == len(pd.unique(values)) - 1
     # A forecast of an outcome that itself counts up would look the same.
-    return not (np.abs(values - outcomes) < rows / 10).mean() > 0.5
+    return counts and (np.abs(values - outcomes) < rows / 10).mean() <= 0.5
 
 
 def check_left_out(layout: Wide, outcomes: Floats) -> None:
@@ -163,11 +151,10 @@ def check_left_out(layout: Wide, outcomes: Floats) -> None:
         column = table.column(name)
         if column.dtype.is_numeric() or column.dtype.is_temporal() or column.dtype.is_boolean():
             continue
-        filled = ~column[rows].is_null().to_numpy()
-        cells = (
-            [str(cell).strip() for cell in column[rows[filled]].to_list()] if filled.any() else []
-        )
-        if cells and _may_be_forecasts(cells, outcomes[rows[filled]]) and not holds_numbers(column):
+        sample = column[rows]
+        cells = [str(cell).strip() for cell in sample.drop_nulls().to_list()]
+        filled = rows[~sample.is_null().to_numpy()]
+        if _may_be_forecasts(cells, outcomes[filled]) and not holds_numbers(column):
             warn(
                 f"Column {name!r} is left out, because it has text such as {_example(cells)!r}. If "
                 "it is a model, convert it (read_csv has na_values=, decimal= and thousands=). If "
@@ -194,20 +181,19 @@ def _check_commas(layout: Wide) -> None:
 
 
 def _may_be_forecasts(cells: list[str], outcomes: Floats) -> bool:
-    kinds = {cell: _MISSING.fullmatch(cell) is None for cell in set(cells)}
-    if not any(kinds.values()):
-        return any(kinds)  # all are marks for a missing value, such as "-"
-    found = {cell: _ONE_NUMBER.fullmatch(cell) for cell, real in kinds.items() if real}
-    numbers = {cell: parts for cell, parts in found.items() if parts}
+    found = {cell: _ONE_NUMBER.fullmatch(cell) for cell in cells if not _MISSING.fullmatch(cell)}
+    if not found:
+        return any(cells)  # all are marks for a missing value, such as "-"
+    numbers = {cell: parts["number"] for cell, parts in found.items() if parts}
     if not numbers:
         return False
-    if all(parts["number"] == cell for cell, parts in numbers.items()):  # among words or marks
+    if list(numbers) == list(numbers.values()):  # among words or marks
         return True
-    if len(numbers) > 2 and all(_has_fraction(parts["number"]) for parts in numbers.values()):
+    if len(numbers) > 2 and all(map(_has_fraction, numbers.values())):
         return len(numbers) > len(cells) / 20
     # Labels such as "Week 12" have numbers too, but those do not follow the outcome.
-    read = {cell: _number(parts["number"]) for cell, parts in numbers.items()}
-    return _follows(np.array([read.get(cell, np.nan) for cell in cells]), outcomes)
+    values = [_number(numbers[cell]) if cell in numbers else np.nan for cell in cells]
+    return _follows(np.array(values), outcomes)
 
 
 def _has_fraction(number: str) -> bool:
@@ -220,11 +206,9 @@ def _number(text: str) -> float:
 
 
 def _follows(values: Floats, outcomes: Floats) -> bool:
-    both = np.isfinite(values + outcomes)
-    if not both.any():
+    values, outcomes = where_finite(values, outcomes)
+    if not len(values):
         return False
-    values = values[both]
-    outcomes = outcomes[both]
     miss = np.abs(values - outcomes).mean()
     spread = np.abs(outcomes - outcomes.mean()).mean()
     return bool(miss <= spread or miss <= np.abs(outcomes).mean() / 4)

@@ -58,7 +58,7 @@ def read_outcomes(table: Table) -> Floats:
 def _true_classes(table: Table, column: nw.Series[Any]) -> Floats:
     """Empty cells turn a column of integers into floats, and a file can turn either into text."""
     names = class_names(table)
-    (codes, distinct) = coded(column)
+    codes, distinct = coded(column)
     places: dict[Any, float] = {"": np.nan}
     for place, name in enumerate(names):
         places[as_text(name)] = places[name] = place

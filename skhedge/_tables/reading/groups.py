@@ -37,7 +37,7 @@ def by_target(table: Table, outcomes: Floats, levels: Integers | None = None) ->
         parts.append(levels if parts else pd.factorize(levels)[0])
     codes = joint_codes(parts, len(table))
     first = first_rows(codes)
-    return Groups(codes, first, shared_outcomes(table, outcomes, codes, len(first)))
+    return Groups(codes, first, _shared_outcomes(table, outcomes, codes, len(first)))
 
 
 def across_cutoffs(table: Table, outcomes: Floats) -> Floats:
@@ -81,8 +81,8 @@ def read_levels(table: Table) -> tuple[Integers, list[float]]:
     return places[codes], levels.tolist()
 
 
-def duplicate_rows(table: Table, first: int, second: int) -> ValueError:
-    pair = table.take(np.array([first, second]))
+def duplicate_rows(table: Table, rows: Integers) -> ValueError:
+    pair = table.take(rows[:2])
     roles = table.roles
     differing = [
         name for name in pair.others_and_levels() if len(set(map(str, pair.column(name)))) > 1
@@ -103,22 +103,19 @@ def duplicate_rows(table: Table, first: int, second: int) -> ValueError:
         cures.append("If they are quantiles, pass quantile_col, or class_col for classes.")
     differ = f" They differ in {(labels or differing)[:6]}." if differing else ""
     return ValueError(
-        f"df has duplicate rows for {_keys_of(table, first)}.{differ} {' '.join(cures)} "
+        f"df has duplicate rows for {_keys_of(pair)}.{differ} {' '.join(cures)} "
         "Otherwise drop the repeats."
     )
 
 
-def check_distinct(table: Table, cells: Integers, count: int) -> None:
-    """Each row must fill another of `count` cells."""
-    filled = np.zeros(count, bool)
-    filled[cells] = True
-    if np.count_nonzero(filled) < len(cells):
-        order = np.argsort(cells, kind="stable")
-        place = int((np.diff(cells[order]) == 0).argmax())
-        raise duplicate_rows(table, order[place], order[place + 1])
+def check_distinct(table: Table, cells: Integers) -> None:
+    """Each row must fill another cell."""
+    repeated = np.bincount(cells) > 1
+    if repeated.any():
+        raise duplicate_rows(table, np.flatnonzero(cells == repeated.argmax()))
 
 
-def shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int) -> Floats:
+def _shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int) -> Floats:
     """One per group of rows. It is enough that one of them has it."""
     known = ~np.isnan(outcomes)
     shared = np.full(count, np.nan)
@@ -134,7 +131,7 @@ def shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int
             hint = indicator_hint(table)
         raise ValueError(
             f"The outcomes in {table.roles.target_col!r} disagree between the rows of one target: "
-            f"{both[0]} for {_keys_of(table, row)}, and {both[1]} elsewhere. "
+            f"{both[0]} for {_keys_of(table.take(rows[:1]))}, and {both[1]} elsewhere. "
             "Join one outcome to each target, or add the column that tells them apart to id_col."
             + hint
         )
@@ -145,22 +142,20 @@ def long_layout_hint(table: Table) -> str:
     """A sentence to add to a message, if the frame seems long and was not said to be."""
     if table.roles.model_col is not None:
         return ""
-    for name in table.others():
-        if _MODEL_NAME.fullmatch(plain(name)):
-            column = table.column(name)
-            if not column.dtype.is_numeric() and column.n_unique() > 1:
-                return (
-                    f" If it is a long table in which {name!r} names the model, pass "
-                    f"model_col={name!r} and value_col."
-                )
+    for name in table.non_numeric():
+        if _MODEL_NAME.fullmatch(plain(name)) and table.column(name).n_unique() > 1:
+            return (
+                f" If it is a long table in which {name!r} names the model, pass "
+                f"model_col={name!r} and value_col."
+            )
     return ""
 
 
-def _keys_of(table: Table, row: int) -> str:
-    one = table.take(np.array([row]))
+def _keys_of(table: Table) -> str:
+    """Those of its first row."""
     roles = table.roles
     names = [*roles.id_col, roles.cutoff_col, roles.model_col, roles.quantile_col, roles.class_col]
-    shown: list[Any] = [(name, one.column(name).to_list()[0]) for name in names if name is not None]
-    if time := time_key(one):
-        shown.insert(len(roles.id_col), (time[0], time[1][0]))
-    return ", ".join(f"{name!r} = {value}" for name, value in shown) or "one target"
+    shown = [f"{name!r} = {table.column(name).to_list()[0]}" for name in names if name is not None]
+    if time := time_key(table):
+        shown.insert(len(roles.id_col), f"{time[0]!r} = {time[1][0]}")
+    return ", ".join(shown) or "one target"

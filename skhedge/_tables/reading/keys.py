@@ -82,12 +82,13 @@ def time_key(table: Table) -> tuple[Any, pd.Index] | None:
         values = as_index(table.column(name))
         check_complete(table, values.isna(), name)
         return name, values
-    if table.asked.time_col is not None and table.index is not None:
+    if "time_col" in table.absent and table.index is not None:
         for level in range(table.index.nlevels):
             values = table.index.get_level_values(level)
             if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
-                check_complete(table, values.isna(), values.name or "index")
-                return values.name or "index", values
+                name = values.name or "index"
+                check_complete(table, values.isna(), name)
+                return name, values
     return None
 
 

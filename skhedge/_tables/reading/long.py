@@ -48,7 +48,7 @@ class Long:
         self._places = {name: place for place, name in enumerate(self.names)}
         self._values = np.full((len(self.names), len(self.rows)), np.nan)
         cells = self._models * len(self.rows) + self._groups.codes
-        check_distinct(table, cells, self._values.size)
+        check_distinct(table, cells)
         self._values.ravel()[cells] = table.numbers(roles.value_col)
         self._levels: dict[str, Any] = {}
         self._unread: list[Any] = []
@@ -66,17 +66,18 @@ class Long:
             name for name in table.others() if name != roles.name and is_result(name, roles.name)
         ]
         self.names += [name for name in self._bounds if name not in self._places]
+        self._are_results = np.array([is_result(name, roles.name) for name in self.names], bool)
 
     def numbers(self, name: Any) -> Floats:
         if name in self._quantiles:
             place, column = self._quantiles[name]
-            return self.report(column, self._models == place)
+            return self._by_target(column, self._models == place)
         if name not in self._places:
-            return self.report(name)
+            return self._by_target(name)
         values: Floats = self._values[self._places[name]]
         return values
 
-    def report(self, name: Any, among: np.ndarray | bool = True) -> Floats:
+    def _by_target(self, name: Any, among: np.ndarray | bool = True) -> Floats:
         values = self._table.numbers(name)
         found = np.full(len(self.rows), np.nan)
         filled = ~np.isnan(values) & among
@@ -89,6 +90,14 @@ class Long:
     def unread_bounds(self) -> list[Any]:
         return self._unread + [name for name in self.names if spelled(name).kind == UNREAD]
 
+    def joined_later(self) -> list[Any]:
+        """The names whose rows all follow the combination's. `combine` writes its rows last."""
+        models = list(self._places)
+        rows = np.flatnonzero(self._are_results[self._models])
+        if not len(rows) or models == sorted(models, key=str):  # then the order tells nothing
+            return []
+        return models[self._models[: rows[-1] + 1].max() + 1 :]
+
     def lacks(self, name: Any) -> ValueError:
         return ValueError(
             f"models lists {name!r}, which is not in the column {self.given.roles.model_col!r}. "
@@ -98,19 +107,20 @@ class Long:
     def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
         """The rows given, less those of an earlier run, and then a row per target and result."""
         given = self.given
-        table = self._table
-        earlier = np.array([is_result(name, given.roles.name) for name in self.names], bool)
-        stale = reports_among(given.columns) + self._bounds if earlier.any() or reports else []
-        if earlier.any():
-            dropped = table.positions_of(np.flatnonzero(earlier[self._models]))
-            given = given.take(np.delete(np.arange(len(given)), dropped))
+        roles = given.roles
+        stale = []
+        if self._are_results.any() or reports:
+            stale = reports_among(given.columns) + self._bounds
+        earlier = self._table.positions_of(np.flatnonzero(self._are_results[self._models]))
+        if len(earlier):
+            given = given.take(np.delete(np.arange(len(given)), earlier))
         # For each other column that stays, the targets in which it is filled in.
         carried = {name: self.agreed(name) for name in given.others() if name not in stale}
-        level = given.roles.quantile_col
+        level = roles.quantile_col
         if level in given.columns and given.column(level).dtype == nw.Float64:
             places, levels = read_levels(self.rows)  # one spelling of each, without any noise
             reports = reports | {level: np.array(levels)[places]}
-        own = {given.roles.name + suffix: column for suffix, column in self._levels.items()}
+        own = {roles.name + suffix: column for suffix, column in self._levels.items()}
         reports = reports | {own[name]: each for name, each in results.items() if name in own}
         results = {name: each for name, each in results.items() if name not in own}
         kept = [name for name in given.columns if name in given.named or name in carried]

@@ -195,12 +195,12 @@ def found_models(columns: Sequence[Any], is_long: bool) -> list[Any]:
     names: dict[Any, Any] = {}
     for column, each in parts.items():
         # Such as "auto-scale"; or in a long table, whose names are teams', "ensemble-median".
-        merely_alike = relatives[each.model] == 1 and (is_long or each.model not in stems)
+        is_own_model = relatives[each.model] == 1 and (is_long or each.model not in stems)
         if each.level is not None or each.kind == UNREAD:
             continue
         if not each.suffix or (each.suffix == MEDIAN and each.model not in stems):
             names[each.model] = column
-        elif merely_alike:
+        elif is_own_model:
             names[column] = column
     for each in parts.values():
         if each.level is not None:

@@ -94,7 +94,7 @@ class Reading:
                 self._entries = 1 + int(np.nanmax(np.append(places, outcomes), initial=0))
                 check_size(rows, self._entries, len(self.targets))
             self._cells = places * len(self.targets) + groups.codes
-            check_distinct(rows, self._cells, self._entries * len(self.targets))
+            check_distinct(rows, self._cells)
 
     @cached_property
     def outcomes(self) -> Floats:
@@ -211,4 +211,6 @@ def unused(reading: Reading) -> list[Any]:
 def weights_by_model(reading: Reading) -> dict[str, Floats]:
     """What `weights=True` wrote, as entries x targets."""
     columns = weight_columns(reading.layout.given.columns)
-    return {model: reading.by_entry(reading.layout.report(name)) for model, name in columns.items()}
+    return {
+        model: reading.by_entry(reading.layout.numbers(name)) for model, name in columns.items()
+    }

@@ -57,11 +57,11 @@ def plain(name: Any) -> str:
 
 def spelled_like(name: Any, columns: Sequence[Any], argument: str) -> Any:
     """The column whose name differs only by case or spaces, or None."""
-    alike = [
+    similar = [
         each
         for each in columns
         if isinstance(label(each), str) and plain(label(each)) == plain(name) != ""
     ]
-    if len(alike) > 1:
-        raise ValueError(f"df has the columns {alike}. Say which is meant with {argument}.")
-    return alike[0] if alike else None
+    if len(similar) > 1:
+        raise ValueError(f"df has the columns {similar}. Say which is meant with {argument}.")
+    return similar[0] if similar else None

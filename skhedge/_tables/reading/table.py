@@ -47,6 +47,8 @@ class Table:
             twice = max(self.named, key=self.named.count)
             arguments = [argument for argument, names in found.items() if twice in names]
             raise ValueError(f"The column {twice!r} is named twice, by {' and '.join(arguments)}.")
+        # The arguments whose default name is no column here. None would have said so.
+        self.absent = [argument for argument in wanted if wanted[argument] and not found[argument]]
         single: dict[str, Any] = {key: next(iter(names), None) for key, names in found.items()}
         self.roles = asked._replace(**single | {"id_col": found["id_col"]})
 
@@ -70,6 +72,9 @@ class Table:
     def others(self) -> list[Any]:
         """The columns that no argument names."""
         return [name for name in self.columns if name not in self.named]
+
+    def non_numeric(self) -> list[Any]:
+        return [name for name in self.others() if not self.column(name).dtype.is_numeric()]
 
     def others_and_levels(self) -> list[Any]:
         """With the named levels of a pandas index."""
@@ -109,9 +114,9 @@ class Table:
         present = self.columns + self._levels * keys
         if name in present:
             return name
-        alike = spelled_like(name, [each for each in present if each not in taken], argument)
-        if alike is not None and not (argument in OPTIONAL and self._has_fractions(alike)):
-            return alike
+        similar = spelled_like(name, [each for each in present if each not in taken], argument)
+        if similar is not None and not (argument in OPTIONAL and self._has_fractions(similar)):
+            return similar
         if optional and getattr(self.asked, argument) == getattr(USUAL, argument):
             return None
         raise lacks(self.frame, argument, name)
@@ -128,3 +133,9 @@ def sampled_rows(count: int) -> Integers:
     # An even stride could meet the same step or model every time.
     rest = np.random.default_rng(0).integers(_SAMPLED_HEAD, count, _SAMPLED_REST)
     return np.concatenate([np.arange(_SAMPLED_HEAD), np.unique(rest)])
+
+
+def where_finite(*columns: Floats) -> Floats:
+    """The columns, in the rows where all of them are finite."""
+    stacked = np.array(columns)
+    return stacked[:, np.isfinite(stacked).all(axis=0)]

@@ -2,6 +2,7 @@
 
 import re
 from functools import cached_property
+from itertools import dropwhile
 from typing import Any
 
 import narwhals as nw
@@ -35,10 +36,6 @@ class Wide:
     def numbers(self, name: Any) -> Floats:
         return self.rows.numbers(name)
 
-    def report(self, name: Any) -> Floats:
-        """A column that `weights=True` wrote."""
-        return self.rows.numbers(name)
-
     def unclaimed(self) -> list[Any]:
         """The names that are neither keys nor what `combine` itself writes."""
         reports = reports_among(self.names)
@@ -60,6 +57,10 @@ class Wide:
 
     def unread_bounds(self) -> list[Any]:
         return [name for name in self.candidates() if spelled(name).kind == UNREAD]
+
+    def joined_later(self) -> list[Any]:
+        """The names from the combination's on. `combine` writes its columns last."""
+        return list(dropwhile(lambda name: not is_result(name, self.given.roles.name), self.names))
 
     def is_stray(self, name: Any) -> bool:
         """Whether it has neither a name nor a value, as after a comma at the end of each line."""
@@ -93,8 +94,8 @@ class Wide:
     def _is_unused_key(self, name: Any) -> bool:
         if name in _USUAL_KEYS:
             return True
-        alike = plain(label(name)) in (FOLD, *map(plain, _USUAL_KEYS))
-        return alike and not self.rows.column(name).dtype.is_float()
+        is_similar = plain(label(name)) in (FOLD, *map(plain, _USUAL_KEYS))
+        return is_similar and not self.rows.column(name).dtype.is_float()
 
 
 def new_column(table: Table, name: Any, values: Floats) -> nw.Series[Any]:

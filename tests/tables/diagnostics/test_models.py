@@ -53,3 +53,19 @@ def test_commas_that_the_header_lacks(table):
     shifted = saved(table, lambda text: text.replace("\n", ",\n").replace(",\n", "\n", 1))
     with pytest.raises((ValueError, UserWarning), match="index_col=False"):
         combine(shifted)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("row_index", np.arange(300) + 20),
+        ("cv_fold", np.arange(300) // 70),
+        ("part", np.arange(300) // 60),
+    ],
+)
+def test_a_counter_gets_a_warning_although_the_outcome_straddles_zero(name, values, rng):
+    signal = rng.normal(0, 30, 300)
+    noise = rng.normal(0, [[60], [10], [10]], (3, 300))
+    table = pd.DataFrame((signal + noise).T, columns=["y", "a", "b"])
+    with pytest.warns(UserWarning, match=f"{name!r} is taken for a model, but it looks like the"):
+        combine(table.assign(**{name: values}))

@@ -9,7 +9,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from skhedge import combine, compare
-from tests.frames import LEVELS, LONG, MODELS, by_level, melted, panel, spelled_out, windows
+from tests.frames import (
+    LEVELS,
+    LIBRARIES,
+    LONG,
+    MODELS,
+    by_level,
+    melted,
+    panel,
+    spelled_out,
+    windows,
+    with_bounds,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 KEYS = ["unique_id", "ds", "cutoff", "level"]
@@ -151,3 +162,27 @@ def with_first(column, value):
 def test_errors(spoil, options, message, hub):
     with pytest.raises(ValueError, match=message):
         combine(spoil(hub), **LONG | options)
+
+
+@LIBRARIES
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [("q_0.1", "q_0.9"), ("sales_q0.100", "sales_q0.900"), ("lo-80", "hi-80"), ("p10", "p90")],
+)
+def test_stacked_quantiles_are_combined_in_their_own_columns(low, high, library, rng):
+    table = panel(rng)
+    wide = with_bounds(table, "{}-lo-80", "{}-hi-80")
+    stacked = melted(table)
+    stacked[low] = wide.filter(like="-lo-").to_numpy().T.ravel()
+    stacked[high] = wide.filter(like="-hi-").to_numpy().T.ravel()
+    result = combine(library(stacked), model_col="model")
+    expected = combine(wide)
+    for column, name in ((low, "combined-lo-80"), (high, "combined-hi-80"), ("value", "combined")):
+        assert_allclose(result[column].to_numpy()[len(stacked) :], expected[name])
+
+
+@LIBRARIES
+def test_stacked_bounds_without_a_level_get_a_warning(library, rng):
+    table = melted(panel(rng)).eval("lower_bound = value - 1").eval("upper_bound = value + 1")
+    with pytest.warns(UserWarning, match=r"\['lower_bound', 'upper_bound'\] are left out"):
+        combine(library(table), model_col="model")

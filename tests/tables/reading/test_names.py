@@ -82,3 +82,11 @@ def test_a_team_whose_name_extends_anothers(name, rng):
     renamed = combine(table.replace({"b": name}), model_col="model", weights=True)
     assert_allclose(renamed.value, combine(table, model_col="model").value)
     assert compare(renamed, model_col="model").loc[name, "mean_weight"] > 0.2
+
+
+@pytest.mark.parametrize("models", [None, [f"{name}_pred" for name in MODELS]])
+def test_skforecasts_point_is_joined_to_its_quantiles(models, rng):
+    table = with_bounds(panel(rng), "{}_q_0.1", "{}_q_0.9")
+    renamed = table.rename(columns={name: f"{name}_pred" for name in MODELS})
+    found = compare(combine(renamed, models=models, weights=True))
+    assert_allclose(found, compare(combine(table, weights=True)))

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from skhedge import combine, compare
+from tests.frames import MODELS, backtest, melted, panel
+
+
+def plain_mean(table, **options):
+    report = compare(table, **options)
+    return list(report["mean_loss"])[-3]
+
+
+def test_a_column_joined_later_is_scored_but_stays_out_of_the_plain_mean(rng):
+    result = combine(panel(rng))
+    report = compare(result.assign(price=55.0))
+    assert_allclose(report.drop("price"), compare(result))
+
+
+def test_without_the_record_the_weights_tell_the_members(rng):
+    result = combine(panel(rng), weights=True)
+    assert plain_mean(pl.from_pandas(result.assign(price=55.0))) == plain_mean(result)
+
+
+def test_without_the_record_or_weights_a_later_model_gets_a_warning(rng):
+    table = panel(rng)
+    wide = combine(table).assign(price=55.5)
+    long = combine(melted(table), model_col="model")
+    long = pd.concat([long, long[long.model == "a"].assign(model="a2")])
+    with pytest.warns(UserWarning, match="'price' is taken for a model and enters the plain mean"):
+        compare(pl.from_pandas(wide))
+    with pytest.warns(UserWarning, match="'a2' is taken for a model and enters the plain mean"):
+        compare(pl.from_pandas(long), model_col="model")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("order", ["model", "ds", "value"])
+def test_sorting_a_long_result_changes_nothing(order, rng):
+    table = melted(panel(rng)).replace({"model": {"c": "ets"}})
+    result = combine(table, model_col="model", level=[80])
+    in_order = pl.from_pandas(result.sort_values(order))
+    expected = plain_mean(result, model_col="model")
+    assert plain_mean(in_order, model_col="model") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("library", [lambda t: t, pl.from_pandas])
+def test_an_earlier_combination_as_a_member_gets_a_warning(library, rng):
+    first = combine(library(panel(rng)), name="blend", weights=True)
+    with pytest.warns(UserWarning, match="'blend' .* an earlier result of combine"):
+        combine(first, name="second")
+
+
+def test_two_combinations_of_the_same_models_have_one_plain_mean(rng):
+    table = panel(rng)
+    both = combine(combine(table, name="one"), models=MODELS, name="two", mode="expert")
+    assert plain_mean(both, name="one") == plain_mean(both, name="two") == plain_mean(table)
+
+
+def test_the_warm_up_is_that_of_the_whole_result(rng):
+    result = combine(backtest(rng, 2, 5, 3))
+    for part, rows in ((result.query("cutoff >= 9"), 12), (result.query("cutoff <= 3"), 6)):
+        assert compare(part, skip_warm_up=True).rows_scored["combined"] == rows
+
+
+def test_the_warm_up_lasts_for_the_horizon(rng):
+    result = combine(panel(rng, 2, 20), horizon=6)
+    assert compare(result, skip_warm_up=True).rows_scored["combined"] == 28
+
+
+@pytest.mark.parametrize("library", [lambda t: t, pl.from_pandas])
+@pytest.mark.parametrize("freq", ["h", "D", "B", "W", "MS", "ME", "QS"])
+@pytest.mark.parametrize("kept", ["step > 2", "step != 2 and index > 0", "index != 4"])
+def test_steps_keep_their_numbers_in_a_part(kept, freq, library, rng):
+    table = backtest(rng, 1, 6, 4)
+    dates = pd.date_range("2021-01-01", periods=25, freq=freq)
+    steps = table.ds - table.cutoff
+    result = combine(table.assign(ds=dates[table.ds], cutoff=dates[table.cutoff]))
+    rows = pd.DataFrame({"step": steps}).query(kept).index
+    report = compare(library(result.loc[rows]), by="step")
+    report = report.reset_index() if isinstance(report, pd.DataFrame) else report.to_pandas()
+    found = report[report.model == "a"].set_index("step").mean_loss
+    expected = ((table.a - table.y) ** 2)[rows].groupby(steps).mean()
+    assert found.index.tolist() == expected.index.tolist()
+    assert np.allclose(found, expected)
