@@ -17,7 +17,8 @@ flow = readings.asfreq("h")
 
 def forecast(cutoff: pd.Timestamp) -> pd.DataFrame:
     """One window. Hours that have no reading, or none yet, get an empty y."""
-    past, hours = flow[:cutoff].dropna(), pd.date_range(cutoff, periods=25, freq="h")[1:]
+    past = flow[:cutoff].dropna()
+    hours = pd.date_range(cutoff, periods=25, freq="h")[1:]
     window = pd.DataFrame({"unique_id": "branch", "ds": hours, "cutoff": cutoff})
     return window.assign(
         y=flow.reindex(hours).to_numpy(),
