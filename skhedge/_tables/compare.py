@@ -174,7 +174,8 @@ def read_comparison(
         if name in (MEAN, MEDIAN, BEST):
             raise ValueError(f"df has a model {name!r}, which is a row of the report. Rename it.")
     scorer.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
-    points, quantiles = forecasts = reading.forecasts(reading.find(names, baseline))
+    forecasts = reading.forecasts(reading.find(names, baseline))
+    points, quantiles = forecasts
     check_models(reading, reading.find([*members, own]), forecasts)
     counts = ~np.isnan(outcomes)
     given = [np.isfinite(each) for columns in forecasts.all_columns() for each in columns.values()]

@@ -62,7 +62,8 @@ def axis_of(reading: Reading, latest: bool = False) -> Axis:
     if keys.times is None:
         rows = np.arange(len(reading.targets))
         return Axis(rows + 1, "round", rows, rows)
-    times = made = keys.times.ticks
+    times = keys.times.ticks
+    made = times
     if reading.roles.cutoff_col is not None:
         made = read_cutoffs(keys, reading.outcomes)[1]
     targets = pd.DataFrame({"made": made, "time": times}).sort_values(["made", "time"])

@@ -61,7 +61,8 @@ def _true_classes(table: Table, column: nw.Series[Any]) -> Floats:
     codes, distinct = coded(column)
     places: dict[Any, float] = {"": np.nan}
     for place, name in enumerate(names):
-        places[as_text(name)] = places[name] = place
+        places[as_text(name)] = place
+        places[name] = place
     found = [places.get(each, places.get(as_text(each))) for each in distinct.tolist()]
     for outcome, entry in zip(distinct.tolist(), found, strict=True):
         if entry is None and not pd.isna(outcome):

@@ -28,7 +28,8 @@ class Long:
 
     def __init__(self, table: Table, elsewhere: list[Any] | None, has_probabilities: bool) -> None:
         self.given = table
-        self._table = table = table.without_blank_rows()
+        table = table.without_blank_rows()
+        self._table = table
         roles = table.roles
         levels = None
         if roles.quantile_col is not None:

@@ -77,7 +77,8 @@ class Reading:
                 self.layout = Wide(table)
             else:
                 self.layout = Long(table, elsewhere, self.has_probabilities)
-        self.targets = rows = self.layout.rows
+        rows = self.layout.rows
+        self.targets = rows
         self.levels: list[float] | None = None  # of the quantile column
         if self.is_of_event and roles.quantile_col is not None:
             raise ValueError(f"quantile_col is for numbers, but {target!r} is read as an event.")
@@ -85,7 +86,8 @@ class Reading:
         if roles.quantile_col is not None:
             places, self.levels = read_levels(rows)
         if self.levels is not None or self.has_classes:
-            self._groups = groups = by_target(rows, self.layout.outcomes)
+            groups = by_target(rows, self.layout.outcomes)
+            self._groups = groups
             self.targets = rows.take(groups.first)
             self._entries = len(self.levels or ())
             if self.has_classes:
