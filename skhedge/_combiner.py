@@ -21,6 +21,7 @@ from skhedge._estimator.online import OnlineModel, position_of, with_rule_object
 from skhedge._estimator.pending import (
     Prediction,
     Predictions,
+    lates_of,
     pending_limit,
     predictions_of,
 )
@@ -36,7 +37,7 @@ from skhedge._inputs.rows import (
     fingerprint,
 )
 from skhedge._storage.format import public
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Keywords, Stored
 from skhedge.losses._loss import FOR_EVENTS, is_for_probabilities
 from skhedge.rules import Rule
 
@@ -54,7 +55,7 @@ class _Forecasters(NamedTuple):
     def array_keys(self) -> Any:
         return compact(self.names)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         return {"names": self.names, "aggregator": self.aggregator.export()}
 
 
@@ -192,10 +193,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             raise not_a_row(x)
         return RecordRows([x])
 
-    def _unused(self, params: dict[str, Any]) -> list[str]:
-        return sorted(params)
-
-    def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
+    def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
         learned = self._learned
         if not (forecasts := self._as_usual(x)):
             learned, lined_up = self._line_up(learned, self._one(x))
@@ -205,7 +203,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         if not remembers:
             return learned.aggregator.predict_number(forecasts), None
         issue = learned.aggregator.issue_one(forecasts)
-        made = Prediction(fingerprint(x), None, learned.names, forecasts, [], [], issue)
+        made = Prediction(fingerprint(x), None, learned.names, forecasts, [], issue)
         return issue.combined[-1], made
 
     def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
@@ -216,15 +214,13 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         if room:
             kept = forecasts[-room:]
             issues = learned.aggregator.issue(kept)
-            made = predictions_of(rows, issues, kept[:, 0].tolist(), learned.names, [], [])
+            made = predictions_of(rows, issues, kept[:, 0].tolist(), learned.names, [])
         return learned.aggregator.predict(forecasts)[:, -1:], made
 
     def _predict(self, rows: Rows) -> np.ndarray:
         return self._answer(rows, "predict")[:, 0]
 
-    def _learn_one(
-        self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
-    ) -> None:
+    def _learn_one(self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions) -> None:
         if w > 0 and not issued and (forecasts := self._as_usual(x)):
             self._learned.aggregator.stage_one(forecasts, y, w)()
         else:
@@ -241,18 +237,16 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
     ) -> None:
         issued = match.predictions
         used = np.flatnonzero(weights)
-        late = None
         if not len(used):
             return
         kept = rows if len(used) == len(rows) else rows.take(used)
         learned, forecasts = self._line_up(before, kept, issued or ())
         if learned is None:
             return
-        if issued:
-            late = [prediction and prediction.late(learned.names, []) for prediction in issued]
-            for row, prediction in enumerate(issued):
-                if prediction:
-                    forecasts[row, 0] = prediction.forecasts_of(learned.names)
+        for row, prediction in enumerate(issued or ()):
+            if prediction:
+                forecasts[row, 0] = prediction.forecasts_of(learned.names)
+        late: Any = issued and lates_of(issued, learned.names, [])
         rounds = Rounds(
             forecasts, y[used], weights[used], (), kept.times, late, served=match.served
         )
@@ -314,7 +308,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         shares = prior_by_name(self.prior, newcomers, open_ended=True) if by_name else None
         return _Forecasters(names, learned.aggregator.widened(len(newcomers), shares))
 
-    def _restored(self, stored: dict[str, Any]) -> _Forecasters:
+    def _restored(self, stored: Stored) -> _Forecasters:
         return _Forecasters(stored["names"], Aggregator.restored(stored["aggregator"]))
 
     def __sklearn_tags__(self) -> Tags:

@@ -19,6 +19,11 @@ def learns_many_classes(model: Any) -> bool:
     return not is_rivers or bool(model._multiclass)
 
 
+def learns_during_predict() -> bool:
+    """Whether River's pipelines now update their transformers when they predict."""
+    return compose.Pipeline._LEARN_UNSUPERVISED_DURING_PREDICT
+
+
 def wrapped_model(model: Any) -> Any:
     """The model inside a River wrapper, or None."""
     return model._wrapped_model if isinstance(model, base.Wrapper) else None

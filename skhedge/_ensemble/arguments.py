@@ -17,6 +17,7 @@ from skhedge._members.kinds import (
     with_parameters,
 )
 from skhedge._members.river import last_river_step
+from skhedge._typing import Keywords
 
 
 def first_task(estimators: Any) -> str | None:
@@ -98,14 +99,14 @@ def _fill_names(pairs: list[tuple[Any, Any]]) -> list[Any]:
     return filled
 
 
-def member_parameters(members: dict[str, Any]) -> dict[str, Any]:
+def member_parameters(members: dict[str, Any]) -> Keywords:
     parameters = dict(members)
     for name, model in without_dropped(members).items():
         parameters |= {f"{name}__{key}": value for key, value in parameters_of(model).items()}
     return parameters
 
 
-def changed_members(members: dict[str, Any], params: dict[str, Any]) -> dict[str, Any]:
+def changed_members(members: dict[str, Any], params: Keywords) -> dict[str, Any]:
     """Those that `params` set, which are taken out of it."""
     changed = {}
     for name, model in members.items():

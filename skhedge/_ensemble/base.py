@@ -1,7 +1,7 @@
 """How all ensembles learn and predict."""
 
 import textwrap
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from skhedge._ensemble.arguments import (
     with_input_tags,
     without_dropped,
 )
-from skhedge._ensemble.calls import unused_keywords
+from skhedge._ensemble.diagnostics import explanation
 from skhedge._ensemble.fitting import (
     SPLITTER,
     check_kernels,
@@ -35,7 +35,7 @@ from skhedge._ensemble.fitting import (
     router_of,
 )
 from skhedge._ensemble.folds import make_folds
-from skhedge._ensemble.learned import LearnedEnsemble, by_label
+from skhedge._ensemble.learned import LearnedEnsemble
 from skhedge._estimator.dual import (
     Wrapper,
     for_classifiers,
@@ -44,7 +44,7 @@ from skhedge._estimator.ledger import Ledger, Match
 from skhedge._estimator.online import OnlineModel, position_of
 from skhedge._estimator.pending import Prediction, Predictions, pending_limit
 from skhedge._foreign import drawn_side_by_side, learns_many_classes
-from skhedge._inputs.callers import warn
+from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import (
     check_some_weight,
     checked_targets,
@@ -52,15 +52,14 @@ from skhedge._inputs.checks import (
     choice,
 )
 from skhedge._inputs.rows import RecordRows, Rows, as_rows
-from skhedge._members.kinds import adapt
+from skhedge._members.kinds import adapt, copy_of
 from skhedge._members.member import KEY, Batch, Classes, Member
-from skhedge._members.river import quick_copy
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Keywords, Stored
 
 
 @drawn_side_by_side
 class BaseEnsemble(OnlineModel, Wrapper):
-    _draft: LearnedEnsemble | None = None  # answers predict_one until something is learned
+    _draft: Any = None  # answers until something is learned
 
     # Set by the subclasses, whose signatures list them.
     prior: Any
@@ -81,12 +80,12 @@ class BaseEnsemble(OnlineModel, Wrapper):
     @property
     def estimators_(self) -> list[Any]:
         """The ensemble's own copies of the members, as trained."""
-        return [member.model for member in self._trained().members]
+        return [member.model for member in self._fitted().members]
 
     @property
     def named_estimators_(self) -> Bunch:
         """`estimators_` by name."""
-        trained = {member.name: member.model for member in self._trained().members}
+        trained = {member.name: member.model for member in self._fitted().members}
         dropped = {name: each for name, each in self._listed().items() if is_dropped(each)}
         return Bunch(**trained, **dropped)
 
@@ -108,7 +107,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         -------
         $self
         """
-        learned = self._new_state(copies=False)
+        learned = self._new_state(trained=False)
         remembers = pending_limit(self.max_pending) > 0
         rows = as_rows(X)
         weights = checked_weights(sample_weight, len(rows))
@@ -181,7 +180,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
             A table of each member's prediction and weight.
         """
         x = self._checked_row(x)
-        return (self._learned or self._drafted()).report_one(x, self._skips())
+        learned = self._current()
+        answer, prediction = asking(None, learned.issue_one, x, self._skips(), {})
+        return explanation(prediction, answer, learned.aggregator.settings.correct)
 
     @documented
     def add_member(self, name: str, model: Any) -> Self:
@@ -204,7 +205,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         members = self._listed([*self._listed().items(), (name, model)])
         if is_dropped(model):
             raise ValueError(f"model must be a regressor or a classifier; got {model!r}.")
-        member = adapt(list(members)[-1], quick_copy(model, {}))
+        member = copy_of(list(members)[-1], model, trained=True)
         if self._learned is not None:
             _check_can_stream(member)
             member.check()
@@ -271,44 +272,63 @@ class BaseEnsemble(OnlineModel, Wrapper):
             self.estimators = list((members | changed).items())
         return super().set_params(**params)
 
-    def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
-        learned = self._learned or self._drafted()
+    def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
+        learned = self._learned or self._current()
+        skip = self._skips()
+        prediction = None
         if remembers:
-            made = learned.issue_one(x, self._skips(), params)
-            combined = made.issue.combined
-            return by_label(made.labels, combined) if self._classifies else combined[0], made
-        if self._classifies:
-            return learned.predict_proba_one(x, self._skips(), params), None
-        return learned.predict_one(x, self._skips(), params), None
+            answer, prediction = learned.issue_one(x, skip, params)
+        else:
+            answer = learned.predict_one(x, skip, params)
+        if skip and (answer != answer or answer == {}):
+            self._warn_of_outage()
+        return answer, prediction
 
     def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
-        return self._trained().predict(rows, self._skips(), room)
+        skip = self._skips()
+        combined, predictions = self._current().predict(rows, skip, room, self._learned is None)
+        if skip and np.isnan(combined).any():
+            self._warn_of_outage()
+        return combined, predictions
+
+    def _warn_of_outage(self) -> None:
+        if any(self._current().error_counts):
+            self._warn_once(
+                "Members have failed, and none could answer. predict_one then serves 0.0, or None "
+                "for a classifier, and predict serves NaN, or takes all classes as equally likely. "
+                "Add a member that cannot fail. summary() counts the errors."
+            )
 
     def _predict(self, rows: Rows) -> Any:
-        if self._learned is None:
+        if self._learned is None and rows.schemaless:
             return self._one_by_one(self.predict_one, rows)
         if self._classifies:
-            return self.classes_[self._probabilities(rows, "predict").argmax(axis=1)]
+            likeliest = self._probabilities(rows, "predict").argmax(axis=1)
+            return self.classes_[likeliest]
         return self._answer(rows, "predict")[:, 0]
 
     def _probabilities(self, rows: Rows, method: str = "proba") -> np.ndarray:
         """If all sit out, the classes are equally likely."""
         combined = self._answer(rows, method)
-        return np.nan_to_num(combined, nan=1 / combined.shape[1]).clip(max=1)
+        return np.nan_to_num(combined, nan=1 / len(self.classes_)).clip(max=1)
 
-    def _unused(self, params: dict[str, Any]) -> list[str]:
-        return unused_keywords((self._learned or self._drafted()).members, params)
+    def _check_can_predict(self) -> None:
+        """Members that came trained can answer before the first label."""
+        if self._learned is None and not any(each.came_trained for each in self._current().members):
+            self._fitted()
 
-    def _learn_one(
-        self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
-    ) -> None:
+    def _with_classes(self) -> Any:
+        draft = self._draft
+        return draft if draft and draft.classes.labels else self._fitted()
+
+    def _learn_one(self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions) -> None:
         learned = self._learned or self._streaming_state()
         if w > 0:
             learned.learn_one(x, y, w, self._skips(), params, issued)
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
         else:
-            learned.dismiss(RecordRows([x], [params.get(KEY)]))
+            _dismiss(learned, RecordRows([x], [params.get(KEY)]))
 
     def _learn_rows(
         self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
@@ -327,7 +347,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
             if self._learned is None:
                 self._begin(learned, rows)
         if learned.nests and not used.all():
-            learned.dismiss(rows.take(np.flatnonzero(~used)))
+            _dismiss(learned, rows.take(np.flatnonzero(~used)))
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -341,33 +361,32 @@ class BaseEnsemble(OnlineModel, Wrapper):
         self._start_with(None, rows)
         return True
 
-    def _new_state(self, copies: bool) -> LearnedEnsemble:
-        """The members are copies as they stand, or else untrained."""
+    def _new_state(self, trained: bool) -> LearnedEnsemble:
+        """The members are untrained copies, or else copies as they stand."""
         models = self._members()
+        drafted = self._draft.members if trained and self._draft else []
+        # A member may learn while it predicts, and an ensemble among them may await labels.
+        models |= {member.name: member.model for member in drafted}
         arguments = (self.loss, self.mode, self.half_life)
         settings = Settings(self._rule(), *arguments, self._classifies, self.correct)
         if settings.loss.of_event:
             raise ValueError(f"loss {self.loss!r} is for classifiers, and not for regression.")
         shares = prior_of(self.prior, self._listed())
-        members = [
-            adapt(name, quick_copy(model, {})) if copies else adapt(name, model).untrained()
-            for name, model in models.items()
-        ]
+        members = [copy_of(name, model, trained) for name, model in models.items()]
+        for member, draft in zip(members, drafted, strict=False):
+            member.warned = draft.warned
+            member.errors = draft.errors
         prior = np.array([shares[name] for name in models])
         history = history_limit(self.history)
         return LearnedEnsemble(members, Aggregator(settings, prior, history, open_ended=False))
 
     def _streaming_state(self) -> LearnedEnsemble:
-        learned = self._new_state(copies=True)
-        draft = self._draft
-        drafted = {} if draft is None else dict(zip(draft.names, draft.members, strict=True))
+        learned = self._new_state(trained=True)
         for member in learned.members:
             _check_can_stream(member)
-            if member.name in drafted:
-                member.take_over_from(drafted[member.name])
         return learned
 
-    def _store(self, arguments: dict[str, Any]) -> None:
+    def _store(self, arguments: Keywords) -> None:
         """Takes the `locals()` of a constructor."""
         for name, value in arguments.items():
             if name != "self":
@@ -408,46 +427,42 @@ class BaseEnsemble(OnlineModel, Wrapper):
         for member in learned.members:
             member.check()
 
-    def _drafted(self) -> LearnedEnsemble:
-        if self._draft is None:
-            self._draft = self._new_state(copies=True)
-        return self._draft
-
-    def _trained(self) -> LearnedEnsemble:
-        return cast(LearnedEnsemble, self._fitted())
+    def _current(self) -> LearnedEnsemble:
+        if self._learned is None and self._draft is None:
+            self._draft = self._new_state(trained=True)
+        return self._learned or self._draft
 
     def _skips(self) -> bool:
         return self.errors != "raise" and choice("errors", self.errors, ("raise", "skip")) == "skip"
 
     def _takes(self, keyword: str) -> bool:
-        members = (self._learned or self._drafted()).members
         return super()._takes(keyword) or any(
             member.keywords(method, {keyword: None})
-            for member in members
+            for member in self._current().members
             for method in ("learn", "predict")
         )
 
     def _dismiss(self, rows: Rows) -> None:
         super()._dismiss(rows)
-        (self._learned or self._drafted()).dismiss(rows)
+        _dismiss(self._current(), rows)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> Stored:
         draft = self._draft  # an ensemble inside it may have predictions that wait
         return super()._export() | {"draft": draft.export() if draft and draft.nests else None}
 
-    def _restore(self, stored: dict[str, Any]) -> None:
+    def _restore(self, stored: Stored) -> None:
         super()._restore(stored)
         if stored.get("draft"):
             self._draft = self._restored(stored["draft"])
 
-    def _restored(self, stored: dict[str, Any]) -> LearnedEnsemble:
+    def _restored(self, stored: Stored) -> LearnedEnsemble:
         return LearnedEnsemble.restored(stored)
 
     def _takes_many_classes(self) -> bool:
         return any(map(learns_many_classes, self._members_if_valid().values()))
 
     @classmethod
-    def _example_arguments(cls) -> dict[str, Any]:
+    def _example_arguments(cls) -> Keywords:
         kind = linear_model.LogisticRegression if cls._classifies else linear_model.LinearRegression
         return {"estimators": [kind(l2=l2) for l2 in (0, 1)]}
 
@@ -457,6 +472,11 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def __str__(self) -> str:
         names = textwrap.shorten(", ".join(self._members_if_valid()), 80, placeholder=" ...")
         return f"{type(self).__name__}({names})"
+
+
+def _dismiss(learned: LearnedEnsemble, rows: Rows) -> None:
+    for member in learned.members:
+        member.dismiss(rows)
 
 
 def _only(batch: Batch, used: np.ndarray) -> Batch:

@@ -1,24 +1,24 @@
-"""Calls to all members, and what happens when one of them raises.
+"""Calls to all members, and what happens when one of them raises."""
 
-A member that fails to predict is listed in `failed`, and counted only once that row is scored.
-"""
-
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any, cast
+import copy
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any
 
 from sklearn import config_context
 from tqdm import tqdm
 
 from skhedge._inputs.rows import Rows, own_copy
+from skhedge._members.boosters import is_about_the_data
 from skhedge._members.member import Batch, Member
+from skhedge._typing import Keywords
 
 
 def predict_one(
-    members: list[Member], row: Any, skip: bool, params: dict[str, Any]
-) -> tuple[list[Any], list[Member]]:
+    members: list[Member], row: Any, skip: bool, params: Keywords, labelled: Batch | None = None
+) -> list[Any]:
+    """`labelled` is the row with its outcome, if the members are about to learn it."""
     forecasts = []
-    failed = []
     for member in members:
         x = own_copy(row) if member.may_change_input else row
         try:
@@ -29,25 +29,24 @@ def predict_one(
             if type(forecast) is not float and forecast is not None:
                 forecast = dict(forecast) if member.classifies else float(forecast)
         except Exception as error:
-            report(member, error, skip)
+            report(member, error, skip, labelled)
             forecast = None
-            failed.append(member)
         forecasts.append(forecast)
-    return forecasts, failed
+    return forecasts
 
 
-def predict(members: list[Member], rows: Rows, skip: bool) -> tuple[list[Any], list[Member]]:
+def predict(
+    members: list[Member], rows: Rows, skip: bool, labelled: Batch | None = None
+) -> list[Any]:
     forecasts = []
-    failed = []
     with _checked_once(members, rows):
         for member in members:
             try:
                 forecasts.append(member.predict(rows))
             except Exception as error:
-                report(member, error, skip)
+                report(member, error, skip, labelled)
                 forecasts.append(None)
-                failed.append(member)
-    return forecasts, failed
+    return forecasts
 
 
 def learn_one(
@@ -57,21 +56,25 @@ def learn_one(
     w: float,
     classes: Sequence[Any],
     skip: bool,
-    params: dict[str, Any],
+    params: Keywords,
 ) -> None:
     if w != 1:
         members = taking_weights(members, False, skip)
+    is_plain = w == 1 and not params and (not classes or y in (False, True))
     for member in members:
         x = own_copy(row) if member.may_change_input else row
         try:
-            member.learn_one(x, y, w, classes, params)
+            if is_plain and member.takes_plain_rows:  # saves a call per member
+                member.model.learn_one(x, y)
+            else:
+                member.learn_one(x, y, w, classes, params)
         except Exception as error:
             report(member, error, skip)
-            count_errors([member])
 
 
 def learn(members: list[Member], batch: Batch, skip: bool, verbose: bool) -> None:
-    members = members if batch.weights is None else taking_weights(members, False, skip)
+    if batch.weights is not None:
+        members = taking_weights(members, False, skip)
     bar = tqdm(members, "Learning", unit="member", leave=False) if verbose else members
     with _checked_once(members, batch.rows):
         for member in bar:
@@ -79,48 +82,52 @@ def learn(members: list[Member], batch: Batch, skip: bool, verbose: bool) -> Non
                 member.learn(batch)
             except Exception as error:
                 report(member, error, skip)
-                count_errors([member])
 
 
 def taking_weights(members: list[Member], fitting: bool, skip: bool) -> list[Member]:
     """The members that can learn from weighted rows. Any other is an error."""
-    unable = [member for member in members if not member.takes_weights(fitting)]
-    for member in unable:
-        problem = "cannot learn with sample weights (sample_weight or w) other than 0 and 1."
-        report(member, ValueError(problem), skip)
-    count_errors(unable)
-    return [member for member in members if member not in unable]
-
-
-def unused_keywords(members: list[Member], params: dict[str, Any]) -> list[str]:
-    """Those that no member takes."""
-    unused = dict(params)
+    able = []
     for member in members:
-        for name in member.keywords("learn", unused) | member.keywords("predict", unused):
-            del unused[name]
-    return sorted(unused)
+        if member.takes_weights(fitting):
+            able.append(member)
+        else:
+            problem = "cannot learn with sample weights (sample_weight or w) other than 0 and 1."
+            report(member, ValueError(problem), skip)
+    return able
 
 
-def count_errors(failed: Iterable[Member]) -> None:
-    for member in failed:
-        member.errors += 1
-
-
-def _checked_once(members: list[Member], rows: Rows) -> AbstractContextManager[None]:
+def _checked_once(members: list[Member], rows: Rows) -> Any:
     """Spare each member its own search for NaN, unless one needs it for features it derives."""
     if all(member.checks_input_only for member in members) and rows.is_finite:
-        return cast(AbstractContextManager[None], config_context(assume_finite=True))
+        return config_context(assume_finite=True)
     return nullcontext()
 
 
-def report(member: Member, error: Exception, skip: bool) -> None:
-    """Raise the member's own exception with its name added, or warn the first time."""
+def _only_has_to_learn(member: Member, batch: Batch) -> bool:
+    """Whether it could predict the batch after learning it, as with a new category.
+
+    A copy is tried, so that rows which it refuses altogether change nothing.
+    """
+    try:
+        twin = copy.deepcopy(member)
+        twin.learn(batch)
+        twin.predict(batch.rows)
+    except Exception:  # the caller reports the first failure
+        return False
+    return True
+
+
+def report(member: Member, error: Exception, skip: bool, labelled: Batch | None = None) -> None:
+    """Raise the member's own exception with its name added, or count it and warn the first time."""
     if skip:
+        member.errors += 1
         member.warn_once(
             "error",
             f"raised {type(error).__name__}: {error}\nIt sits out whenever it fails. "
             "summary() counts its errors.",
         )
+        return
+    if labelled and is_about_the_data(error) and _only_has_to_learn(member, labelled):
         return
     if error.args and isinstance(error.args[0], str):
         error.args = (f"Member {member.name!r}: {error.args[0]}", *error.args[1:])

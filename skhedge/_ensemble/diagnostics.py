@@ -3,29 +3,49 @@
 "expert" mode goes by all losses so far, so after a change it must first lose what it had gained.
 """
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._estimator.pending import Prediction
+from skhedge._inputs.callers import warn
 from skhedge._typing import Floats
 
-BLOCK = 150  # rounds between two looks
+_BLOCK = 150  # rounds between two looks
 _FACTOR = 2.0  # a member wins a block if the ensemble has this many times its loss
 _LEAST_RUN = 4  # blocks
 _CHANCE = 1e-4  # that a steady stream has such a run, going by how often the member won before
 _NOT_CALM = 0.25  # of the ensemble's usual loss; where nothing happens, a ratio means nothing
 
 
+@dataclass
 class StuckWatch:
-    def __init__(self) -> None:
-        self.warned = False
-        self._blocks = 0
-        self._sums: dict[str, Any] = {}
+    warned: bool = False
+    until_look: int = 1  # rounds
+    blocks: int = 0
+    sums: dict[str, Any] = field(default_factory=dict)  # as of the last look
 
-    def overtaker(self, losses: Floats, regrets: Floats, rounds: float) -> int | None:
+    def look(self, aggregator: Aggregator, names: list[Any]) -> None:
+        self.until_look = _BLOCK
+        if aggregator.settings.mode != "expert" or self.warned or not aggregator.rounds:
+            return
+        with np.errstate(all="ignore"):
+            best = self._overtaker(*aggregator.running_losses(), aggregator.rounds)
+        if best is not None and (weight := aggregator.weights()[best]) < 0.5:
+            self.warned = True
+            warn(
+                f"Member {names[best]!r} has had less than half the ensemble's loss for "
+                f"hundreds of rows, but has the weight {weight:.2f}. mode='expert' goes by all "
+                "losses so far, and is slow to follow a change. Pass mode='blend' to follow it."
+            )
+
+    def _overtaker(self, losses: Floats, regrets: Floats, rounds: float) -> int | None:
         """Given the sums so far, the member who has been far better of late, if there is one."""
-        before, wins, runs = self._sums, *np.zeros((2, len(losses)))
+        before = self.sums
+        wins = runs = np.zeros(len(losses))
         if before:
             own = losses - before["losses"]
             excess = regrets - before["regrets"]
@@ -33,40 +53,40 @@ class StuckWatch:
             won = (own >= 0) & (excess > (_FACTOR - 1) * own)
             wins = before["wins"] + won
             runs = (before["runs"] + 1) * (won & (own + excess > _NOT_CALM * usual))
-            self._blocks += 1
-        self._sums = {
+            self.blocks += 1
+        self.sums = {
             "losses": losses,
             "regrets": regrets,
             "rounds": rounds,
             "wins": wins,
             "runs": runs,
         }
-        rates = (wins - runs + 1) / (self._blocks - runs + 2)
-        sure = (runs >= _LEAST_RUN) & (self._blocks * rates**runs < _CHANCE)
+        rates = (wins - runs + 1) / (self.blocks - runs + 2)
+        sure = (runs >= _LEAST_RUN) & (self.blocks * rates**runs < _CHANCE)
         return int(np.where(sure, excess, -np.inf).argmax()) if sure.any() else None
 
-    def export(self) -> dict[str, Any]:
-        return {"warned": self.warned, "blocks": self._blocks, "sums": self._sums}
 
-    def restore(self, stored: dict[str, Any]) -> None:
-        self.warned = stored["warned"]
-        self._blocks = stored["blocks"]
-        self._sums = stored["sums"]
-
-
-def report(
-    names: list[Any], forecasts: list[Any], weights: list[float], answer: Any, shift: Any
-) -> str:
-    """`answer`, each forecast and any `shift` are a number, or numbers by class."""
-    rows = [
-        (str(name), _shown(forecast), f"{weight:.4f}")
-        for name, forecast, weight in zip(names, forecasts, weights, strict=True)
-    ]
-    rows += [] if shift is None else [("correction", _shown(shift), "")]
-    rows += [("ensemble", _shown(answer), "")]
-    return str(
-        pd.DataFrame(rows, columns=["Member", "Prediction", "Weight"]).to_string(index=False)
+def explanation(prediction: Prediction, answer: Any, corrects: bool) -> str:
+    """`answer` and each member's forecast are a number, or probabilities by class."""
+    members = list(
+        zip(prediction.names, prediction.forecasts, prediction.issue.weights, strict=True)
     )
+    rows = [(name, _shown(forecast), f"{weight:.4f}") for name, forecast, weight in members]
+    if corrects:
+        weighted = [(forecast, weight) for _, forecast, weight in members if weight]
+        rows.append(("correction", _shown(_correction(answer, weighted)), ""))
+    rows.append(("ensemble", _shown(answer), ""))
+    return pd.DataFrame(rows, columns=["Member", "Prediction", "Weight"]).to_string(index=False)
+
+
+def _correction(answer: Any, weighted: list[Any]) -> Any:
+    """What the answer has beyond the weighted forecasts."""
+    if not isinstance(answer, dict):
+        return answer - sum(weight * forecast for forecast, weight in weighted)
+    return {
+        label: share - sum(w * each.get(label, 0.0) / sum(each.values()) for each, w in weighted)
+        for label, share in answer.items()
+    }
 
 
 def _shown(forecast: Any) -> str:

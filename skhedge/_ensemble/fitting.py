@@ -7,15 +7,17 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from skhedge._ensemble.calls import count_errors, report, taking_weights
+from skhedge._ensemble.calls import report, taking_weights
 from skhedge._ensemble.folds import Fold
 from skhedge._ensemble.learned import LearnedEnsemble, Predictions
+from skhedge._ensemble.repeats import RepeatWatch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import ArrayRows, Rows
 from skhedge._inputs.schema import Schema
 from skhedge._members.boosters import is_about_the_data
-from skhedge._members.member import Batch, Forecast, Member, Probabilities
+from skhedge._members.member import Batch, Classes, Forecast, Member, Probabilities
 from skhedge._members.requests import routing_is_on, routing_of
+from skhedge._typing import Keywords
 
 _MOST_REPEATS = 10  # on average, for weights to be taken as the counts of a bootstrap
 SPLITTER = "cv"  # no member has the name of an argument
@@ -55,6 +57,10 @@ def fit_members(
     members = learned.members
     unweighted = batch.weights is None or resampled
     able = members if unweighted else taking_weights(members, True, skip)
+    if folds:
+        watch = RepeatWatch(len(members))
+        for part in folds[-1]:  # its training rows, and then its test rows
+            watch.see(batch.rows.take(part), batch.y[part])
     outcomes = _train_all(able, batch, folds, n_jobs, verbose)
     forecasts: list[list[Forecast]] = []
     failures: list[Exception] = []
@@ -66,7 +72,6 @@ def fit_members(
         if isinstance(trained, Exception):
             failures.append(trained)
             report(member, trained, skip)
-            count_errors([member])
         else:
             members[position] = trained
             _report_folds(trained, batch, folds, by_fold, skip)
@@ -108,9 +113,8 @@ def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
         rows = batch.rows
         if fold is not None:
             if member.pairwise:
-                rows = ArrayRows(
-                    rows.table(Schema(rows.keys, False, ([0.0] * len(rows)).copy))[:, fold.train]
-                )
+                kernel = rows.table(Schema(rows.keys, False, lambda keys: dict.fromkeys(keys, 0)))
+                rows = ArrayRows(kernel[:, fold.train])
             batch = batch._replace(rows=rows).part(fold.train)
         if batch.weights is not None and not member.takes_weights(fitting=True):
             drawn = np.repeat(np.arange(len(batch.y)), batch.weights.astype(int))
@@ -133,11 +137,10 @@ def _report_folds(
             report(member, outcome, skip)
         elif error := _error_of(member, batch.rows.take(fold.test)):
             report(member, error, skip)
-        elif member.classifies and len(set(batch.y[fold.train].tolist())) == 1:
-            continue  # there was nothing to learn, which is no failure of its own
-        else:
+        # With one class there was nothing to learn, which is no failure of its own.
+        elif not member.classifies or len(set(batch.y[fold.train].tolist())) > 1:
             missed.append((fold, outcome))
-        count_errors([member])
+            member.errors += 1
     if missed:
         fold, error = missed[-1]
         member.warn_once(
@@ -165,32 +168,18 @@ def _warn_of_the_unscored(learned: LearnedEnsemble, folds: list[Fold]) -> None:
         )
 
 
-def _in_row_order(by_fold: list[Forecast], folds: list[Fold], order: np.ndarray) -> Forecast:
+def _in_row_order(by_fold: list[Any], folds: list[Fold], order: np.ndarray) -> Forecast:
     """One member's forecasts to all folds as one. It sits out the folds that it failed."""
-    if all(forecast is None for forecast in by_fold):
+    given = [forecast for forecast in by_fold if forecast is not None]
+    if not given:
         return None
-    ends = np.cumsum([len(fold.test) for fold in folds])
-    spans = [slice(end - len(fold.test), end) for end, fold in zip(ends, folds, strict=True)]
-    given = [
-        (span, forecast)
-        for span, forecast in zip(spans, by_fold, strict=True)
-        if forecast is not None
-    ]
-    probabilities = [
-        (span, forecast) for span, forecast in given if isinstance(forecast, Probabilities)
-    ]
-    if not probabilities:
-        numbers = np.full(len(order), np.nan)
-        for span, forecast in given:
-            numbers[span] = forecast
-        return numbers[order]
-    labels = list(
-        dict.fromkeys(label for _, forecast in probabilities for label in forecast.labels)
-    )
-    values = np.zeros((len(order), len(labels)))
-    for span, (own, own_values) in probabilities:
-        values[span, [labels.index(label) for label in own]] = own_values
-    return Probabilities(labels, values[order])
+    parts = zip(by_fold, (len(fold.test) for fold in folds), strict=True)
+    if not isinstance(given[0], Probabilities):
+        numbers = [np.full(rows, np.nan) if each is None else each for each, rows in parts]
+        return np.concatenate(numbers)[order]
+    classes = Classes().including(label for each in given for label in each.labels)
+    values = np.concatenate([classes.align([each], rows) for each, rows in parts])
+    return Probabilities(classes.labels, values[order, : len(classes.labels), 0])
 
 
 def router_of(ensemble: Any, models: dict[str, Any]) -> MetadataRouter:
@@ -201,7 +190,7 @@ def router_of(ensemble: Any, models: dict[str, Any]) -> MetadataRouter:
     return router
 
 
-def routed_keywords(ensemble: Any, names: list[str], params: dict[str, Any]) -> dict[str, Any]:
+def routed_keywords(ensemble: Any, names: list[str], params: Keywords) -> Keywords:
     """By name, what each member and the splitter requested. Sample weights go their own way."""
     if not params:
         return {}

@@ -9,6 +9,7 @@ from sklearn.model_selection import TimeSeriesSplit, check_cv
 
 from skhedge._aggregation.settings import Settings
 from skhedge._inputs.rows import Rows
+from skhedge._typing import Keywords
 
 _FOLDS = 5
 _TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows
@@ -22,7 +23,7 @@ class Fold(NamedTuple):
 
 
 def make_folds(
-    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, settings: Settings, routed: dict[str, Any]
+    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, settings: Settings, routed: Keywords
 ) -> list[Fold]:
     """Folds over the rows `used`, numbered among those. `routed` is for the splitter."""
     if cv is None:

@@ -37,6 +37,7 @@ from skhedge._inputs.rows import (
 )
 from skhedge._storage.format import FORMAT, current_model
 from skhedge._storage.plain import plain
+from skhedge._typing import Keywords, Stored
 
 _FEATURES = ("n_features_in_", "feature_names_in_")
 for_classifiers = available_if(lambda model: model._classifies)
@@ -130,8 +131,8 @@ class DualModel(BaseEstimator, river_base.Base):
         ndarray of shape (n_samples,)
             Numbers, or the likeliest labels.
         """
-        self._fitted()
-        return self._predict(self._rows(X, key))
+        self._check_can_predict()
+        return np.asarray(self._predict(self._rows(X, key)))
 
     @documented
     def learn_many(
@@ -180,7 +181,7 @@ class DualModel(BaseEstimator, river_base.Base):
         return keyword == "w" or (keyword == "key" and bool(getattr(self, "max_pending", 0)))
 
     @abstractmethod
-    def _restored(self, stored: dict[str, Any]) -> Any: ...
+    def _restored(self, stored: Stored) -> Any: ...
 
     def _fitted(self) -> Any:
         if self._learned is None:
@@ -189,6 +190,9 @@ class DualModel(BaseEstimator, river_base.Base):
                 "Call fit, partial_fit or learn_one first."
             )
         return self._learned
+
+    def _check_can_predict(self) -> None:
+        self._fitted()
 
     def _rows(self, X: Any, key: Any = None, schemaless: bool = False) -> Rows:
         rows = self._conformed(as_rows(X, schemaless))
@@ -280,7 +284,7 @@ class DualModel(BaseEstimator, river_base.Base):
         return True
 
     @classmethod
-    def _example_arguments(cls) -> dict[str, Any]:
+    def _example_arguments(cls) -> Keywords:
         """With which River's checks can build one."""
         return {}
 
@@ -292,17 +296,17 @@ class DualModel(BaseEstimator, river_base.Base):
         """A copy that shared its members would teach them every row twice."""
         return copy.deepcopy(self)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Stored:
         attributes = self._attributes_without(*self._UNSTORED)
         return {"format": FORMAT, "attributes": attributes, **plain(self._export())}
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> Stored:
         return {"learned": None if self._learned is None else self._learned.export()}
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
+    def __setstate__(self, stored: Stored) -> None:
         self._restore(current_model(stored))
 
-    def _restore(self, stored: dict[str, Any]) -> None:
+    def _restore(self, stored: Stored) -> None:
         # An argument that is newer than the file has its default.
         arguments = inspect.signature(type(self).__init__).parameters.values()
         defaults = {each.name: each.default for each in arguments if each.default is not each.empty}
@@ -322,8 +326,7 @@ class Wrapper(DualModel):
         """A classifier's labels so far, in the order of the columns of `predict_proba`."""
         if not self._classifies:
             raise AttributeError("A regressor has no classes_.")
-        classes: np.ndarray = (self._learned or self._fitted()).classes.array()
-        return classes
+        return (self._learned or self._with_classes()).classes.array()
 
     @available_if(lambda model: model._has_probabilities())
     @documented
@@ -339,7 +342,7 @@ class Wrapper(DualModel):
         ndarray of shape (n_samples, n_classes)
             The columns are in the order of `classes_`.
         """
-        self._fitted()
+        self._check_can_predict()
         return self._probabilities(self._rows(X, key))
 
     @for_classifiers
@@ -365,6 +368,10 @@ class Wrapper(DualModel):
 
     @abstractmethod
     def _probabilities(self, rows: Rows) -> np.ndarray: ...
+
+    def _with_classes(self) -> Any:
+        """What knows the classes before anything has been learned."""
+        return self._fitted()
 
     def _has_probabilities(self) -> bool:
         return self._classifies

@@ -15,6 +15,7 @@ import numpy as np
 from skhedge._estimator.delay import DelayWatch, are_equal
 from skhedge._estimator.pending import Pending, Prediction, Predictions
 from skhedge._inputs.rows import Rows
+from skhedge._typing import Stored
 
 
 class Match(NamedTuple):
@@ -97,12 +98,12 @@ class Ledger:
         ledger._watch = self._watch
         return ledger
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         served = {"fitted": self._fitted, "answered": self._answered}
         return {"served": served, "pending": self.pending.export()}
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Self:
+    def restored(cls, stored: Stored) -> Self:
         self = cls(**stored.get("served", {}))
         if "pending" in stored:
             self.pending = Pending.restored(stored["pending"])

@@ -1,5 +1,6 @@
 """What the ensembles and the combiner share: their figures, and the way of a row and of a batch."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,9 +16,15 @@ from skhedge._estimator.dual import DualModel
 from skhedge._estimator.ledger import Ledger, Match
 from skhedge._estimator.pending import Prediction, Predictions, pending_limit
 from skhedge._inputs.callers import asked_for, asking, called_by_river
-from skhedge._inputs.checks import check_key, check_one, checked_targets, checked_weights, flag
+from skhedge._inputs.checks import (
+    check_key,
+    checked_outcome,
+    checked_targets,
+    checked_weights,
+    flag,
+)
 from skhedge._inputs.rows import Rows
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Keywords, Stored
 from skhedge.rules._rule import as_rule
 
 
@@ -86,7 +93,8 @@ class OnlineModel(DualModel):
         $x $outcome $key
         """
         x = self._checked_row(x)
-        check_one(y, w, self._classifies)
+        if not (type(y) is type(w) is float and w == 1 and math.isfinite(y)):  # the usual row
+            y, w = checked_outcome(y, w, self._classifies)
         match = issued = None
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
             match = self._ledger.match_one(x, key)
@@ -114,7 +122,7 @@ class OnlineModel(DualModel):
 
     @abstractmethod
     def _learn_one(
-        self, x: Any, y: Any, w: float, params: dict[str, Any], issued: Predictions
+        self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions
     ) -> None: ...
 
     @abstractmethod
@@ -124,18 +132,14 @@ class OnlineModel(DualModel):
         """`served` is what the user said, for the ensembles among the members."""
 
     @abstractmethod
-    def _combine_one(self, x: Any, params: dict[str, Any], remembers: bool) -> tuple[Any, Any]:
+    def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
         """The answer, and if it `remembers` the `Prediction`."""
 
     @abstractmethod
     def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
         """The answers, and the last `room` of them as predictions to remember."""
 
-    @abstractmethod
-    def _unused(self, params: dict[str, Any]) -> list[str]:
-        """The keywords of a row that have no effect."""
-
-    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
+    def _answer_one(self, x: Any, key: Any, params: Keywords, method: str) -> Any:
         """A number or probabilities. NaN or `{}` if all sit out."""
         x = self._checked_row(x)
         asked = asked_for("")
@@ -179,10 +183,11 @@ class OnlineModel(DualModel):
         aggregator: Aggregator = self._fitted().aggregator
         return aggregator
 
-    def _remembers(self, key: Any, params: dict[str, Any]) -> bool:
+    def _remembers(self, key: Any, params: Keywords) -> bool:
         """Check a row's keywords. The key is added to them for the ensembles among the members."""
         limit = pending_limit(self.max_pending)
-        if params and (unused := self._unused(params)) and not called_by_river():
+        unused = sorted(name for name in params if not self._takes(name))
+        if unused and not called_by_river():
             self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
         if key is not None:
             check_key(key)
@@ -196,10 +201,10 @@ class OnlineModel(DualModel):
             pending = self._ledger.pending
             pending.settle(pending.find(rows.records, rows.row_keys)[0])
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> Stored:
         return super()._export() | self._ledger.export()
 
-    def _restore(self, stored: dict[str, Any]) -> None:
+    def _restore(self, stored: Stored) -> None:
         super()._restore(stored)
         self._ledger = Ledger.restored(stored)
 
@@ -213,7 +218,7 @@ def position_of(name: Any, names: Sequence[Any]) -> int:
     return names.index(name)
 
 
-def with_rule_object(rule: Any, params: dict[str, Any]) -> dict[str, Any]:
+def with_rule_object(rule: Any, params: Keywords) -> Keywords:
     """Arguments for `set_params` in which `rule__parameter` has an object of its own to act on."""
     if any(key.startswith("rule__") for key in params):
         return params | {"rule": as_rule(params.get("rule", rule))}

@@ -12,6 +12,7 @@ import numpy as np
 from skhedge._aggregation.stream.staging import IssuedForecast, Late
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import Rows, fingerprint
+from skhedge._typing import Stored
 
 
 class Prediction(NamedTuple):
@@ -21,7 +22,6 @@ class Prediction(NamedTuple):
     key: Hashable | None
     names: list[Any]  # of the members at the time
     forecasts: list[Any]  # of each: a number, a dict of probabilities, or None
-    failed: list[Any]  # the names of those who raised
     labels: list[Any]
     issue: IssuedForecast
     left: frozenset[Any] = frozenset()  # the forecasters in its row who have been removed since
@@ -37,15 +37,11 @@ class Prediction(NamedTuple):
             return self.forecasts
         return [None if k is None else self.forecasts[k] for k in old]
 
-    def late(self, names: list[Any], labels: list[Any]) -> Late:
-        return Late(self.issue, _positions(self.names, names), _positions(self.labels, labels))
-
     def without(self, name: Any, in_row: bool) -> "Prediction":
         kept = [k for k, each in enumerate(self.names) if each != name]
         return self._replace(
             names=[self.names[k] for k in kept],
             forecasts=[self.forecasts[k] for k in kept],
-            failed=[each for each in self.failed if each != name],
             issue=self.issue.for_members(kept),
             left=self.left | {name} if in_row else self.left,
         )
@@ -54,19 +50,26 @@ class Prediction(NamedTuple):
 Predictions: TypeAlias = list[Prediction | None] | None  # per row learned, if any are remembered
 
 
+def lates_of(issued: Any, names: list[Any], labels: list[Any]) -> Any:
+    """For each row its prediction, if it has one, as the aggregator takes it."""
+    return [
+        each and Late(each.issue, _positions(each.names, names), _positions(each.labels, labels))
+        for each in issued
+    ]
+
+
 def predictions_of(
     rows: Rows,
     issues: Sequence[IssuedForecast],
     forecasts: Sequence[list[Any]],
     names: list[Any],
-    failed: list[Any],
     labels: list[Any],
 ) -> list[Prediction]:
     """For the last rows, as many as there are `issues`."""
     rows = rows.last(len(issues))
     keys = rows.row_keys or [None] * len(rows)
     return [
-        Prediction(fingerprint(x), key, names, own, failed, labels, issue)
+        Prediction(fingerprint(x), key, names, own, labels, issue)
         for x, key, own, issue in zip(rows.records, keys, forecasts, issues, strict=True)
     ]
 
@@ -168,12 +171,12 @@ class Pending:
     def counts(self) -> dict[str, int]:
         return {"pending": len(self._all), "dropped": self.dropped, "unmatched": self.unmatched}
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         waiting = [each._asdict() | {"issue": each.issue._asdict()} for each in self._all.values()]
         return self._counters() | {"predictions": waiting}
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Self:
+    def restored(cls, stored: Stored) -> Self:
         self = cls()
         self.dropped = stored["dropped"]
         self.unmatched = stored["unmatched"]
@@ -184,7 +187,7 @@ class Pending:
             self._put(Prediction(**each | {"issue": IssuedForecast(**each["issue"])}))
         return self
 
-    def _counters(self) -> dict[str, Any]:
+    def _counters(self) -> Stored:
         return {
             "dropped": self.dropped,
             "unmatched": self.unmatched,

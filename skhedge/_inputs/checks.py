@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -140,9 +141,12 @@ def check_some_weight(weights: np.ndarray) -> None:
         raise ValueError("sample_weight is zero for all rows, which leaves nothing to fit.")
 
 
-def check_one(y: Any, w: Any, classifies: bool) -> None:
-    if type(y) is float and type(w) is float and w == 1 and math.isfinite(y):  # the usual row
-        return
+def checked_outcome(y: Any, w: Any, classifies: bool) -> tuple[Any, Any]:
+    """One row's outcome and weight. Models cannot compute with a Decimal, so it becomes a float."""
+    if isinstance(w, Decimal):
+        w = float(w)
+    if isinstance(y, Decimal) and not classifies:
+        y = float(y)
     if classifies:
         if y is None or y is pd.NA or y.__hash__ is None or y != y:
             raise ValueError(f"y must be a class label, and not NaN or None; got {y!r}.")
@@ -151,6 +155,7 @@ def check_one(y: Any, w: Any, classifies: bool) -> None:
         raise ValueError(f"y must be a finite number, and not NaN or None; got {y!r}.{several}")
     if not (_is_finite(w) and w >= 0):
         raise ValueError(f"w must be a finite sample weight of at least 0; got {w!r}.")
+    return y, w
 
 
 def suspicion_of_labels(labels: Sequence[Any], rows: int, in_batch: int) -> str | None:

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from skhedge._inputs.schema import Schema, with_dtypes
+from skhedge._inputs.schema import Schema, texts_in, with_dtypes
 
 _CHECKED_ROWS = 128
 _EXACT_INTEGERS = 2.0**53  # larger ones may become equal when a frame is made an array of floats
@@ -75,7 +75,7 @@ class Rows(ABC):
         else:
             content = sample.snapshot[-1]
         if sample.times is not None:
-            content += sample.times.tobytes()
+            content += np.asarray(sample.times.tz_localize(None), "datetime64[us]").tobytes()
         return zlib.crc32(content, len(self))
 
     def digest(self) -> tuple[int, int]:
@@ -90,13 +90,26 @@ class Rows(ABC):
         return int(self.data.nnz) if sparse.issparse(self.data) else len(self) * len(self.keys)
 
     @property
-    def times(self) -> np.ndarray | None:
-        return None
+    def times(self) -> Any:
+        """A pandas frame's index of dates, or None."""
+        index = getattr(self.data, "index", None)
+        if isinstance(index, pd.PeriodIndex):
+            return index.to_timestamp()
+        return index if isinstance(index, pd.DatetimeIndex) else None
 
     @property
+    def has_floats(self) -> bool:
+        return isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
+
+    @cached_property
     def is_finite(self) -> bool:
         """Whether all cells are known to be finite numbers."""
-        return False
+        return self.has_floats and bool(np.isfinite(self.data).all())
+
+    @property
+    def text_columns(self) -> set[Any]:
+        """Those whose dtype says that they hold no numbers."""
+        return set()
 
     @cached_property
     def snapshot(self) -> Any:
@@ -125,23 +138,12 @@ class ArrayRows(Rows):
 
     def table(self, schema: Schema) -> Any:
         columns = schema.columns
-        framed = schema.framed
-        template = schema.template
         if columns != self.keys and (are_positions(columns) or not are_positions(self.keys)):
             return schema.table_of(self.records)
-        if framed and not sparse.issparse(self.data):
+        if schema.framed and not sparse.issparse(self.data):
             frame = pd.DataFrame(self.data, columns=columns).infer_objects()
-            return with_dtypes(frame, template) if isinstance(template, pd.DataFrame) else frame
+            return with_dtypes(frame, schema.template)
         return self.data
-
-    def _first_hash(self) -> int:
-        plain = isinstance(self.data, np.ndarray) and not self.data.dtype.hasobject
-        return hash(self.data[0].tobytes()) if plain else super()._first_hash()
-
-    @cached_property
-    def is_finite(self) -> bool:
-        dense = isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
-        return dense and bool(np.isfinite(self.data).all())
 
     @cached_property
     def snapshot(self) -> Any:
@@ -182,13 +184,8 @@ class FrameRows(Rows):
         return frame.to_native() if schema.framed else frame.to_numpy()
 
     @property
-    def times(self) -> np.ndarray | None:
-        index = getattr(self.data, "index", None)
-        if isinstance(index, pd.PeriodIndex):
-            index = index.to_timestamp()
-        if isinstance(index, pd.DatetimeIndex):
-            return np.asarray(index.tz_localize(None), "datetime64[us]")
-        return None
+    def text_columns(self) -> set[Any]:
+        return texts_in(self.data)
 
     @cached_property
     def snapshot(self) -> Any:
@@ -306,11 +303,11 @@ def fingerprint(x: Any) -> Hashable:
     return frozenset(
         (key, value if type(value) in _USUAL else _frozen(value))
         for key, value in x.items()
-        if type(value) in _PLAIN or not _is_missing(value)
+        if type(value) in _PLAIN or not is_missing(value)
     )
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return bool(value != value)
     return value is None or value is pd.NA or value is pd.NaT
@@ -322,7 +319,7 @@ def _frozen(value: Any) -> Hashable:
     if isinstance(value, np.ndarray | pd.Series):
         return _frozen(value.tolist())
     if isinstance(value, list | tuple):
-        return tuple(None if _is_missing(each) else _frozen(each) for each in value)
+        return tuple(None if is_missing(each) else _frozen(each) for each in value)
     if isinstance(value, set):
         return frozenset(value)
     return value if isinstance(value, Hashable) else pickle.dumps(value)

@@ -1,57 +1,89 @@
 """The columns and dtypes that a model has met, and tables of that form made from dict rows."""
 
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from scipy import sparse
+
+_MOST_FILLED = 0.1  # of a row's columns, for it to be made sparse
 
 
 class Schema(NamedTuple):
     columns: Sequence[Any]
     framed: bool
-    absent: Callable[[], list[Any]]  # for each column, what stands in for a missing key
+    stand_ins: Callable[[set[Any]], dict[Any, Any]]  # by name, for columns that a row lacks
     template: Any = None  # a frame without rows, with the dtypes of some or all of the columns
     texts: frozenset[Any] = frozenset()  # the columns that hold no numbers
     optional: frozenset[Any] = frozenset()  # columns that even a frame may lack
+    floats: Any = float  # the dtype of an array of numbers
+    takes_sparse: bool = False  # whether a few cells of a wide array may come as a sparse matrix
 
     def table_of(self, records: Sequence[Mapping[Any, Any]]) -> Any:
         """A column takes its dtype in the template, unless that would change a value."""
-        absent = self.absent()
-        cells = [list(map(record.get, self.columns, absent)) for record in records]
+        if self.takes_sparse and (matrix := self._sparse(records)) is not None:
+            return matrix
+        columns = self.columns
+        absent = self.stand_ins({name for x in records for name in columns if name not in x})
+        cells = [[x[name] if name in x else absent[name] for name in columns] for x in records]
         if not self.framed:
             numeric = all(is_number(cell) for row in cells for cell in row)
-            return np.array(cells, float if numeric else object)
+            return np.array(cells, self.floats if numeric else object)
         if self.template is None or isinstance(self.template, pd.DataFrame):
-            frame = pd.DataFrame(cells, columns=self.columns)
-            typed = () if self.template is None else self.template.columns
-            # A column of gaps alone gets the dtype that it has with its values.
-            untyped = [
-                name
-                for name, dtype in frame.dtypes.items()
-                if dtype.kind in "Ob" and name not in typed
-            ]
-            untyped = [name for name in untyped if all(map(is_number, frame[name].tolist()))]
-            wanted: dict[Any, type] = {name: float for name in untyped if name not in self.texts}
-            wanted |= {
-                name: object
-                for name in self.texts
-                if name in frame and name not in typed and frame[name].dtype == float
-            }
-            frame = frame.astype(wanted) if wanted else frame
-            return frame if self.template is None else with_dtypes(frame, self.template)
+            return self._pandas_frame(cells)
         template = nw.from_native(self.template, eager_only=True)
         parts = {
             column: _series(column, list(values), template).to_native()
-            for column, values in zip(self.columns, zip(*cells, strict=True), strict=True)
+            for column, values in zip(columns, zip(*cells, strict=True), strict=True)
         }
         return nw.from_dict(parts, backend=template.implementation).to_native()
 
+    def _pandas_frame(self, cells: list[Any]) -> pd.DataFrame:
+        frame = pd.DataFrame(cells, columns=self.columns)
+        # A column of gaps alone gets the dtype that it has with its values.
+        for name, dtype in frame.dtypes.items():
+            if self.template is not None and name in self.template:
+                continue
+            if name in self.texts:
+                if dtype == np.float64:
+                    frame[name] = frame[name].astype(object)
+            elif (dtype.kind in "Ob" or self.floats is not float) and all(
+                map(is_number, frame[name].tolist())
+            ):
+                frame[name] = frame[name].astype(self.floats)
+        return with_dtypes(frame, self.template)
+
+    def _sparse(self, records: Sequence[Mapping[Any, Any]]) -> Any:
+        """None unless the rows hold only numbers, and fill little of the width."""
+        width = len(self.columns)
+        values = []
+        places = []
+        ends = [0]
+        for x in records:
+            if len(x) > _MOST_FILLED * width or not all(map(is_number, x.values())):
+                return None
+            keys = sorted(x.keys() - strangers(x, self.columns))
+            values += [x[key] for key in keys]
+            places += keys
+            ends.append(len(places))
+        return sparse.csr_matrix(
+            (np.array(values, self.floats), places, ends), (len(records), width)
+        )
+
+
+def strangers(keys: Iterable[Any], columns: Sequence[Any]) -> set[Any]:
+    """The keys that are not among the columns. A range is not searched, however wide it is."""
+    if not isinstance(columns, range):
+        return set(keys).difference(columns)
+    return {key for key in keys if not (isinstance(key, Integral) and int(key) in columns)}
+
 
 def is_number(cell: Any) -> bool:
-    return type(cell) is float or cell is None or isinstance(cell, Real | np.bool_)
+    return type(cell) is float or cell is None or isinstance(cell, Real | Decimal | np.bool_)
 
 
 def template_of(frame: Any) -> Any:
@@ -69,8 +101,8 @@ def texts_in(template: Any) -> set[Any]:
     }
 
 
-def with_dtypes(frame: pd.DataFrame, template: pd.DataFrame) -> pd.DataFrame:
-    wanted = template.dtypes.to_dict()
+def with_dtypes(frame: pd.DataFrame, template: Any) -> pd.DataFrame:
+    wanted = template.dtypes.to_dict() if isinstance(template, pd.DataFrame) else {}
     for column, dtype in frame.dtypes.items():
         if wanted.get(column, dtype) != dtype:
             frame[column] = _cast(frame[column], wanted[column])

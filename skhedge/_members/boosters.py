@@ -48,8 +48,8 @@ def fresh_copy(model: Any) -> Any:
 
 
 def is_about_the_data(error: Exception) -> bool:
-    """Whether a model raised it as others raise ValueError."""
-    return isinstance(error, ValueError) or library_of(error) in BOOSTERS
+    """Whether a model may have raised it over what the rows hold, such as a new category."""
+    return isinstance(error, ValueError | LookupError) or library_of(error) in BOOSTERS
 
 
 def trained_names(model: Any) -> list[Any] | None:

@@ -1,5 +1,6 @@
 """Tells what kind of model a member is."""
 
+from pickle import PicklingError
 from typing import Any
 
 from river import base as river_base
@@ -11,10 +12,11 @@ from sklearn.utils import InputTags, get_tags
 from skhedge._foreign import river_parameters
 from skhedge._members.member import Member
 from skhedge._members.nested import NestedMember, OwnMember
-from skhedge._members.river import RiverClassifierMember, RiverMember, last_river_step
+from skhedge._members.river import RiverClassifierMember, RiverMember, last_river_step, quick_copy
 from skhedge._members.sklearn import SklearnMember
 from skhedge._members.sklearn_classifier import SklearnClassifierMember
 from skhedge._members.steps import steps_of
+from skhedge._typing import Keywords
 
 _MIXINS = (ClassifierMixin, "classifier"), (RegressorMixin, "regressor")
 
@@ -56,6 +58,18 @@ def adapt(name: str, model: Any) -> Member:
     return kind(name, model, classifies)
 
 
+def copy_of(name: str, model: Any, trained: bool) -> Member:
+    """The ensemble's own member: a copy of the model as it stands, or else an untrained one."""
+    try:
+        return adapt(name, quick_copy(model, {})) if trained else adapt(name, model).untrained()
+    except (TypeError, PicklingError, RuntimeError) as error:
+        raise TypeError(
+            f"Member {name!r} cannot be copied, and an ensemble works on copies: {error}\n"
+            "Keep a client, connection or lock outside the model, as under 'A function or a remote "
+            "service as a member' in the manual's recipes, or give its class a __deepcopy__."
+        ) from error
+
+
 def default_name(model: Any) -> str:
     """The class of the step that predicts, in lower case."""
     if isinstance(model, FrozenEstimator):
@@ -70,7 +84,7 @@ def input_tags(model: Any) -> InputTags:
     return get_tags(model).input_tags
 
 
-def parameters_of(model: Any) -> dict[str, Any]:
+def parameters_of(model: Any) -> Keywords:
     """In scikit-learn's flat form, `step__parameter`, for either library's models."""
     if not _is_river(model):
         return dict(model.get_params())
@@ -84,7 +98,7 @@ def parameters_of(model: Any) -> dict[str, Any]:
     }
 
 
-def parameters_under(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
+def parameters_under(name: str, parameters: Keywords) -> Keywords:
     """Those spelled `name__key`, by key."""
     prefix = f"{name}__"
     return {
@@ -94,7 +108,7 @@ def parameters_under(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def with_parameters(model: Any, parameters: dict[str, Any]) -> Any:
+def with_parameters(model: Any, parameters: Keywords) -> Any:
     """A scikit-learn model is changed in place, as is its custom. A River model is rebuilt."""
     if not _is_river(model):
         return model.set_params(**parameters)

@@ -1,19 +1,21 @@
 """The form in which a scikit-learn member takes its features."""
 
-import functools
+import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
 from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, compact
-from skhedge._inputs.schema import Schema, is_number, template_of, texts_in
+from skhedge._inputs.schema import Schema, is_number, strangers, template_of, texts_in
 from skhedge._members.boosters import (
     BOOSTERS,
     are_made_up,
@@ -22,7 +24,9 @@ from skhedge._members.boosters import (
     trained_names,
 )
 from skhedge._members.steps import is_fitted, parts_of, steps_of
+from skhedge._typing import Stored
 
+_WIDE = 2**12  # columns, from which a dense row costs more than a sparse one
 _REFUSED, _PASSED, _FILLED = range(3)  # what becomes of a NaN, the worst first
 
 
@@ -35,7 +39,10 @@ class Layout:
         self.template: Any = None  # the first frame that it met, without rows
         self.texts: set[Any] = set()  # the keys of dict rows that have held no number
         self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
+        self.is_strict = False  # whether all other columns are expected in every row
+        self.is_float32 = False  # whether the first array that it met was
         self._unused: set[Any] | None = None  # the keys of its first rows that it does not read
+        self._numbers: dict[Any, float] = {}  # by column, what stands in for a missing number
         self._model = model
         self._warn_once = warn_once
         self._schema: Schema | None = None
@@ -53,27 +60,27 @@ class Layout:
         """Without `keep`, these rows fix nothing."""
         if self._takes_dicts:
             return rows.records
+        if not keep:
+            return copy.copy(self).features(rows)
         texts = self.texts | _texts_of(rows)
-        columns, framed = (
-            self._choose(rows, texts) if self.columns is None else (self.columns, self.framed)
-        )
-        if not rows.has_all(columns):
+        columns = self.columns
+        if columns is None:
+            columns = self._start(rows, texts)
+        by_position = rows.schemaless and isinstance(columns, range)
+        if not (by_position or rows.has_all(columns)):
             columns = self._as_the_user_spells(columns, rows)
         template = self.template
         schema = self._schema
-        if template is None and framed and isinstance(rows, FrameRows):
+        if template is None and self.framed and isinstance(rows, FrameRows):
             template = template_of(rows.data)
             schema = None
         if schema is None or columns != schema.columns or texts != self.texts:
-            schema = self._schema_for(columns, framed, template, texts, rows)
+            schema = self._schema_for(columns, template, texts)
         table = rows.table(schema)
-        if keep:
-            self.framed = framed
-            self.template = template
-            self.texts = texts
-            self.optional = schema.optional
-            self._schema = schema
-            self.columns = columns  # last, since it says that the others are fixed
+        self.template = template
+        self.texts = texts
+        self._schema = schema
+        self.columns = columns  # last, since it says that the others are fixed
         return table
 
     def check_new_keys(self, rows: Rows) -> None:
@@ -81,7 +88,7 @@ class Layout:
         picks = getattr(self._reader, "remainder", None) == "drop"  # its columns by itself
         if not rows.schemaless or self.columns is None or picks:
             return
-        unused = rows.key_set.difference(self.columns)
+        unused = strangers(rows.key_set, self.columns)
         if self._unused is None:
             self._unused = unused
         elif new := unused - self._unused:
@@ -93,35 +100,82 @@ class Layout:
                 "FeatureHasher, or wrap it in skhedge.Refit.",
             )
 
-    def export(self) -> dict[str, Any]:
-        unused = None if self._unused is None else frozenset(self._unused)
-        seen = {"texts": list(self.texts), "optional": list(self.optional), "unused": unused}
-        return {"columns": self.columns, "framed": self.framed, "template": self.template, **seen}
+    def export(self) -> Stored:
+        return {
+            "columns": self.columns,
+            "framed": self.framed,
+            "template": self.template,
+            "texts": list(self.texts),
+            "optional": list(self.optional),
+            "unused": None if self._unused is None else frozenset(self._unused),
+            "is_strict": self.is_strict,
+            "is_float32": self.is_float32,
+        }
 
-    def restore(self, stored: dict[str, Any]) -> None:
+    def restore(self, stored: Stored) -> None:
         self.columns = compact(stored["columns"])
         self.framed = stored["framed"]
-        self._unused = stored.get("unused")
         self.template = stored.get("template")
         self.texts = set(stored.get("texts", ()))
         self.optional = frozenset(stored.get("optional", ()))
+        self._unused = stored.get("unused")
+        self.is_strict = bool(stored.get("is_strict", self.framed))
+        self.is_float32 = stored.get("is_float32", False)
 
-    def _schema_for(
-        self, columns: Sequence[Any], framed: bool, template: Any, texts: set[Any], rows: Rows
-    ) -> Schema:
-        """The one place that decides what stands in for a missing key: NaN for text or for a
-        model that takes it, and otherwise 0, as River reads an absent feature."""
-        texts = texts | texts_in(template) | encoded_texts(self._model)
-        if template is None and framed and self._library in BOOSTERS and is_fitted(self._reader):
+    def _start(self, rows: Rows, texts: set[Any]) -> Sequence[Any]:
+        """Take note of its first rows, and give the columns."""
+        columns, self.framed = self._choose(rows, texts)
+        # One dict does not tell which keys come and go, and an array's zeros may be left out.
+        self.is_strict = (self.framed or len(rows) > 1) and not are_positions(columns)
+        self.is_float32 = _is_float32(rows.data)
+        if isinstance(rows, RecordRows):
+            self.optional = frozenset(
+                key for key in rows.keys if any(key not in x for x in rows.data)
+            )
+        return columns
+
+    def _schema_for(self, columns: Sequence[Any], template: Any, texts: set[Any]) -> Schema:
+        model = self._model
+        texts = texts | texts_in(template) | encoded_texts(model)
+        is_booster = self._library in BOOSTERS
+        if template is None and self.framed and is_booster and is_fitted(self._reader):
             dtypes = trained_dtypes(self._reader, list(columns), texts)
             template = pd.DataFrame({name: pd.Series(dtype=each) for name, each in dtypes.items()})
             texts |= dtypes.keys()
+        is_wide = isinstance(columns, range) and len(columns) >= _WIDE and not self.framed
+        return Schema(
+            columns,
+            self.framed,
+            partial(self._stand_ins, columns, texts),
+            template,
+            frozenset(texts),
+            self.optional,
+            np.float32 if self.is_float32 or _computes_in_float32(model) else float,
+            is_wide and get_tags(model).input_tags.sparse,
+        )
+
+    def _stand_ins(self, columns: Sequence[Any], texts: set[Any], absent: set[Any]) -> Any:
+        """The one place that decides what stands in for a missing key: NaN for text or for a
+        model that takes it, and otherwise 0, as River reads an absent feature."""
         no_text = "" if self._library == "catboost" else np.nan  # it refuses NaN as a category
-        absent = _StandIns(self._model, columns, texts, no_text)
-        optional = self.optional
-        if self.columns is None and isinstance(rows, RecordRows) and len(rows) > 1:
-            optional = frozenset(key for key in rows.keys if any(key not in x for x in rows.data))
-        return Schema(columns, framed, absent, template, frozenset(texts), optional)
+        stand_ins = {name: no_text if name in texts else self._number(name) for name in absent}
+        if self.is_strict:
+            lacks_all = len(absent) == len(columns)
+            lost = [name for name in absent - self.optional if lacks_all or stand_ins[name] == 0]
+            if lost:
+                self._warn_once(
+                    "features",
+                    f"was trained on the features {sorted(lost, key=str)[:5]}, but x lacks them. "
+                    "It gets 0 for a missing number, or NaN if it takes that. Pass them, or make "
+                    "it a pipeline that starts with an imputer.",
+                )
+        return stand_ins
+
+    def _number(self, name: Any) -> float:
+        name = name if isinstance(name, str) else 0  # only a name can set a column apart
+        if name not in self._numbers:
+            self._numbers[name] = 0.0 if _fate(self._model, name) == _REFUSED else np.nan
+        return self._numbers[name]
 
     def _choose(self, rows: Rows, texts: set[Any]) -> tuple[Sequence[Any], bool]:
         names = trained_names(self._first) or trained_names(self._reader)
@@ -158,40 +212,19 @@ class Layout:
             whole = not rows.schemaless and len(rows.keys) == len(columns)
             if unknown_library and whole and not rows.key_set.issuperset(columns):
                 return rows.keys
-        if (
-            self.columns is None
-            and rows.schemaless
-            and rows.keys
-            and rows.key_set.isdisjoint(columns)
-        ):
-            self._warn_once(
-                "features",
-                f"was trained on the features {list(columns[:5])}, but x has none of them, only "
-                f"{rows.keys[:5]}. It takes them all as missing.",
-            )
         return columns
 
 
-class _StandIns:
-    """It works them out when a dict row first needs them, since that takes time per column."""
+def _computes_in_float32(model: Any) -> bool:
+    """Whether it shows so by itself: a network does, and a model whose fitted arrays are such."""
+    return any(
+        library_of(part) == "skorch" or any(map(_is_float32, vars(part).values()))
+        for part in parts_of(model)
+    )
 
-    def __init__(self, model: Any, columns: Sequence[Any], texts: set[Any], no_text: Any) -> None:
-        self._model = model
-        self._columns = columns
-        self._texts = texts
-        self._no_text = no_text
-        self._found: list[Any] = []
 
-    def __call__(self) -> list[Any]:
-        if not self._found:
-            number = functools.cache(lambda name: np.nan if takes_nan(self._model, name) else 0.0)
-            self._found = [
-                self._no_text
-                if name in self._texts
-                else number(name if isinstance(name, str) else 0)
-                for name in self._columns  # only a name can part one column's fate from another's
-            ]
-        return self._found
+def _is_float32(value: Any) -> bool:
+    return (isinstance(value, np.ndarray) or sparse.issparse(value)) and value.dtype == np.float32
 
 
 def _texts_of(rows: Rows) -> set[Any]:
@@ -202,10 +235,6 @@ def _texts_of(rows: Rows) -> set[Any]:
 
 def _bare(name: Any) -> str:
     return re.sub(r"\W", "_", str(name)).casefold()
-
-
-def takes_nan(model: Any, column: Any) -> bool:
-    return _fate(model, column) != _REFUSED
 
 
 def encoded_texts(model: Any) -> set[Any]:

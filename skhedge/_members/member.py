@@ -5,7 +5,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Mapping, Sequence
-from itertools import filterfalse
+from itertools import chain
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from sklearn.utils import indexable
 
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import RecordRows, Rows
+from skhedge._typing import Keywords, Stored
 
 KEY = "key"  # among a row's keywords, the one that is for ensembles inside others
 
@@ -51,7 +52,7 @@ class Batch(NamedTuple):
             routed=routed,
         )
 
-    def routed_to(self, member: "Member") -> dict[str, Any]:
+    def routed_to(self, member: "Member") -> Keywords:
         return self.routed.get(member.name, {})
 
 
@@ -68,6 +69,8 @@ class Member(ABC):
     checks_input_only = False  # for NaN, as opposed to what its own steps make of the input
     pairwise = False  # whether column j of its features is a kernel with training row j
     may_change_input = True  # in place, so that it must be given copies
+    takes_plain_rows = False  # whether `model.learn_one(x, y)` is all for a number or a boolean
+    came_trained: bool
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         self.name = name
@@ -97,13 +100,11 @@ class Member(ABC):
             return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
         return None if forecast is None else forecast[0]
 
-    def learn_one(
-        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
-    ) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         rows = RecordRows([x], [params.get(KEY)])
         self.learn(Batch(rows, np.array([y]), None if w == 1 else np.array([w]), classes))
 
-    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+    def keywords(self, method: str, params: Keywords) -> Keywords:
         """Those of River's keywords that its "learn" or "predict" method for one row takes."""
         return {KEY: params[KEY]} if KEY in params and self.takes_key else {}
 
@@ -111,7 +112,7 @@ class Member(ABC):
     def takes_key(self) -> bool:
         return self.inner is not None and self.inner._takes(KEY)
 
-    def key_of(self, rows: Rows) -> dict[str, Any]:
+    def key_of(self, rows: Rows) -> Keywords:
         """The rows' keys as a keyword, if an ensemble inside has a use for them."""
         return {KEY: rows.row_keys} if rows.row_keys and self.takes_key else {}
 
@@ -145,19 +146,11 @@ class Member(ABC):
         if self.inner is self.model or (self.inner is not None and keyed):
             self.inner._dismiss(rows)
 
-    def take_over_from(self, draft: "Member") -> None:
-        """Keep what a copy of this member, which has only ever predicted, has said."""
-        self.warned = draft.warned
-        if self.inner is not None and draft.inner is not None:
-            self.inner._ledger = draft.inner._ledger
-            if hasattr(draft.inner, "_draft"):
-                self.inner._draft = draft.inner._draft
-
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         """What the adapter knows beyond the model."""
         return {}
 
-    def restore(self, stored: dict[str, Any]) -> None:  # noqa: B027
+    def restore(self, stored: Stored) -> None:  # noqa: B027
         """Take back what `export` gave."""
 
     def warn_once(self, topic: str, message: str) -> None:
@@ -234,9 +227,7 @@ class Classes:
         River's binary models name False and True whatever the user's labels are. So these two are
         never kept, and count only while the user's labels may be such.
         """
-        new = list(filterfalse(self.column.__contains__, named))
-        if not new:
-            return self, self
+        new = [label for label in named if label not in self.column]
         kept = self.including(label for label in new if not isinstance(label, bool))
         if not kept.column.keys() <= {False, True}:
             return kept, kept
@@ -259,8 +250,11 @@ class Classes:
                         probabilities[:, self.column[label], member] = values
         return probabilities
 
-    def align_one(self, forecasts: Sequence[dict[Any, float] | None]) -> list[float]:
-        """One row of the same, laid flat."""
-        dicts = [forecast or {} for forecast in forecasts]
-        flat = [forecast.get(label, 0.0) for label in self.labels for forecast in dicts]
-        return flat or [0.0] * len(dicts)
+    def align_one(self, forecasts: list[Any]) -> tuple["Classes", "Classes", list[float]]:
+        """`with_named` for one row's dicts of probabilities, and that row of `align`, laid flat."""
+        kept = playing = self
+        dicts = [each or {} for each in forecasts] if None in forecasts else forecasts
+        if not self.column.keys() >= set().union(*dicts):
+            kept, playing = self.with_named(chain(*dicts))
+        flat = [forecast.get(label, 0.0) for label in playing.labels for forecast in dicts]
+        return kept, playing, flat or [0.0] * len(dicts)

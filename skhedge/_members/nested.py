@@ -8,6 +8,7 @@ from skhedge._members.boosters import fresh_copy
 from skhedge._members.member import KEY, Batch, Forecast, Member, Probabilities
 from skhedge._members.sklearn import check_threshold
 from skhedge._members.steps import is_fitted
+from skhedge._typing import Keywords
 
 
 class NestedMember(Member):
@@ -15,14 +16,16 @@ class NestedMember(Member):
 
     _trained = False
 
+    @property
+    def came_trained(self) -> bool:  # type: ignore[override]
+        return self._is_trained()
+
     def predict_one(self, x: Any, **params: Any) -> Any:
         if not self._is_trained():
             return None
         return self.model.predict_proba_one(x) if self.classifies else self.model.predict_one(x)
 
-    def learn_one(
-        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
-    ) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         self.model.learn_one(x, y, w, **self.keywords("learn", params))
 
     def predict(self, rows: Rows) -> Forecast:
@@ -67,9 +70,7 @@ class OwnMember(NestedMember):
             return self.model._answer_one(x, params.pop(KEY, None), params, "proba")
         return None
 
-    def learn_one(
-        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
-    ) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         before = self.model._failures
         super().learn_one(x, y, w, classes, params)
         self.errors += self.model._failures - before
@@ -88,7 +89,7 @@ class OwnMember(NestedMember):
         self.model._learn(self._checked(batch.rows), batch.y, classes, batch.weights, batch.served)
         self.errors += self.model._failures - before
 
-    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+    def keywords(self, method: str, params: Keywords) -> Keywords:
         return {name: value for name, value in params.items() if self.model._takes(name)}
 
     def takes_weights(self, fitting: bool) -> bool:

@@ -9,6 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 
 from skhedge._members.steps import parts_of, steps_of
+from skhedge._typing import Keywords
 
 _WEIGHTS = "sample_weight"
 
@@ -35,7 +36,7 @@ def requests_weights(model: Any) -> bool:
     return routing_is_on() and bool(routing_of(model).consumes("fit", [_WEIGHTS]))
 
 
-def fit_keywords(model: Any, weights: Any, routed: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+def fit_keywords(model: Any, weights: Any, routed: Keywords) -> tuple[dict[str, Any], bool]:
     """The keywords for its `fit`, and whether that call needs metadata routing.
 
     Weights go where the model requests them. Its last step gets them unless it has declined.

@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
+import joblib
 import numpy as np
 from river import active, compat, compose, ensemble
 from river import base as river_base
 
 from skhedge._foreign import learns_many_classes, wrapped_model
-from skhedge._inputs.rows import Rows, own_copy
+from skhedge._inputs.rows import Rows, is_missing, own_copy
 from skhedge._members.boosters import library_of
 from skhedge._members.member import KEY, Batch, Forecast, Member, tabulate
+from skhedge._typing import Keywords
 
 # They wrap a model, but do not hand it their keywords.
 _DROP_KEYWORDS = (ensemble.SRPClassifier, ensemble.SRPRegressor, active.EntropySampler)
@@ -24,6 +26,8 @@ _HOOKS = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate_
 
 class RiverMember(Member):
     """Batches go in row by row, since River's mini-batch methods learn differently."""
+
+    takes_plain_rows = True
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
@@ -37,6 +41,18 @@ class RiverMember(Member):
             self.predict_one = partial(self._once_it_can, self.predict_one)  # type: ignore[method-assign]
         elif not classifies:  # saves a call per row
             self.predict_one = model.predict_one  # type: ignore[method-assign]
+        elif not (converted or self.may_change_input or _only_votes(model)):
+            self.predict_one = model.predict_proba_one  # type: ignore[method-assign]
+
+    @cached_property
+    def came_trained(self) -> bool:  # type: ignore[override]
+        """River has no sign of it, so its models are compared with a clone. A user's own class
+        may need no training at all."""
+        try:
+            is_fresh = joblib.hash(self.model) == joblib.hash(self.model.clone())
+        except Exception:  # it cannot be pickled, as when it holds a lambda
+            return True
+        return not is_fresh or library_of(self._last) not in ("river", "skhedge")
 
     @property
     def last_step(self) -> Any:
@@ -45,17 +61,13 @@ class RiverMember(Member):
     def predict_one(self, x: Any, **params: Any) -> Any:
         return self.model.predict_one(x, **params)
 
-    def learn_one(
-        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
-    ) -> None:
-        if w == 1 and not params:
-            self.model.learn_one(x, y)
-        else:
-            self.model.learn_one(
-                x, y, **self.keywords("learn", params), **{"w": w} if w != 1 else {}
-            )
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
+        keywords = self.keywords("learn", params) if params else {}
+        if w != 1:
+            keywords["w"] = w
+        self.model.learn_one(x, y, **keywords)
 
-    def keywords(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+    def keywords(self, method: str, params: Keywords) -> Keywords:
         full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
         for name in params:
             if (full, name) not in self._takes:
@@ -84,8 +96,13 @@ class RiverMember(Member):
     def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, dict[str, Any]]]:
         """A copy of each row, and its keywords."""
         keys = self.key_of(rows).get(KEY)
-        for position, x in enumerate(rows.records):
-            yield own_copy(x), {KEY: keys[position]} if keys else {}
+        texts = rows.text_columns
+        for position, record in enumerate(rows.records):
+            x = own_copy(record)
+            for name in texts:  # pandas has NaN for missing text, but River's imputers want None
+                if is_missing(x[name]):
+                    x[name] = None
+            yield x, {KEY: keys[position]} if keys else {}
 
     def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
         return None if self._last._sits_out else predict(x, **params)
@@ -100,15 +117,12 @@ class RiverClassifierMember(RiverMember):
         if self._votes:
             return {self.model.predict_one(x, **params): 1.0}
         try:
-            ask = self.model.predict_proba_one
-            answer = ask(x, **params) if params else ask(x)
+            answer = self.model.predict_proba_one(x, **params)
         except NotImplementedError:
             return {self.model.predict_one(x, **params): 1.0}
         return answer[0] if type(answer) is tuple else answer  # an active learner asks for a label
 
-    def learn_one(
-        self, x: Any, y: Any, w: float, classes: Sequence[Any], params: dict[str, Any]
-    ) -> None:
+    def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         if y not in (False, True) and self._is_binary(x):
             self.warn_of_unknown_class(
                 y,
@@ -116,8 +130,6 @@ class RiverClassifierMember(RiverMember):
                 "It sits out unless False or True is among the labels. Use those two, or wrap it "
                 "in river.multiclass.OneVsRestClassifier.",
             )
-        elif w == 1 and not params:  # saves a call per row
-            self.model.learn_one(x, y)
         else:
             super().learn_one(x, y, w, classes, params)
 
@@ -127,6 +139,10 @@ class RiverClassifierMember(RiverMember):
             return False
         labels = self.predict_one(own_copy(x)) or ()
         return len(labels) == 2 and all(isinstance(label, bool) for label in labels)
+
+
+def _only_votes(model: Any) -> bool:
+    return type(model).predict_proba_one is river_base.Classifier.predict_proba_one
 
 
 def last_river_step(model: Any) -> Any:
@@ -178,10 +194,9 @@ def quick_copy(value: Any, memo: dict[int, Any]) -> Any:
     if id(value) not in memo and _is_plain(value):
         twin = memo[id(value)] = object.__new__(type(value))
         for name, attribute in vars(value).items():
-            for step in (
-                attribute.values() if name == "steps" and isinstance(attribute, dict) else ()
-            ):
-                quick_copy(step, memo)
+            if name == "steps" and isinstance(attribute, dict):
+                for step in attribute.values():
+                    quick_copy(step, memo)
             object.__setattr__(twin, name, quick_copy(attribute, memo))
     return copy.deepcopy(value, memo)
 

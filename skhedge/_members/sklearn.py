@@ -24,13 +24,14 @@ from skhedge._members.steps import (
     resamples,
     steps_of,
 )
+from skhedge._typing import Keywords, Stored
 
 
 class SklearnMember(Member):
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
         # As for a Pipeline, the last step decides: a transformer may show no sign of its fitting.
-        self._trained = is_fitted(self._steps()[-1])
+        self._trained = self.came_trained = is_fitted(self.last_step)
         self.layout = Layout(model, self.warn_once)
         self.may_change_input = may_change_input(model)
         self.checks_input_only = len(parts_of(model)) == 1
@@ -92,24 +93,24 @@ class SklearnMember(Member):
             "pass the member already fitted."
         )
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         return {"trained": self._trained, **self.layout.export()}
 
-    def restore(self, stored: dict[str, Any]) -> None:
+    def restore(self, stored: Stored) -> None:
         self._trained = stored["trained"]
         self.layout.restore(stored)
 
-    def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: dict[str, Any]) -> None:
+    def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: Keywords) -> None:
         X, y, weights = self.private((X, y, weights))
         keywords, routes = fit_keywords(self.model, weights, routed)
         with config_context(enable_metadata_routing=routes):
             self.model.fit(X, y, **keywords)
 
-    def _predict(self, X: Any, key: dict[str, Any]) -> Forecast:
+    def _predict(self, X: Any, key: Keywords) -> Forecast:
         return np.asarray(self.model.predict(X, **key), dtype=float).reshape(_length(X))
 
     def _learn(self, X: Any, batch: Batch) -> None:
-        extra: dict[str, Any] = {}
+        extra: Keywords = {}
         if self.inner is not None:
             extra = {"served": batch.served, **self.key_of(batch.rows)}
         self._partial_fit(self.model, X, batch.y, batch.weights, **extra)

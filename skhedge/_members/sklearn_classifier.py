@@ -14,6 +14,7 @@ from skhedge._members.boosters import fresh_copy, library_of
 from skhedge._members.member import Batch, Classes, Forecast, Probabilities, tabulate
 from skhedge._members.sklearn import SklearnMember
 from skhedge._members.steps import parts_of
+from skhedge._typing import Keywords, Stored
 
 # A class that first appears within this many rows costs the member nothing.
 _BACKLOG_ROWS = 200
@@ -55,10 +56,10 @@ class SklearnClassifierMember(SklearnMember):
         votes = super().decide(rows)
         return votes if self._coded is None else Classes(self._coded).array()[votes.astype(int)]
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         return super().export() | {"backlog": list(self._backlog), "coded": self._coded}
 
-    def restore(self, stored: dict[str, Any]) -> None:
+    def restore(self, stored: Stored) -> None:
         super().restore(stored)
         self._backlog = list(stored["backlog"])
         self._coded = stored.get("coded")
@@ -75,7 +76,7 @@ class SklearnClassifierMember(SklearnMember):
         column = Classes(self._coded).column
         return np.array([column[label] for label in y.tolist()])
 
-    def _predict(self, X: Any, key: dict[str, Any]) -> Forecast:
+    def _predict(self, X: Any, key: Keywords) -> Forecast:
         with np.errstate(all="ignore"):  # a model of one row may divide by zero; it then sits out
             if hasattr(self.model, "predict_proba"):
                 values = np.asarray(self.model.predict_proba(X, **key), dtype=float)
@@ -168,8 +169,8 @@ def are_codes(labels: Sequence[Any]) -> bool:
 
 
 def with_eval_sets(
-    routed: dict[str, Any], classes: Sequence[Any], labels: Sequence[Any], coded: bool
-) -> dict[str, Any]:
+    routed: Keywords, classes: Sequence[Any], labels: Sequence[Any], coded: bool
+) -> Keywords:
     """A booster's validation rows, for training on `labels`, which may be fewer than `classes`."""
     sets = routed.get("eval_set")
     if not isinstance(sets, list) or not (coded or len(labels) < len(classes)):

@@ -17,8 +17,8 @@ from skhedge._estimator.dual import (
     for_classifiers,
 )
 from skhedge._inputs.checks import (
-    check_one,
     check_some_weight,
+    checked_outcome,
     checked_targets,
     checked_weights,
     count,
@@ -28,6 +28,7 @@ from skhedge._members.kinds import adapt, task_of, unrecognised_hint
 from skhedge._refit.refitted import NAME, Refitted
 from skhedge._refit.window import Window
 from skhedge._storage.format import public
+from skhedge._typing import Keywords, Stored
 
 
 @public("skhedge")
@@ -117,7 +118,7 @@ class Refit(Wrapper):
         $x $outcome
         """
         x = self._checked_row(x)
-        check_one(y, w, self._classifies)
+        y, w = checked_outcome(y, w, self._classifies)
         learned = self._learned or self._new_state()
         rows = RecordRows([x])
         if w > 0:
@@ -175,7 +176,7 @@ class Refit(Wrapper):
     def _failures(self) -> int:  # type: ignore[override]
         return 0 if self._learned is None else int(self._learned.failures)
 
-    def _answer_one(self, x: Any, key: Any, params: dict[str, Any], method: str) -> Any:
+    def _answer_one(self, x: Any, key: Any, params: Keywords, method: str) -> Any:
         x = self._checked_row(x)
         if self._sits_out:
             return {} if self._classifies else math.nan
@@ -252,7 +253,7 @@ class Refit(Wrapper):
     def _takes(self, keyword: str) -> bool:
         return keyword == "w" and adapt(NAME, self.estimator).takes_weights(fitting=True)
 
-    def _restored(self, stored: dict[str, Any]) -> Refitted:
+    def _restored(self, stored: Stored) -> Refitted:
         return Refitted.restored(stored)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -271,7 +272,7 @@ class Refit(Wrapper):
         return tags
 
     @classmethod
-    def _example_arguments(cls) -> dict[str, Any]:
+    def _example_arguments(cls) -> Keywords:
         return {
             "estimator": GaussianNB() if cls._classifies else Ridge(),
             "every": 20,

@@ -11,6 +11,7 @@ from skhedge._members.kinds import adapt
 from skhedge._members.member import Batch, Classes, Member
 from skhedge._members.sklearn import SklearnMember
 from skhedge._refit.window import Window
+from skhedge._typing import Stored
 
 NAME = "estimator"
 
@@ -69,7 +70,7 @@ class Refitted:
                     f"{then}, and tries again."
                 )
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         member = self.member and {"model": self.member.model, **self.member.export()}
         return {
             "window": self.window.export(),
@@ -82,7 +83,7 @@ class Refitted:
         }
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Self:
+    def restored(cls, stored: Stored) -> Self:
         self = cls(Window.restored(stored["window"]))
         if stored["member"] is not None:
             self.member = adapt(NAME, stored["member"]["model"])

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, compact
 from skhedge._inputs.schema import template_of, with_dtypes
+from skhedge._typing import Stored
 
 _PLAIN = {float, int, str, bool}
 
@@ -56,7 +57,7 @@ class Window:
             return whole, y, weights
         return RecordRows([record for rows in parts for record in _records(rows)]), y, weights
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Stored:
         self._trim()
         chunks = [
             {
@@ -70,7 +71,7 @@ class Window:
         return {"length": self.length, "template": self.template, "chunks": chunks}
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Self:
+    def restored(cls, stored: Stored) -> Self:
         self = cls(stored["length"])
         for chunk in stored["chunks"]:
             X = chunk["X"]

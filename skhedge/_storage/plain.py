@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skhedge._inputs.callers import warn
+from skhedge._typing import Stored
 
 _KIND = "__skhedge__"
 _SIMPLE = {float, int, str, bool, type(None)}
@@ -77,11 +78,11 @@ def revived(value: Any) -> Any:
             return importlib.import_module("polars").read_ipc(io.BytesIO(data))
 
 
-def _tagged(*parts: Any) -> dict[str, Any]:
+def _tagged(*parts: Any) -> Stored:
     return {_KIND: parts}
 
 
-def _plain_column(column: pd.Series) -> dict[str, Any]:
+def _plain_column(column: pd.Series) -> Stored:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         categories = _plain_column(pd.Series(dtype.categories, dtype=dtype.categories.dtype))
@@ -93,8 +94,8 @@ def _plain_column(column: pd.Series) -> dict[str, Any]:
     if isinstance(dtype, np.dtype):
         return {"cells": plain(column.to_numpy()), "dtype": str(dtype)}
     if isinstance(dtype, pd.DatetimeTZDtype):
-        stored = {"cells": column.dt.tz_convert(None).to_numpy(), "zone": str(dtype.tz)}
-        fits = (zone := _zone(stored["zone"])) is not None and _is_same_zone(column, zone)
+        stored = {"cells": column.dt.tz_convert(None).to_numpy(), "zone": _zone_name(dtype.tz)}
+        fits = _zone(stored["zone"]) is not None
     else:
         cells = column.astype(str) if isinstance(dtype, pd.PeriodDtype) else column
         name = repr(dtype) if repr(dtype).startswith("string[") else str(dtype)
@@ -107,14 +108,17 @@ def _plain_column(column: pd.Series) -> dict[str, Any]:
     return stored if fits else {"cells": column.array, "dtype": dtype}
 
 
-def _is_same_zone(times: pd.Series, zone: Any) -> bool:
-    return bool(times.dt.tz_convert(zone).dt.tz_localize(None).equals(times.dt.tz_localize(None)))
+def _zone_name(zone: Any) -> str:
+    """A fixed offset prints as its name alone, which may be that of a zone with summer time."""
+    if isinstance(zone, datetime.timezone) and zone is not datetime.UTC:
+        return f"tzoffset('{zone}', {zone.utcoffset(None).total_seconds()})"
+    return str(zone)
 
 
 def _zone(name: str) -> Any:
     """The time zone that prints so, or None. dateutil's print as the call that made them."""
-    if offset := re.fullmatch(r"tzoffset\(.*, (-?[\d.]+)\)", name):
-        return datetime.timezone(datetime.timedelta(seconds=float(offset[1])))
+    if offset := re.fullmatch(r"tzoffset\('?(.*?)'?, (-?[\d.]+)\)", name):
+        return datetime.timezone(datetime.timedelta(seconds=float(offset[2])), offset[1])
     if file := re.fullmatch(r"tzfile\('(?:.*zoneinfo[^/]*/)?(.+)'\)", name):
         name = f"dateutil/{file[1]}"
     try:
@@ -123,7 +127,7 @@ def _zone(name: str) -> Any:
         return None
 
 
-def _column(stored: dict[str, Any]) -> pd.Series:
+def _column(stored: Stored) -> pd.Series:
     if "codes" in stored:
         categories = _column(stored["categories"])
         categories = pd.Index(categories, dtype=categories.dtype)
@@ -135,7 +139,7 @@ def _column(stored: dict[str, Any]) -> pd.Series:
     return pd.Series(revived(stored["cells"]), dtype=stored["dtype"])
 
 
-def _plain_index(index: pd.Index) -> dict[str, Any]:
+def _plain_index(index: pd.Index) -> Stored:
     levels = (index.get_level_values(level) for level in range(index.nlevels))
     return {
         "levels": [_plain_column(pd.Series(each, dtype=each.dtype)) for each in levels],
@@ -143,7 +147,7 @@ def _plain_index(index: pd.Index) -> dict[str, Any]:
     }
 
 
-def _index(stored: dict[str, Any]) -> pd.Index:
+def _index(stored: Stored) -> pd.Index:
     levels = [_column(each) for each in stored["levels"]]
     names = revived(stored["names"])
     if len(levels) > 1:

@@ -70,7 +70,8 @@ def test_a_member_that_raises_midway(broken, batch):
     with pytest.warns(UserWarning, match="'frail' raised RuntimeError: boom") as caught:
         [(lenient.predict_one({0: 0}), learn(lenient)) for _ in range(3)]
     assert len(caught) == 1
-    assert lenient.summary()["errors"].tolist() == [0, 3]
+    asked_twice = batch and broken == "predict"  # a row's answer is not reused for a batch
+    assert lenient.summary()["errors"].tolist() == [0, 6 if asked_twice else 3]
     assert lenient.summary()["rounds_sat_out"].tolist() == [0, 3 * (broken == "predict")]
 
 

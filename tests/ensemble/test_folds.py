@@ -1,5 +1,7 @@
 """The splits from which `fit` takes out-of-sample predictions."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -50,8 +52,8 @@ def test_rows_sorted_by_class(load):
 
 
 @pytest.mark.parametrize("rows", [2, 3, 4, 7])
-@pytest.mark.filterwarnings("ignore:fit scored")
 def test_fit_on_very_few_rows(rows):
+    warnings.filterwarnings("ignore", "fit scored")
     X, y = np.arange(rows)[:, None], np.arange(rows) * 2 // rows
     model = FlipFlopEnsemble([LogisticRegression(), KNeighborsClassifier(2)]).fit(X, y)
     assert_allclose(model.predict_proba(X).sum(axis=1), 1)

@@ -1,6 +1,7 @@
 """The ensembles and the combiner among scikit-learn's and River's own tools."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,6 @@ ORDER_MATTERS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "model",
     [
@@ -64,8 +64,8 @@ ORDER_MATTERS = {
     ],
     ids=["incremental regressors", "incremental classifiers", "regressors", "classifiers", "table"],
 )
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_scikit_learns_checks(model):
+    warnings.simplefilter("ignore")
     results = check_estimator(model, expected_failed_checks=ORDER_MATTERS, on_fail=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
     assert len(results) > 45
@@ -133,17 +133,25 @@ def test_metadata_routing(rng):
     X, y = regression(rng)
     weights, split = rng.random(200), [(np.arange(100), np.arange(100, 200))]
     model = AdaHedgeEnsemble([make_pipeline(StandardScaler(), Ridge(30)), Ridge(50)])
-    expected = clone(model).fit(X[:100], y[:100], weights[:100]).predict(X)
+    expected = clone(model).fit(X[:100], y[:100], weights[:100])
     with sklearn.config_context(enable_metadata_routing=True):
-        for each in (model, clone(model).set_fit_request(sample_weight=True)):
+        # From scikit-learn 1.10, a scaler requests weights by itself.
+        model.estimators[0][0].set_fit_request(sample_weight=False)
+        for each, scoring_weights in [
+            (model, None),
+            (clone(model).set_fit_request(sample_weight=True), None),
+            (clone(model).set_score_request(sample_weight=True), weights[100:]),
+        ]:
             params = {"sample_weight": weights}
             result = cross_validate(each, X, y, cv=split, params=params, return_estimator=True)
-            assert_allclose(result["estimator"][0].predict(X), expected)
+            assert_allclose(result["estimator"][0].predict(X), expected.predict(X))
+            assert_allclose(result["test_score"], expected.score(X[100:], y[100:], scoring_weights))
 
 
 @pytest.mark.parametrize("delay", [None, 20])
-@pytest.mark.filterwarnings("ignore:Labels are coming late")
 def test_progressive_validation(delay):
+    warnings.filterwarnings("ignore", "Labels are coming late")
+
     def score(dataset, members, metric):
         model = preprocessing.StandardScaler() | FlipFlopEnsemble(members)
         return evaluate.progressive_val_score(dataset, model, metric, delay=delay).get()
@@ -170,6 +178,7 @@ NAMES = ["z", "a", "m"]
 
 
 def test_the_two_styles_mix(rng):
+    warnings.filterwarnings("ignore", "Rows are coming again")
     X, y = regression(rng)
     frame, rows = pd.DataFrame(X, columns=NAMES), dicts(X, NAMES)
     from_frame, from_dicts = AdaHedgeEnsemble(mixed()).fit(frame, y), AdaHedgeEnsemble(mixed())
@@ -199,8 +208,8 @@ def test_names_and_positions_are_never_confused(rng):
         assert_allclose(model.predict(X), model.predict(frame))
 
 
-@pytest.mark.filterwarnings("ignore:.*fixed list of features")
 def test_rivers_batch_methods_keep_the_frame_type(rng):
+    warnings.filterwarnings("ignore", ".*(fixed list of features|x lacks them|coming again)")
     X, y = classification(rng)
     frame = pd.DataFrame(X, columns=NAMES, index=np.arange(200) + 7)
     model = FlipFlopEnsemble([sgd_classifier(), *river_classifiers()])

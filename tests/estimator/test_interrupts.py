@@ -3,6 +3,7 @@
 import copy
 import pickle
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -117,7 +118,9 @@ def check_usable(model):
 
 
 @pytest.mark.parametrize(("make", "call"), CASES.values(), ids=CASES)
-def test_an_interrupt_at_each_line(make, call):
+def test_an_interrupt_at_each_line(make, call, monkeypatch):
+    # Unlike a signal, a tracer can raise between a `with` block and its exit, and keep the lock.
+    monkeypatch.setattr("skhedge._estimator.pending.Pending._lock", threading.RLock())
     model = make()
     call(copy.deepcopy(model))  # compiles
     lines = traced(call, copy.deepcopy(model))

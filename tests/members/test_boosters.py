@@ -1,6 +1,7 @@
 """Missing values and categories, for boosters and for encoders."""
 
 import copy
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,8 @@ def test_a_missing_number_is_nan_only_if_every_step_takes_it(steps, stand_in, rn
     alone = make_pipeline(*steps).fit(X, X.b)
     expected = alone.predict(pd.DataFrame({"a": [5.0], "b": stand_in}))[0]
     for member in (alone, FrozenEstimator(alone)):
-        assert FlipFlopEnsemble([member]).predict_one({"a": 5.0}) == pytest.approx(expected)
+        with pytest.warns(UserWarning, match=r"\['b'\]") if stand_in == 0 else nullcontext():
+            assert FlipFlopEnsemble([member]).predict_one({"a": 5.0}) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("starts_with_frame", [False, True])

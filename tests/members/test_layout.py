@@ -210,8 +210,8 @@ def test_a_member_that_takes_dicts_gets_them():
     assert stream(model, rows, y)[-4:] == y[-4:]
 
 
-@pytest.mark.filterwarnings("ignore:.*fixed list of features")
 def test_key_order_never_matters_and_features_come_and_go(rng):
+    warnings.filterwarnings("ignore", ".*fixed list of features")
     X, y = regression(rng, 60)
     rows = dicts(X, NAMES)
     for row in rows[5::3]:

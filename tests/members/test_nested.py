@@ -41,5 +41,6 @@ def test_an_ensemble_as_a_member(task, rng):
     inner = AdaHedgeEnsemble(mixed() if task is regression else [sgd_classifier(), GaussianNB()])
     outer = FlipFlopEnsemble([clone(inner)])
     assert stream(outer, dicts(X[:30]), y[:30]) == stream(inner, dicts(X[:30]), y[:30])
+    X, y = task(rng)
     assert_array_equal(outer.partial_fit(X, y).predict(X), inner.partial_fit(X, y).predict(X))
     assert_array_equal(outer.fit(X, y).predict(X), inner.fit(X, y).predict(X))

@@ -38,6 +38,7 @@ def test_scikit_learns_checks(estimator):
 
 @pytest.mark.parametrize("estimator", [Ridge(), DummyClassifier()])
 def test_rivers_checks(estimator):
+    warnings.filterwarnings("ignore", ".*x lacks them")  # one check drops features
     model = Refit(estimator, every=40, window=50)
     assert not model._unit_test_skips()
     checks.check_estimator(model)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skhedge._aggregation.loop import Arrays
+from skhedge._typing import Stored
 from skhedge.rules._learner import regime_names
 
 _NO_TIME = np.datetime64("NaT", "us")
@@ -31,16 +32,25 @@ class History:
     def __init__(self, limit: float) -> None:
         self.limit = limit
         self.rounds = self._end = 0
+        self._epoch: Any = None  # in the latest time zone; unlike a zone, a time can be stored
         self._parts = {
-            "times": np.empty(0, _NO_TIME.dtype),
+            "times": np.empty(0, _NO_TIME.dtype),  # by the local clock
+            "instants": np.empty(0, _NO_TIME.dtype),  # in UTC, where the zone was known
             **{name: np.empty(0) for name in ("regret", "bound", "flop")},
             **{name: np.empty((0, 0)) for name in _BEFORE_JOINING},
         }
 
-    def extend(self, played: Arrays, times: np.ndarray | None) -> None:
+    def extend(self, played: Arrays, times: Any) -> None:
         rows, members = played.weights.shape
+        local = instants = np.full(rows, _NO_TIME)
+        if times is not None:
+            local = times.tz_localize(None)
+            if times.tz is not None:
+                instants = times.tz_convert(None)
+                self._epoch = pd.Timestamp(0, tz=times.tz)
         new = {
-            "times": np.full(rows, _NO_TIME) if times is None else times,
+            "times": local,
+            "instants": instants,
             "regret": played.regrets["regret"],
             "bound": played.regrets["bound"],
             "flop": played.regrets["hedging"],
@@ -73,23 +83,29 @@ class History:
         if has_regimes:
             columns["regime", ""] = regime_names(kept["flop"])
         times = kept["times"]
-        if len(times) and not np.isnat(times).any():
-            return pd.DataFrame(columns, pd.DatetimeIndex(times, name="time"))
-        rounds = pd.RangeIndex(self.rounds - len(times) + 1, self.rounds + 1, name="round")
-        return pd.DataFrame(columns, rounds)
+        if not len(times) or np.isnat(times).any():
+            index = pd.RangeIndex(self.rounds - len(times) + 1, self.rounds + 1, name="round")
+        elif np.isnat(kept["instants"]).any():
+            index = pd.DatetimeIndex(times, name="time")
+        else:
+            index = pd.DatetimeIndex(kept["instants"], name="time", tz="UTC")
+            index = index.tz_convert(self._epoch.tz)
+        return pd.DataFrame(columns, index)
 
-    def export(self, members: int) -> dict[str, Any]:
+    def export(self, members: int) -> Stored:
         kept = {
             name: part[self._first(self._end) : self._end] for name, part in self._parts.items()
         }
         for name in _BEFORE_JOINING:
             kept[name] = _resized(name, kept[name][:, :members], len(kept[name]), members)
-        return {"limit": self.limit, "rounds": self.rounds, **kept}
+        return {"limit": self.limit, "rounds": self.rounds, "epoch": self._epoch, **kept}
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Self:
+    def restored(cls, stored: Stored) -> Self:
         self = cls(stored["limit"])
+        stored = {"instants": np.full(len(stored["times"]), _NO_TIME), "epoch": None} | stored
         self._parts = {name: np.array(stored[name]) for name in self._parts}
+        self._epoch = stored["epoch"]
         self.rounds = stored["rounds"]
         self._end = len(stored["times"])
         return self

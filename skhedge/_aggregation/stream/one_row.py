@@ -1,7 +1,6 @@
 """The quick way to play a single round, without allocations, which cost more than the round."""
 
 import threading
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,9 @@ from skhedge._aggregation.loop import play, stream_steps
 from skhedge._aggregation.round.modes import Mode
 from skhedge._aggregation.round.row import normalise_probabilities
 from skhedge._typing import Floats
+
+# Compiled code is kept here, where River's measure of a model's memory does not reach it.
+_COMPILED: dict[str, Any] = {}
 
 
 class OneRow:
@@ -32,12 +34,12 @@ class OneRow:
         self._issues = steps["issues"]
         self._was_late = False
         self._arguments = state, steps, *arrays
-        self._play: Any = play.unchecked(state.kind, self._arguments)
-        self._normalise: Any = None
+        self._kind = state.kind
+        _COMPILED[state.kind] = play.unchecked(state.kind, self._arguments)
+        self._probabilities = None
         if state.row.classifies:
-            self._normalise = partial(
-                normalise_probabilities.unchecked("", (forecasts,)), forecasts[:1]
-            )
+            self._probabilities = forecasts[:1]
+            _COMPILED["normalise"] = normalise_probabilities.unchecked("", (forecasts,))
         self._lock = threading.RLock()
 
     def predict(self, forecasts: list[Any], whole: bool = False) -> Any:
@@ -47,9 +49,9 @@ class OneRow:
         """
         with self._lock:
             self._forecasts[:] = forecasts
-            if self._normalise:
-                self._normalise()
-            self._play(*self._arguments)
+            if self._probabilities is not None:
+                _COMPILED["normalise"](self._probabilities)
+            _COMPILED[self._kind](*self._arguments)
             if whole:
                 return self._combined.tolist(), self._weights.tolist(), self._block.copy()
             return self._combined.tolist()
@@ -69,10 +71,10 @@ class OneRow:
         self._forecasts[:] = forecasts
         self._outcomes[0] = outcome
         self._sample_weights[0] = weight
-        if self._normalise:
-            self._normalise()
+        if self._probabilities is not None:
+            _COMPILED["normalise"](self._probabilities)
 
     def play(self) -> list[float]:
-        self._play(*self._arguments)
+        _COMPILED[self._kind](*self._arguments)
         weights: list[float] = self._weights.tolist()
         return weights

@@ -13,5 +13,9 @@ def from_4(stored: dict[str, Any]) -> dict[str, Any]:
     if "pending" in stored:
         pending = stored["pending"]
         flags = {"has_issued": bool(pending["predictions"]), "warned": pending["unmatched"] > 0}
-        stored["pending"] = pending | flags
+        waiting = [
+            {name: value for name, value in each.items() if name != "failed"}
+            for each in pending["predictions"]
+        ]
+        stored["pending"] = pending | flags | {"predictions": waiting}
     return stored

@@ -1,6 +1,7 @@
 """Members that come and go."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -126,6 +127,7 @@ def test_the_runner_up_takes_over_from_a_removed_leader(rule, mode, rng):
 
 @pytest.mark.parametrize("prior", [None, [1, 3], {"m0": 1, "m1": 3}])
 def test_arguments_history_and_plots_follow(prior, rng):
+    warnings.filterwarnings("ignore", "Rows are coming again")
     X, y = forecasts(rng, 100)
     given = features(0, 1)
     model = FlipFlopEnsemble(given, prior=prior, history=True).partial_fit(X, y)

@@ -1,0 +1,81 @@
+"""Notices copies of rows that were already learned, on which a member that memorises would win.
+
+Row t is sampled with a chance of about 6 / sqrt(t). Two epochs of any length then have some dozens
+of rows sampled in both, and a long stream costs next to nothing.
+"""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from skhedge._inputs.callers import warn
+from skhedge._inputs.rows import Rows, fingerprint
+
+_GOLDEN = 0.618034  # its multiples spread the gaps between samples evenly
+_SPARSITY = 36  # after n samples the gaps reach n / this
+_SLOTS = 1024
+_PROOF = 8  # different rows that came again
+_MEASURED = 40  # different rows, from which the features' entropy is estimated
+_MARGIN = 4  # nats, by which that must exceed what would let rows repeat by chance
+
+
+class RepeatWatch:
+    def __init__(self, members: int) -> None:
+        # Rows until the next sample. It is infinite if there is nothing to watch for.
+        self.wait: Any = 0 if members > 1 else math.inf
+        self._samples = 0
+        self._seen = np.zeros((_SLOTS, 2), np.int32)  # the hashes of a row and of its outcome
+        self._copies: set[int] = set()
+        self._first_rows: set[Any] = set()
+        self._entropy: float | None = None
+
+    def see(self, rows: Rows, y: np.ndarray) -> None:
+        """Copies within one batch do no harm, since it is scored before it is learned."""
+        positions = []
+        while self.wait < len(y):
+            positions.append(self.wait)
+            self._samples += 1
+            self.wait += 1 + int(self._samples * _GOLDEN % 1 * self._samples / _SPARSITY)
+        self.wait -= len(y)
+        if not positions:
+            return
+        sample = list(map(fingerprint, rows.take(np.array(positions)).records))
+        hashes = np.array([list(map(hash, sample)), list(map(hash, y[positions].tolist()))]).T
+        hashes = hashes.astype(np.int32)
+        slots = hashes[:, 0] % _SLOTS
+        same_row, same_outcome = (self._seen[slots] == hashes).T
+        self._seen[slots] = hashes
+        self._measure(sample)
+        if same_row.any():
+            self._copies.update(hashes[same_row, 0])
+            self._judge(all_agree=same_outcome[same_row].all())
+
+    def _measure(self, sample: list[Any]) -> None:
+        """Sum the entropies of the features. A value that came once stands for many unseen ones."""
+        if self._entropy is not None:
+            return
+        self._first_rows.update(sample[: 2 * _MEASURED])
+        n = len(self._first_rows)
+        if n >= _MEASURED:
+            counts: Counter[Any] = Counter()
+            for row in self._first_rows:
+                counts.update(set(row.split()) if isinstance(row, str) else row)
+            self._entropy = sum((c + (c == 1)) * math.log(n / c) for c in counts.values()) / n
+            self._first_rows = set()
+
+    def _judge(self, all_agree: bool) -> None:
+        """Rows repeat by nature if their outcomes differ, or if the features have few values."""
+        if all_agree and len(self._copies) < _PROOF:
+            return
+        self.wait = math.inf
+        rows = self._samples**2 / (4 * _SPARSITY)
+        if all_agree and (self._entropy or 0) > math.log(rows) + _MARGIN:
+            warn(
+                "Rows are coming again with the same outcome, so the members are scored on rows "
+                "that they have learned, and one that memorises will win. Put an oversampler "
+                "inside each member's pipeline, or pass sample weights. For several epochs, train "
+                "the members first and give the ensemble rows that are new to them. In fit, a cv "
+                "that keeps a row's copies in one fold also helps."
+            )
