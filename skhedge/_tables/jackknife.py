@@ -62,8 +62,8 @@ def _persistence(losses: pd.DataFrame, dates: int) -> float:
     That is one short sample, so it counts less its standard error.
     """
     relative = losses / losses.groupby(level=0).transform("mean")
-    shared = pd.concat([relative.groupby(level=1).mean()], keys=[0])
-    correlation = np.nanmax([0, _autocorrelation(losses), _autocorrelation(shared) - dates**-0.5])
+    shared = _autocorrelation(pd.concat([relative.groupby(level=1).mean()], keys=[0]))
+    correlation = np.nanmax([0, _autocorrelation(losses), shared - (1 - shared**2) / dates**0.5])
     return float(correlation / max(1 - correlation, 1 / dates))
 
 
