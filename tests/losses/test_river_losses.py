@@ -14,7 +14,8 @@ from tests.models import Constant, Says
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-LOGISTIC, BAYES = linear_model.LogisticRegression, naive_bayes.GaussianNB
+LOGISTIC = linear_model.LogisticRegression
+BAYES = naive_bayes.GaussianNB
 
 
 def river_losses(kind):

@@ -11,7 +11,7 @@ from tests.frames import (
 
 
 def drawn_ratios(ax):
-    """Each entrant's dot, and the ends of its line."""
+    """Each model's dot, and the ends of its line."""
     names = [label.get_text() for label in ax.get_yticklabels()]
     dots = [line.get_xdata()[0] for line in ax.lines[: len(names)]]
     ends = {int(s[0, 1]): s[:, 0] for each in ax.collections for s in each.get_segments() if len(s)}

@@ -45,13 +45,13 @@ def test_long_runs_are_smoothed_or_cut_and_say_so(rng):
     assert_allclose(ax.lines[0].get_ydata(), result.y[-300:])
 
 
-def test_the_heat_map_groups_series_by_their_favourite(rng):
+def test_the_heat_map_groups_series_by_their_heaviest_member(rng):
     table = panel(rng, series=9)
-    favourites = dict(zip(table.unique_id.unique(), "abcaabaca", strict=True))
+    best = dict(zip(table.unique_id.unique(), "abcaabaca", strict=True))
     for model in MODELS:
-        table[model] = table[model].mask(table.unique_id.map(favourites) == model, table.y)
+        table[model] = table[model].mask(table.unique_id.map(best) == model, table.y)
     labels = plot.weights(combine(table, weights=True)).get_xticklabels()
-    assert "".join(favourites[label.get_text()] for label in labels) in ("aaaaabbcc", "aaaaaccbb")
+    assert "".join(best[label.get_text()] for label in labels) in ("aaaaabbcc", "aaaaaccbb")
 
 
 def test_the_colours_of_a_panel_part_at_an_equal_share(rng):

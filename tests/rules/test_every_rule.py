@@ -30,7 +30,8 @@ def test_the_table_is_complete():
 @pytest.mark.parametrize("experts", [2, 3, 10, 37, 1000])
 def test_equals_a_plain_loop(rule, experts, rng):
     losses = rng.random((200, experts))
-    trace, expected = rule.run(losses), reference_weights(rule, losses)
+    trace = rule.run(losses)
+    expected = reference_weights(rule, losses)
     assert_allclose(trace.weights, expected, atol=1e-9, rtol=0)
     assert_allclose(trace.loss, (expected * losses).sum(axis=1))
     assert_allclose(trace.regret, trace.loss.cumsum() - losses.cumsum(0).min(1), atol=1e-9)
@@ -52,7 +53,8 @@ def test_honours_prior_and_half_life_or_says_so(rule, options, rng):
 @every_rule
 def test_batch_equals_stream_equals_pickled(rule, rng):
     losses = rng.normal(size=(60, 5))
-    trace, learner = rule.run(losses), rule.start(5)
+    trace = rule.run(losses)
+    learner = rule.start(5)
     for t, row in enumerate(losses[:40]):
         assert_array_equal(learner.weights, trace.weights[t])
         learner.update(row)
@@ -94,11 +96,14 @@ def test_extreme_scales_leave_a_distribution(rule, rng):
 def test_sitting_out_is_being_charged_the_mixture(rule, rng):
     losses = rng.random((80, 4))
     combiner = ForecastCombiner(rule=rule, mode="expert", loss="absolute_error")
-    reference, absences = Reference(rule, 4), 0
+    reference = Reference(rule, 4)
+    absences = 0
     for t, row in enumerate(losses):
-        weights, absent = reference.weights(), rng.integers(4)
+        weights = reference.weights()
+        absent = rng.integers(4)
         if t and weights[absent] < 0.99:
-            row[absent], weights = np.nan, np.where(np.arange(4) == absent, 0, weights)
+            row[absent] = np.nan
+            weights = np.where(np.arange(4) == absent, 0, weights)
             absences += 1
         forecast = combiner.predict_one(dict(enumerate(row)))
         assert forecast == pytest.approx(np.nansum(weights * row) / weights.sum(), abs=1e-9)

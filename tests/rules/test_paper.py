@@ -48,7 +48,8 @@ def test_experiments(experiment):
     ],
 )
 def test_five_experts(rule, regret):
-    t, k = np.arange(1, 501)[:, None], np.arange(1, 6)
+    t = np.arange(1, 501)[:, None]
+    k = np.arange(1, 6)
     losses = (37 * t**2 * k + 11 * t * k**2 + k**3) % 101
     assert rule.run(losses).regret[-1] == pytest.approx(regret, abs=1e-6)
 
@@ -60,7 +61,8 @@ def games(rule, rng):
             yield rng.normal(size=(300, experts)) * 40 - 7, prior
             yield rng.integers(0, 2, (300, experts)).astype(float), prior
             yield rng.standard_cauchy((300, experts)), prior
-            learner, losses = rule.start(experts, prior), np.zeros((300, experts))
+            learner = rule.start(experts, prior)
+            losses = np.zeros((300, experts))
             for row in losses:
                 row[learner.weights.argmax()] = rng.uniform(0.5, 1)
                 learner.update(row)
@@ -70,8 +72,10 @@ def games(rule, rng):
 def terms(losses, prior):
     """Per round: sigma, ln K and the root of the worst-case bounds."""
     excess = losses - losses.min(axis=1, keepdims=True)
-    sigma, best = np.maximum.accumulate(excess.max(axis=1)), excess.cumsum(axis=0).min(axis=1)
-    t, log_k = np.arange(1, len(losses) + 1), math.log(prior.sum() / prior.min())
+    sigma = np.maximum.accumulate(excess.max(axis=1))
+    best = excess.cumsum(axis=0).min(axis=1)
+    t = np.arange(1, len(losses) + 1)
+    log_k = math.log(prior.sum() / prior.min())
     return sigma, log_k, np.sqrt(best * (sigma * t - best) / t * log_k)
 
 
@@ -82,7 +86,8 @@ def play(rule, losses, prior):
 def test_follow_the_leader(rng):
     rule = rules.FollowTheLeader()
     for losses, prior in games(rule, rng):
-        trace, totals = play(rule, losses, prior), losses.cumsum(axis=0)
+        trace = play(rule, losses, prior)
+        totals = losses.cumsum(axis=0)
         leads = totals == totals.min(axis=1, keepdims=True)
         changes = np.cumsum([True, *(leads[:-1] & ~leads[1:]).any(axis=1)])
         assert_allclose(trace.regret, trace.gap.cumsum(), atol=1e-8)
@@ -93,7 +98,8 @@ def test_follow_the_leader(rng):
 def test_adahedge(rng):
     rule = rules.AdaHedge()
     for losses, prior in games(rule, rng):
-        trace, (sigma, log_k, root) = play(rule, losses, prior), terms(losses, prior)
+        trace = play(rule, losses, prior)
+        sigma, log_k, root = terms(losses, prior)
         variance = (trace.weights * (losses - trace.loss[:, None]) ** 2).sum(axis=1).cumsum()
         assert (trace.regret <= 2 * trace.gap.cumsum() + 1e-9).all()
         assert (trace.regret <= 2 * np.sqrt(variance * log_k) + sigma * (4 / 3 * log_k + 2)).all()
@@ -103,8 +109,10 @@ def test_adahedge(rng):
 
 @pytest.mark.parametrize("rule", FLIPFLOPS[:2], ids=repr)
 def test_flipflop_reports_the_lesser_of_the_papers_bounds(rule, rng):
-    phi, alpha = rule.phi, rule.alpha
-    c1, c2 = phi / (phi - 1) + phi / alpha + 2, phi / alpha
+    phi = rule.phi
+    alpha = rule.alpha
+    c1 = phi / (phi - 1) + phi / alpha + 2
+    c2 = phi / alpha
     hard = datasets.make_paper_losses(1), np.ones(2)
     for losses, prior in [*games(rule, rng), hard]:
         sigma, log_k, root = terms(losses, prior)

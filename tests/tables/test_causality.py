@@ -20,7 +20,8 @@ def ragged(rng, has_cutoffs):
     parts = []
     for series in range(14):
         y = rng.gamma(2, 3, 60) * (rng.random(60) < rng.choice([0.1, 1])) * 10 ** rng.uniform(0, 3)
-        first, stride = rng.choice([0, 0, 3, 11, 19, 25]), rng.integers(1, 5) if has_cutoffs else 1
+        first = rng.choice([0, 0, 3, 11, 19, 25])
+        stride = rng.integers(1, 5) if has_cutoffs else 1
         for made in range(first, first + rng.integers(8, 25), stride):
             leads = [1, 2, 3, 4] if made < 18 else sorted(rng.choice(8, 6, replace=False) + 1)
             days = made + np.array(leads if has_cutoffs else [1])
@@ -30,7 +31,8 @@ def ragged(rng, has_cutoffs):
 
 
 def with_forecasts(table, kind, rng):
-    late, size = table["cutoff"] > NOW, table.pop("mean")
+    late = table["cutoff"] > NOW
+    size = table.pop("mean")
     if kind in ("event", "classes"):
         table["y"] = (
             (table["y"] > size) if kind == "event" else np.where(table["y"] > size, "up", "down")
@@ -38,12 +40,14 @@ def with_forecasts(table, kind, rng):
     if kind == "classes":  # a third class comes later
         table = table.merge(pd.DataFrame({"class": ["up", "down", "away"]}), how="cross")
         table = table[(table["class"] != "away") | (table["cutoff"] > NOW)].copy()
-        late, event = table["cutoff"] > NOW, table.groupby(["unique_id", "ds", "cutoff"]).ngroup()
+        late = table["cutoff"] > NOW
+        event = table.groupby(["unique_id", "ds", "cutoff"]).ngroup()
     for k, name in enumerate(["b", "c", "d", "e", "a late one"]):
         values = pd.Series(rng.random(len(table)), table.index)
         absent = rng.random(len(table)) < 0.1
         if kind == "classes":
-            values, absent = values / values.groupby(event).transform("sum"), absent[event]
+            values = values / values.groupby(event).transform("sum")
+            absent = absent[event]
         elif kind != "event":
             values = (table["y"] + size * k * values) / 2
         table[name] = values.mask(absent | (~late & (k == 4)))

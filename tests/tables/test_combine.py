@@ -24,10 +24,13 @@ def test_a_missing_forecast_sits_out():
 @pytest.mark.parametrize("options", [{}, {"half_life": 9, "prior": {"a": 1, "b": 2, "c": 5}}])
 def test_the_combiner_gives_the_same_row_by_row(mode, options, rng):
     table = panel(rng, series=1, rows=120)
-    table.loc[:29, "a"] = table.loc[80:, "b"] = table.loc[50:54, "y"] = np.nan
+    table.loc[:29, "a"] = np.nan
+    table.loc[80:, "b"] = np.nan
+    table.loc[50:54, "y"] = np.nan
     table.loc[rng.random(120) < 0.1, "c"] = np.nan
     table.loc[60, "c"] = 1e9
-    combiner, expected = ForecastCombiner(mode=mode, history=True, **options), []
+    combiner = ForecastCombiner(mode=mode, history=True, **options)
+    expected = []
     for _, row in table.iterrows():
         expected.append(combiner.predict_one(x := row[MODELS].dropna().to_dict()))
         if not np.isnan(row.y):
@@ -42,7 +45,8 @@ def test_the_combiner_gives_the_same_row_by_row(mode, options, rng):
 def test_a_model_that_joins_later_leaves_the_past_alone(rng):
     table = panel(rng, series=1)
     joined = table.assign(d=(table.y + 0.001).where(table.index >= 30))
-    before, after = combine(table)["combined"], combine(joined, weights=True)
+    before = combine(table)["combined"]
+    after = combine(joined, weights=True)
     assert_allclose(after["combined"][:30], before[:30])
     assert after["weight:d"].iloc[-1] > 0.9
 
@@ -61,7 +65,8 @@ def test_expert_mode_is_the_rule_lagged_by_the_horizon(horizon, rng):
 @pytest.mark.parametrize(("stride", "correct"), [(1, False), (1, True), (2, False), (5, True)])
 def test_outcomes_after_a_cutoff_change_nothing_made_at_it(mode, stride, correct, rng):
     table = windows(rng, stride=stride).sample(frac=0.9, random_state=0)
-    table["a-lo-80"], table["b-lo-80"] = table.a - 1, table.b - 2
+    table["a-lo-80"] = table.a - 1
+    table["b-lo-80"] = table.b - 2
     table.loc[table.index % 23 == 0, ["b", "b-lo-80"]] = 1e9
     options = {"mode": mode, "weights": True, "correct": correct, "models": MODELS}
     clean = combine(table, **options).drop(columns="y")

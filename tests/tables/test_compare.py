@@ -12,7 +12,8 @@ from tests.frames import LONG, MODELS, backtest, by_level, melted, panel
 
 def test_rows_and_ratios(rng):
     table = panel(rng)
-    table.loc[:9, "y"] = table.loc[100:, "c"] = np.nan
+    table.loc[:9, "y"] = np.nan
+    table.loc[100:, "c"] = np.nan
     result = combine(table, weights=True)
     report = compare(result)
     assert report.index.tolist() == [
@@ -54,7 +55,7 @@ def test_nothing_to_score():
         compare(pd.DataFrame({"y": [np.nan, 1], "a": [1, np.nan]}))
 
 
-def test_each_series_counts_alike_in_the_ratio_by_series():
+def test_each_series_counts_equally_in_the_ratio_by_series():
     table = pd.DataFrame({"unique_id": [1, 2, 3], "y": 0.0, "a": [1, 3e6, 0], "b": [7, 1e6, 4]})
     report = compare(table, loss="absolute_error")
     assert report.ratio_to_mean["a"] == pytest.approx(1.5, rel=1e-4)
@@ -207,6 +208,6 @@ def test_a_baseline_must_name_a_forecast(baseline, rng):
 
 @FRAMES
 @pytest.mark.parametrize("name", ["plain mean", "plain median", "best fixed blend"])
-def test_a_model_cannot_share_the_name_of_a_yardstick(name, library, rng):
+def test_a_model_cannot_share_the_name_of_a_row_of_the_report(name, library, rng):
     with pytest.raises(ValueError, match=f"{name!r}, which is a row of the report"):
         compare(library(panel(rng).rename(columns={"a": name})))

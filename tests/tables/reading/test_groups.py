@@ -22,7 +22,8 @@ def test_levels_that_passed_through_single_precision(noisy, rng):
     mixed = table.assign(
         level=table.level.where(table.index % 3 > 0, noisy(table.level).astype(float))
     )
-    result, expected = combine(mixed, **LONG), combine(table, **LONG)
+    result = combine(mixed, **LONG)
+    expected = combine(table, **LONG)
     assert sorted(set(result.query("model == 'combined'").level)) == LEVELS
     assert_allclose(result.value, expected.value)
     pd.testing.assert_frame_equal(compare(result, **LONG), compare(expected, **LONG))

@@ -34,7 +34,8 @@ def ours(result, keys=KEYS):
 @pytest.fixture
 def rows(rng):
     rows = by_level(windows(rng, stride=2))
-    rows.loc[rows.level.isin([0.25, 0.75]), "b"] = rows.loc[::7, "c"] = np.nan
+    rows.loc[rows.level.isin([0.25, 0.75]), "b"] = np.nan
+    rows.loc[::7, "c"] = np.nan
     return rows
 
 
@@ -56,8 +57,10 @@ def test_all_layouts_give_the_same_numbers(mode, correct, rows, hub):
 
 def test_points_and_spelled_names_in_a_long_table(rng):
     table = panel(rng)
-    table["a-lo-80"], table["b-lo-80"] = table.a - 1, table.b - 2
-    result, expected = combine(melted(table), model_col="model"), combine(table)
+    table["a-lo-80"] = table.a - 1
+    table["b-lo-80"] = table.b - 2
+    result = combine(melted(table), model_col="model")
+    expected = combine(table)
     for name in ("combined", "combined-lo-80"):
         assert_allclose(result.value[result.model == name], expected[name])
 
@@ -70,7 +73,8 @@ def test_the_rows_given_come_first_and_agreed_columns_are_carried(library, hub):
     assert type(result) is type(given)
     result = result.to_pandas() if isinstance(result, pl.DataFrame) else result
     assert result.index.is_unique
-    first, new = result[: len(hub)], result[len(hub) :]
+    first = result[: len(hub)]
+    new = result[len(hub) :]
     assert (first[hub.columns].to_numpy() == hub.to_numpy()).all()
     assert set(new.model) == {"combined"}
     assert set(new.kind) == {"quantile"}
@@ -109,7 +113,8 @@ def test_dask(options, hub, rows):
     hub = hub[(hub.model != "c") | (hub.unique_id == "s0")].assign(target="flu")
     options = options | LONG | {"id_col": ["unique_id", "target"]}
     lazy = combine(dd.from_pandas(hub, npartitions=5, sort=False), **options)
-    result, expected = lazy.compute(), combine(hub, **options)
+    result = lazy.compute()
+    expected = combine(hub, **options)
     assert sorted(result.columns) == sorted(lazy.columns) == sorted(expected.columns)
     assert len(result) == len(expected)
     assert_allclose(ours(result), ours(expected))

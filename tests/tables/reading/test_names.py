@@ -65,7 +65,8 @@ def test_two_level_columns(second, rng):
 
 
 def test_sktimes_own_intervals(rng):
-    y, steps = pd.Series(rng.normal(size=60), name="y"), np.arange(1, 21)
+    y = pd.Series(rng.normal(size=60), name="y")
+    steps = np.arange(1, 21)
     bands = {
         s: NaiveForecaster(strategy=s).fit(y[:40]).predict_interval(steps, coverage=0.8)
         for s in ("last", "mean")

@@ -63,7 +63,8 @@ FOR_POLARS = ["as is", "integer ids", "categorical ids", "zoned", "dates", "day 
 def table(rng):
     """Shuffled, with series of unequal length and with holes."""
     table = panel(rng).drop(index=range(50, 60)).sample(frac=1, random_state=0)
-    table.iloc[::17, 2] = table.iloc[::11, 4] = np.nan
+    table.iloc[::17, 2] = np.nan
+    table.iloc[::11, 4] = np.nan
     return table
 
 
