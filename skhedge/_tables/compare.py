@@ -52,7 +52,7 @@ def compare(
     """Score each model and the combination beside the mean, the median and the best fixed blend.
 
     The combination is scored if the frame has it, and is no part of the other three. The best
-    fixed blend has one set of weights, chosen in hindsight, so it is a yardstick and no forecast.
+    fixed blend has one set of weights, chosen in hindsight, so it is a benchmark and no forecast.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ def compare(
     else:
         column = _grouping(reading, by)
         codes, values = as_index(column[rows]).factorize(sort=True, use_na_sentinel=False)
-        groups = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+        groups = [each.to_numpy() for _, each in pd.Series(rows).groupby(codes)]
         report = pd.concat(map(report_of, groups), keys=values, names=[by])
         labels[by] = column[np.repeat([each[0] for each in groups], len(report) // len(groups))]
     left_out = report.pop(LEFT_OUT)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from skhedge._typing import Floats, Integers
 
-_FEWEST_ROWS = 8  # for a ratio of its own. On fewer, a bold model's luck decides the geometric mean
+_FEWEST_ROWS = 8  # for a ratio of its own. With fewer, the geometric mean favours noisy models
 _MERGED_ROWS = 3 * _FEWEST_ROWS  # in a group of shorter series
 _OUTLYING = np.log(4)  # a log ratio's distance from the median one, beyond which it is winsorised
 _WINSORISED = 0.1  # of the series at each end, at most

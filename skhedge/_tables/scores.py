@@ -70,12 +70,8 @@ class Comparison(NamedTuple):
     loss: Loss
 
     def take(self, rows: Integers) -> "Comparison":
-        def taken(columns: Columns) -> Columns:
-            return {name: values[..., rows] for name, values in columns.items()}
-
-        points, quantiles = self.forecasts
         return self._replace(
-            forecasts=Forecasts(taken(points), {q: taken(each) for q, each in quantiles.items()}),
+            forecasts=self.forecasts.take(rows),
             outcomes=self.outcomes[rows],
             series=pd.factorize(self.series[rows])[0],
         )

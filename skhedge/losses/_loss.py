@@ -158,8 +158,8 @@ def _refuse_metric(loss: Any, classifies: bool) -> None:
         return
     name = getattr(metric, "__name__", type(metric).__name__)
     names = list(_FOR_CLASSES if classifies else _FOR_NUMBERS)[1:]
-    alike = [each for each in names if name in _IN_PLACE_OF_METRICS[each].split()]
-    instead = " or ".join(map(repr, alike or names))
+    equivalent = [each for each in names if name in _IN_PLACE_OF_METRICS[each].split()]
+    instead = " or ".join(map(repr, equivalent or names))
     raise ValueError(
         f"loss must give a number per row, but the metric {name} gives one for all rows. Use "
         f"loss={'skhedge.losses.Pinball(quantile)' if 'pinball' in name else instead}, or a "

@@ -74,14 +74,14 @@ def compare(
     reading = Reading(result, Roles.among(locals()), models, loss=loss)
     comparison, rows = read_comparison(reading, loss, skip_warm_up, baseline)
     comparison = comparison.take(rows)
-    losses, yardstick = comparison.against_baseline(comparison.forecasts)
-    ratios = {each: yardstick.ratio_by_series(own) for each, own in losses.items()}
+    losses, reference = comparison.against_baseline(comparison.forecasts)
+    ratios = {each: reference.ratio_by_series(own) for each, own in losses.items()}
     ratios = {each: ratio for each, ratio in ratios.items() if not np.isnan(ratio)}
     if not ratios:
         raise ValueError(
             f"baseline {baseline!r} has no forecast that the others can be set against."
         )
-    intervals = Jackknife(reading, rows, yardstick, [losses[each] for each in ratios])
+    intervals = Jackknife(reading, rows, reference, [losses[each] for each in ratios])
     names = sorted(ratios, key=ratios.__getitem__)
     ax = new_axes(ax, height=float(np.clip(1.4 + len(names) / 4, 2.6, 20)))
     right = _FARTHEST * max(ratios.get(name, 1.0), 1.0)
@@ -105,7 +105,7 @@ def compare(
         if intervals.blocks.any()
         else "too few independent dates for intervals"
     )
-    if yardstick.left_out.any():
-        note += f"; {yardstick.left_out.sum()} series left out"
+    if reference.left_out.any():
+        note += f"; {reference.left_out.sum()} series left out"
     add_note(ax, note)
     return ax

@@ -106,8 +106,9 @@ def _numbers(
         style: dict[str, Any] = {"color": "C0", "alpha": 0.3 - 0.06 * rank, "linewidth": 0}
         drawn.append(ax.fill_between(x, edges[low], edges[high], label=label, **style))
     if not bands:  # quantiles that do not pair off
-        for level in [level for level in edges if level != 0.5]:
-            drawn += ax.plot(x, edges[level], "--", lw=0.8, label=f"quantile {level:g}")
+        edges.pop(0.5, None)
+        for level, edge in edges.items():
+            drawn += ax.plot(x, edge, "--", lw=0.8, label=f"quantile {level:g}")
     return drawn
 
 

@@ -6,7 +6,6 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation.panel.timeline import starts_of
 from skhedge._estimator.online import OnlineModel
 from skhedge._tables.diagnostics.hints import plain_dates
 from skhedge._tables.diagnostics.keys import overlooked_id
@@ -139,32 +138,13 @@ class Rounds(NamedTuple):
     series: str = ""
 
 
-class Panel(NamedTuple):
-    series: list[str]
-    names: list[str]
-    weights: Floats  # series x members
-
-
-def weights_of(source: Any, roles: Roles) -> Rounds | Panel:
-    if not nw.dependencies.is_into_dataframe(source):
-        return rounds_of(source, roles)
-    reading = read_result(source, roles)
-    series = reading.keys.series
-    if not series.any():
-        return _of_frame(reading, with_regret=False)
-    names, weights = weights_by_target(reading)
-    order = np.argsort(series, kind="stable")
-    starts = starts_of(series[order])[:-1]
-    return Panel(reading.keys.series_names(), names, mean_weights(weights[order], starts))
-
-
 def rounds_of(source: Any, roles: Roles) -> Rounds:
     if isinstance(source, Trace):
         rounds = _of_trace(source)
     elif isinstance(source, OnlineModel):
         rounds = _of_model(source)
     elif nw.dependencies.is_into_dataframe(source):
-        rounds = _of_frame(read_result(source, roles), with_regret=True)
+        rounds = rounds_of_frame(read_result(source, roles), with_regret=True)
     else:
         raise TypeError(
             "source must be a trace, a model with history=True, or the result of "
@@ -209,7 +189,7 @@ def _of_model(model: OnlineModel) -> Rounds:
     )
 
 
-def _of_frame(reading: Reading, with_regret: bool) -> Rounds:
+def rounds_of_frame(reading: Reading, with_regret: bool) -> Rounds:
     series = one_series(reading)
     axis = axis_of(reading)
     names, weights = weights_by_target(reading)

@@ -2,13 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from skhedge._aggregation.panel.timeline import starts_of
 from skhedge._docstrings import documented
+from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes, shortened
-from skhedge.plot._sources import Panel, mean_weights, weights_of
+from skhedge.plot._sources import (
+    mean_weights,
+    read_result,
+    rounds_of,
+    rounds_of_frame,
+    weights_by_target,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,13 +74,17 @@ def weights(
     >>> ax.get_ylabel()
     'weight'
     """
-    found = weights_of(source, Roles.among(locals()))
-    if isinstance(found, Panel):
-        return _panel(found, ax)
+    roles = Roles.among(locals())
+    if nw.dependencies.is_into_dataframe(source):
+        reading = read_result(source, roles)
+        if reading.keys.series.any():
+            return _panel(reading, ax)
+        found = rounds_of_frame(reading, with_regret=False)
+    else:
+        found = rounds_of(source, roles)
     starts = bin_starts(len(found.x))
     bands = _smoothed(mean_weights(found.weights, starts))
-    span = len(found.x) / len(starts)
-    span *= _width_for(len(starts))
+    span = len(found.x) / len(starts) * _width_for(len(starts))
     if len(found.names) > _MOST_BANDS:
         ax = _heat_map(ax, found.x[starts], bands.T, found.names, of_panel=False)
     else:
@@ -104,19 +117,24 @@ def _stacked(ax: "Axes | None", x: np.ndarray, weights: np.ndarray, labels: list
     return ax
 
 
-def _panel(panel: Panel, ax: "Axes | None") -> "Axes":
-    """Series are grouped by their favourite member, the keenest first."""
-    places = np.arange(len(panel.series))
-    rank = np.argsort(np.argsort(-panel.weights.sum(axis=0)))
-    order = np.lexsort((-panel.weights.max(axis=1), rank[panel.weights.argmax(axis=1)]))
-    order = order if len(order) > _MOST_UNSORTED else places
-    ax = _heat_map(ax, places, panel.weights[order].T, panel.names, of_panel=True)
+def _panel(reading: Reading, ax: "Axes | None") -> "Axes":
+    """Series are grouped by their heaviest member, and sorted by its weight."""
+    names, by_target = weights_by_target(reading)
+    rows = np.argsort(reading.keys.series, kind="stable")
+    means = mean_weights(by_target[rows], starts_of(reading.keys.series[rows])[:-1])
+    places = np.arange(len(means))
+    order = places
+    label = "series"
+    if len(places) > _MOST_UNSORTED:
+        rank = np.argsort(np.argsort(-means.sum(axis=0)))
+        order = np.lexsort((-means.max(axis=1), rank[means.argmax(axis=1)]))
+        label += ", by the member that each trusts most"
+    ax = _heat_map(ax, places, means[order].T, names, of_panel=True)
+    series = reading.keys.series_names()
     shown = places[:: _every(len(places), ax.get_window_extent().width, ax)]
-    labels = shortened([panel.series[place] for place in order[shown]])
+    labels = shortened([series[place] for place in order[shown]])
     ax.set_xticks(shown, labels, rotation=0 if len("".join(labels)) < 40 else 90, size="x-small")
-    ax.set_xlabel(
-        "series" + ", by the member that each trusts most" * (len(order) > _MOST_UNSORTED)
-    )
+    ax.set_xlabel(label)
     return ax
 
 

@@ -9,7 +9,7 @@ from skhedge._typing import Floats
 from skhedge.rules._state import Common, Round, RuleState
 
 # However much rounding has piled up, a tie must have closed a distance 10,000 times its own.
-_LOOSEST_TIE = 1e-4
+_TIE_TOLERANCE = 1e-4
 
 
 class ExponentialState(RuleState):
@@ -57,7 +57,7 @@ def advance_deficits(common: Common, deficits: Floats, excess: Floats) -> tuple[
         rise = lesser_if(common.prior[k] > 0, rise, total)
     inherited = common.precision * (common.shifts + common.best_total)
     from_summing = 4 * EPSILON * common.best_total * math.sqrt(common.rounds)
-    tie = lesser(inherited + from_summing, _LOOSEST_TIE * rise)
+    tie = lesser(inherited + from_summing, _TIE_TOLERANCE * rise)
 
     leaders = 0.0
     fallen = 0.0

@@ -77,12 +77,12 @@ class Trace:
     plot.regret : Draws it.
     """
 
-    weights: NDArray[np.float64]
-    loss: NDArray[np.float64]
-    regret: NDArray[np.float64]
-    regret_bound: NDArray[np.float64] | None
-    learning_rate: NDArray[np.float64]
-    gap: NDArray[np.float64]
+    weights: Floats
+    loss: Floats
+    regret: Floats
+    regret_bound: Floats | None
+    learning_rate: Floats
+    gap: Floats
     regime: NDArray[np.str_] | None
 
 

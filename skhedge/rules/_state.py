@@ -43,7 +43,7 @@ class Widths(State):
     trimmed: float  # summed width that scaling took off
 
     def expect(self, width: float) -> None:
-        """Believe a round of this width, though there has been none. No bound falls by it."""
+        """Count a round of this width as seen. That can only raise the bounds."""
         self.widest = greater(self.widest, lesser(width, HEAVY))
 
     def clip_width(self, spread: float, scale: float) -> tuple[float, float]:
@@ -103,7 +103,7 @@ class RuleState(State):
         return False
 
     def relevel(self) -> None:
-        """Mend sums that were relative to an expert who has been removed."""
+        """Restate the sums that were relative to an expert who has been removed."""
 
     def start(
         self, decay: float, stretch: float = math.inf, precision: float = 4 * EPSILON
@@ -111,7 +111,8 @@ class RuleState(State):
         self.common.decay = decay
         self.common.stretch = stretch
         self.common.precision = precision
-        self.round.rate = self.round.gap = math.nan
+        self.round.rate = math.nan
+        self.round.gap = math.nan
 
     def choose_weights(self, present: Floats) -> Floats:
         self.weigh(present)

@@ -1,4 +1,4 @@
-"""The bounds of intervals whose names do not give their model and their level, or not rightly."""
+"""Bounds whose names lack their model or level, or give a wrong one. It takes sampled rows."""
 
 import re
 from collections import defaultdict
@@ -9,23 +9,23 @@ import numpy as np
 
 from skhedge._inputs.callers import warn
 from skhedge._tables.reading.names import LEVEL_DIGITS, RENAME_BOUNDS, Models, spelled
-from skhedge._tables.reading.reading import Columns
-from skhedge._tables.reading.table import sampled_rows, where_finite
+from skhedge._tables.reading.table import Columns, where_finite
 from skhedge._typing import Floats
 
-_ENOUGH = 12  # rows
-_SCREENED = 32  # rows
+_FEWEST_ROWS = 12
+_SCREENED_ROWS = 32
 _MOST_MODELS = 300
 _NEAREST = 4
-_ENOUGH_FOR_LEVELS = 50
+_FEWEST_ROWS_FOR_LEVELS = 50
 # Of the outcomes. It is twice that inward, since models are often too sure of themselves.
 _WRONG_TAIL = 0.2
 _LEAST_COVERAGE = 0.3
-_LOOSEST = 0.35  # how far a point may stray from its place between its bounds, in its own errors
+# How far a point may deviate from a fixed place between its bounds, in units of its own errors.
+_TOLERANCE_IN_ERRORS = 0.35
 # The same in widths. Over a few rows, models that each draw a straight line keep their places too.
-_FEW_ROWS = 60
-_LOOSEST_IN_FEW = 0.003
-_LOOSEST_IN_MANY = 0.04
+_MANY_ROWS = 60
+_TOLERANCE_IN_FEW = 0.003
+_TOLERANCE_IN_MANY = 0.04
 _SIDE = re.compile(r"(?<![a-z])((?P<low>lo|low|lower|lwr|lb)|hi|high|upper|upr|ub)(?![a-z])", re.I)
 _NO_WIDTH = 0.9
 _QUARTILE = 0.25
@@ -33,34 +33,28 @@ _TAKEN = "{!r} and {!r} are taken for models, but they {}"
 _CURE = f"{RENAME_BOUNDS} Otherwise drop them, or list the forecasts in models=[...]."
 
 
-def check_bounds(unread: list[Any], models: Columns, outcomes: Floats) -> None:
+def check_bounds(unread: list[Any], sample: Columns, outcomes: Floats) -> None:
     if unread:
         warn(
             f"{unread[:6]} are left out, since they look like parts of intervals but do not name "
             f"both a model and a level. {_CURE}"
         )
-    rows = sampled_rows(len(outcomes))
-    sample = {name: values[rows] for name, values in models.items()}
     with np.errstate(all="ignore"):
-        found = _ordered_by_name(sample, outcomes[rows]) or _enclosing(sample, outcomes[rows])
+        found = _ordered_by_name(sample, outcomes) or _enclosing(sample, outcomes)
     if found:
         warn(f"{found}, as the bounds of an interval do. {_CURE}")
 
 
 def check_levels(models: Models, quantiles: dict[float, Columns], outcomes: Floats) -> None:
     """A level that was read from a name must agree with its partner, and with the outcomes."""
-    rows = sampled_rows(len(outcomes))
     for level, columns in models.quantiles.items():
         mirror = round(1 - level, LEVEL_DIGITS)
         for model, column in columns.items():
-            values = quantiles[level][model][rows]
             partner = quantiles.get(mirror, {}).get(model)
             if partner is None and (other := _other_side(models, model, column)):
                 found = f"its partner {other!r} names another interval"
             else:
-                found = _disagreement(
-                    level, values, None if partner is None else partner[rows], outcomes[rows]
-                )
+                found = _disagreement(level, quantiles[level][model], partner, outcomes)
             if found:
                 warn(f"{column!r} is read as the quantile {level:g}, but {found}. {RENAME_BOUNDS}")
                 return
@@ -74,9 +68,9 @@ def _other_side(models: Models, model: Any, column: Any) -> Any:
 
 
 def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes: Floats) -> str:
-    """A biased model moves both bounds one way, so an interval is only doubted for its width."""
+    """A biased model moves both bounds one way, so an interval is only checked for its width."""
     known = np.isfinite(values + outcomes)
-    if known.sum() < _ENOUGH_FOR_LEVELS or level == 0.5:
+    if known.sum() < _FEWEST_ROWS_FOR_LEVELS or level == 0.5:
         return ""
     sides = [(values, 1 if level < 0.5 else -1)]
     if partner is not None:
@@ -99,7 +93,7 @@ def _disagreement(level: float, values: Floats, partner: Floats | None, outcomes
 
 def _is_interval(low: Floats, high: Floats, outcomes: Floats) -> bool:
     low, high, outcomes = where_finite(low, high, outcomes)
-    if len(low) < _ENOUGH or (low > high).any() or (low < high).mean() < 0.5:
+    if len(low) < _FEWEST_ROWS or (low > high).any() or (low < high).mean() < 0.5:
         return False
     return bool(((low <= outcomes) & (outcomes <= high)).mean() >= _LEAST_COVERAGE)
 
@@ -128,28 +122,28 @@ def _enclosing(sample: Columns, outcomes: Floats) -> str:
     if not 3 <= len(names) <= _MOST_MODELS:
         return ""
     values = np.array(list(sample.values()))
-    screened = values[:, :: len(outcomes) // _SCREENED + 1]
+    screened = values[:, :: len(outcomes) // _SCREENED_ROWS + 1]
     gaps = screened[:, None] - screened
     above = ~(gaps < 0).any(axis=2) & (gaps > 0).any(axis=2)  # [i, j]: i is never below j
-    unsteadiness = np.nan_to_num(np.abs(np.diff(gaps, axis=2))).sum(axis=2)
+    variation = np.nan_to_num(np.abs(np.diff(gaps, axis=2))).sum(axis=2)
     for middle in np.flatnonzero(above.any(axis=0) & above.any(axis=1)):
-        nearest = np.argsort(unsteadiness[middle])
+        nearest = np.argsort(variation[middle])
         lows = nearest[above[middle, nearest]][:_NEAREST]
         highs = nearest[above[nearest, middle]][:_NEAREST]
         for low, high in product(lows, highs):
-            if _follow(values[low], values[middle], values[high], outcomes):
+            if _are_bounds_of_middle(values[low], values[middle], values[high], outcomes):
                 return _TAKEN.format(names[low], names[high], f"always enclose {names[middle]!r}")
     return ""
 
 
-def _follow(low: Floats, middle: Floats, high: Floats, outcomes: Floats) -> bool:
+def _are_bounds_of_middle(low: Floats, middle: Floats, high: Floats, outcomes: Floats) -> bool:
     low, middle, high, outcomes = where_finite(low, middle, high, outcomes)
     if not _is_interval(low, high, outcomes) or (low > middle).any() or (middle > high).any():
         return False
     place = (middle - low).sum() / (high - low).sum()
-    stray = middle - low - place * (high - low)
+    deviations = middle - low - place * (high - low)
     errors = middle - outcomes
     varies = np.ptp(middle) > 0 and errors.std() > 1e-9 * np.abs(outcomes).max()
-    widths = _LOOSEST_IN_FEW if len(low) < _FEW_ROWS else _LOOSEST_IN_MANY
-    allowed = min(_LOOSEST * errors.std(), widths * (high - low).mean())
-    return bool(varies and 0.3 < place < 0.7 and stray.std() < allowed)
+    widths = _TOLERANCE_IN_FEW if len(low) < _MANY_ROWS else _TOLERANCE_IN_MANY
+    allowed = min(_TOLERANCE_IN_ERRORS * errors.std(), widths * (high - low).mean())
+    return bool(varies and 0.3 < place < 0.7 and deviations.std() < allowed)

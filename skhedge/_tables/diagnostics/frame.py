@@ -8,6 +8,7 @@ from skhedge._tables.diagnostics.keys import check_cutoffs, check_keys, check_la
 from skhedge._tables.diagnostics.models import check_forecasts, check_left_out
 from skhedge._tables.reading.names import Models
 from skhedge._tables.reading.reading import Forecasts, Reading, unused
+from skhedge._tables.reading.table import sampled_rows
 from skhedge._tables.reading.wide import Wide
 from skhedge._tables.record import earlier_combinations
 
@@ -17,7 +18,8 @@ _MOST_NAMES = 8
 def check_order(reading: Reading, horizon: int, forecasts: Forecasts) -> None:
     """What matters only where rows are played in order."""
     check_keys(reading.keys, horizon)
-    check_names({name: ids.distinct for name, ids in reading.keys.ids.items()}, "series")
+    for name, ids in reading.keys.ids.items():
+        check_names(name, ids.distinct, "series")
     if reading.roles.model_col is not None and reading.roles.cutoff_col is not None:
         check_cutoffs(reading, forecasts)
 
@@ -27,9 +29,11 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
     if isinstance(layout, Wide):
         check_layout(reading.targets)
     else:
-        check_names({reading.roles.model_col: layout.names}, "models")
+        check_names(reading.roles.model_col, layout.names, "models")
+    rows = sampled_rows(len(reading.targets))
+    outcomes = reading.outcomes[rows]
     if reading.levels is None and forecasts.quantiles:
-        check_levels(models, forecasts.quantiles, reading.outcomes)
+        check_levels(models, forecasts.take(rows).quantiles, outcomes)
     if reading.chosen is not None:  # the user has said what the forecasts are
         return
     members = [name for name in models.names if name != reading.roles.name]
@@ -39,15 +43,16 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
             "Drop it, pass it as name, or list the forecasts in models=[...]."
         )
     if isinstance(layout, Wide) and not reading.has_classes:
-        check_left_out(layout, layout.outcomes)
+        check_left_out(layout)
     if reading.has_probabilities:  # they have been checked as such
         return
     central = forecasts.points
     if reading.levels is not None:
         central = forecasts.quantiles[min(reading.levels, key=lambda level: abs(level - 0.5))]
     points = {name: central[name] for name in members if name in models.points}
-    check_forecasts(reading.targets, points, reading.outcomes)
-    check_bounds(layout.unread_bounds(), points, reading.outcomes)
+    sampled = {name: values[rows] for name, values in points.items()}
+    check_forecasts(reading.targets, points, reading.outcomes, sampled, rows)
+    check_bounds(layout.unread_bounds(), sampled, outcomes)
 
 
 def describe(reading: Reading, horizon: int) -> str:

@@ -81,7 +81,7 @@ def date_columns(sample: Table) -> Iterator[Dates]:
 
 
 def plain_dates(table: Table) -> Iterator[tuple[Any, np.ndarray]]:
-    """The columns that are dates beyond doubt, in full."""
+    """The columns that are unambiguous dates, with all their rows."""
     for name in table.non_numeric():
         column = table.column(name)
         if _PLAIN_DATE.match(str(column[0])) and not column.null_count():

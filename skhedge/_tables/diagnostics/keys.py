@@ -40,20 +40,19 @@ def check_layout(table: Table) -> None:
         warn(f"df is read as a wide table, with a column per model.{hint}")
 
 
-def check_names(columns: dict[Any, Iterable[Any]], things: str) -> None:
-    """`columns` has the distinct values of each."""
-    for column, distinct in columns.items():
-        if getattr(distinct, "dtype", np.dtype(object)).kind not in "OU":
-            continue
-        seen: dict[str, Any] = {}
-        for name in pd.Index(distinct, tupleize_cols=False).tolist():
-            first = seen.setdefault("".join(str(name).split()).casefold(), name)
-            if first is not name:
-                warn(
-                    f"Column {column!r} has {first!r} and {name!r}, which are taken for different "
-                    f"{things}. If they are one, spell them alike, as with str.strip().str.lower()."
-                )
-                break
+def check_names(column: Any, distinct: Iterable[Any], things: str) -> None:
+    names = pd.Index(distinct, tupleize_cols=False)
+    if names.dtype.kind not in "OU":
+        return
+    seen: dict[str, Any] = {}
+    for name in names.tolist():
+        first = seen.setdefault("".join(str(name).split()).casefold(), name)
+        if first is not name:
+            warn(
+                f"Column {column!r} has {first!r} and {name!r}, which are taken for different "
+                f"{things}. If they are one, spell them alike, as with str.strip().str.lower()."
+            )
+            return
 
 
 def _overlooked_time(keys: Keys) -> str:
@@ -77,7 +76,7 @@ def _overlooked_time(keys: Keys) -> str:
             if not dates.numeric or (steps[0] < 0).sum() > (steps[0] > 0).sum():
                 return _disorder(keys, dates.name)
         elif not (dates.numeric or has_finer) and steps[0].any() and not steps[0].all():
-            ids = _completing(sample, dates)
+            ids = _ids_within_dates(sample, dates)
             cure = f"id_col={ids[0]!r}" if ids else "id_col"
             return (
                 f"The dates in {dates.name!r} repeat, but the rows are taken for one series in "
@@ -94,9 +93,10 @@ def overlooked_id(keys: Keys) -> str:
     sample = table.take(sampled_rows(len(table)))
     if message := _overlooked_level(sample, keys.time_name):
         return message
-    named = [name for name in _labels(sample) if suggests_id(name)]
+    named = [name for name in _possible_ids(sample) if suggests_id(name)]
     if keys.times is None:
-        named += [name for dates in date_columns(sample) for name in _completing(sample, dates)]
+        for dates in date_columns(sample):
+            named += _ids_within_dates(sample, dates)
     if not named:
         return ""
     return (
@@ -151,12 +151,7 @@ def _overlooked_fold(keys: Keys, horizon: int) -> str:
 
 def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
     table = keys.table
-    if (
-        horizon > 1
-        or not keys.times
-        or not keys.kind.startswith("dates")
-        or not table.non_numeric()
-    ):
+    if horizon > 1 or not (keys.times and keys.kind.startswith("dates") and table.non_numeric()):
         return ""
     rows = sampled_rows(len(table))
     rows = rows[np.lexsort((keys.times.ticks[rows], keys.series[rows]))]
@@ -188,7 +183,7 @@ def _disorder(keys: Keys, name: Any) -> str:
     )
 
 
-def _labels(sample: Table) -> list[Any]:
+def _possible_ids(sample: Table) -> list[Any]:
     """The columns that could part the rows into series."""
     names = []
     for name in sample.others_and_levels():
@@ -199,16 +194,17 @@ def _labels(sample: Table) -> list[Any]:
     return names
 
 
-def _completing(sample: Table, dates: Dates) -> list[Any]:
+def _ids_within_dates(sample: Table, dates: Dates) -> list[Any]:
     """The text columns that tell apart the rows of one date, each of which has several."""
     ticks = dates.readings[0]
     if not 1 < len(pd.unique(ticks)) <= 0.9 * len(ticks):
         return []
-    texts = [name for name in _labels(sample) if not sample.column(name).dtype.is_numeric()]
-    pairs = {
-        name: zip(ticks, as_index(sample.column(name)).map(str), strict=True) for name in texts
-    }
-    return [name for name in texts if len(set(pairs[name])) == len(ticks)]
+    texts = [name for name in _possible_ids(sample) if not sample.column(name).dtype.is_numeric()]
+    return [
+        name
+        for name in texts
+        if pd.MultiIndex.from_arrays([ticks, list(map(str, sample.column(name)))]).is_unique
+    ]
 
 
 def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:

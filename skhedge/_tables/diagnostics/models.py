@@ -16,32 +16,32 @@ from skhedge._tables.diagnostics.hints import (
     suggests_outcome,
 )
 from skhedge._tables.reading.keys import as_index
-from skhedge._tables.reading.reading import Columns
-from skhedge._tables.reading.table import Table, sampled_rows, where_finite
+from skhedge._tables.reading.table import Columns, Table, sampled_rows, where_finite
 from skhedge._tables.reading.wide import Wide
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Integers
 
 _ROW_NUMBER_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d|row_nr|__index_level_\d__")
 _CALENDAR_FIELDS = ("year", "quarter", "month", "day", "day_of_week", "day_of_year", "hour")
-_ENOUGH = 8  # rows, below which the numbers alone prove nothing
+_FEWEST_ROWS = 8  # below which the numbers alone prove nothing
 # A column is nowhere near if it is this many times too large or too small in most rows. The wider
 # factor holds if no other model does clearly better, as for forecasts of an extreme quantile.
 _FACTOR = 4.0
 _FACTOR_FOR_ALL = 50.0
 _MOST_ROWS = 0.8
 _CLEARLY_BETTER = 2.0
-_FOLLOWS = 0.5  # the least correlation with the other models
+_LEAST_CORRELATION = 0.5  # with the other models
 _SINGLE_PRECISION = 1e-6
 _CURE = "Drop it, or list the forecasts in models=[...]."
 _MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
 _ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
 
 
-def check_forecasts(table: Table, columns: Columns, outcomes: Floats) -> None:
-    rows = sampled_rows(len(table))
+def check_forecasts(
+    table: Table, columns: Columns, outcomes: Floats, sample: Columns, rows: Integers
+) -> None:
+    """`sample` has these `rows` of the columns."""
     wide = table.roles.model_col is None
-    sample = {name: values[rows] for name, values in columns.items()}
-    errors = {name: _usual_error(values, outcomes[rows]) for name, values in sample.items()}
+    errors = {name: _trimmed_error(values, outcomes[rows]) for name, values in sample.items()}
     # Only an error next to zero in the sample is worth a look at all rows.
     least = _SINGLE_PRECISION * np.nanmax(np.abs(outcomes[rows]), initial=0)
     exact = [name for name in columns if errors[name] <= least]
@@ -65,7 +65,7 @@ def check_forecasts(table: Table, columns: Columns, outcomes: Floats) -> None:
             warn(f"{name!r} is taken for a model, but it {label}. {_CURE}")
 
 
-def _usual_error(values: Floats, outcomes: Floats) -> float:
+def _trimmed_error(values: Floats, outcomes: Floats) -> float:
     (misses,) = where_finite(np.abs(values - outcomes))
     # Not the median, which is zero for many a forecast of an outcome that is mostly zero.
     return float(np.sort(misses)[: len(misses) * 19 // 20 + 1].mean()) if len(misses) else np.inf
@@ -73,7 +73,7 @@ def _usual_error(values: Floats, outcomes: Floats) -> float:
 
 def _is_copy(table: Table, name: Any, values: Floats, outcomes: Floats) -> bool:
     values, outcomes = where_finite(values, outcomes)
-    varied = len(outcomes) >= _ENOUGH and np.ptp(outcomes) > 0
+    varied = len(outcomes) >= _FEWEST_ROWS and np.ptp(outcomes) > 0
     is_suspect = varied or suggests_outcome(name, table.roles.target_col)
     return is_suspect and np.allclose(values, outcomes, rtol=_SINGLE_PRECISION, atol=0)
 
@@ -82,13 +82,13 @@ def _moves_with_others(name: Any, sample: Columns) -> bool:
     others = pd.DataFrame([each for other, each in sample.items() if other != name]).median()
     with np.errstate(all="ignore"):
         return (
-            others.count() < _ENOUGH
+            others.count() < _FEWEST_ROWS
             or not others.std()
-            or others.corr(pd.Series(sample[name])) > _FOLLOWS
+            or others.corr(pd.Series(sample[name])) > _LEAST_CORRELATION
         )
 
 
-def _label(table: Table, name: Any, column: Floats, rows: np.ndarray) -> str:
+def _label(table: Table, name: Any, column: Floats, rows: Integers) -> str:
     values = column[rows]
     if not np.isfinite(values).any() or not are_whole(values):
         return ""
@@ -107,11 +107,11 @@ def _is_counter(values: Floats) -> bool:
     """Whether they are consecutive numbers, each of which occurs about equally often."""
     counts = pd.Series(values).value_counts()
     consecutive = np.ptp(values) == len(counts) - 1 > 1
-    return len(values) >= 3 * _ENOUGH and consecutive and counts.max() - counts.min() <= 1
+    return len(values) >= 3 * _FEWEST_ROWS and consecutive and counts.max() - counts.min() <= 1
 
 
-def _follows_calendar(table: Table, values: Floats, rows: np.ndarray) -> bool:
-    if table.roles.time_col is None or len(rows) < _ENOUGH or np.ptp(values) == 0:
+def _follows_calendar(table: Table, values: Floats, rows: Integers) -> bool:
+    if table.roles.time_col is None or len(rows) < _FEWEST_ROWS or np.ptp(values) == 0:
         return False
     times = as_index(table.column(table.roles.time_col)[rows])
     if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
@@ -122,7 +122,7 @@ def _follows_calendar(table: Table, values: Floats, rows: np.ndarray) -> bool:
 
 def _is_far(values: Floats, outcomes: Floats, factor: float) -> bool:
     values, outcomes = where_finite(values, outcomes)
-    if len(values) < _ENOUGH or not outcomes.any():
+    if len(values) < _FEWEST_ROWS or not outcomes.any():
         return False
     if outcomes.min() > 0 or outcomes.max() < 0:
         size = np.abs(outcomes)
@@ -143,7 +143,7 @@ def _counts_rows(table: Table, name: Any, outcomes: Floats) -> bool:
     return counts and (np.abs(values - outcomes) < rows / 10).mean() <= 0.5
 
 
-def check_left_out(layout: Wide, outcomes: Floats) -> None:
+def check_left_out(layout: Wide) -> None:
     table = layout.rows
     _check_commas(layout)
     rows = sampled_rows(len(table))
@@ -154,7 +154,7 @@ def check_left_out(layout: Wide, outcomes: Floats) -> None:
         sample = column[rows]
         cells = [str(cell).strip() for cell in sample.drop_nulls().to_list()]
         filled = rows[~sample.is_null().to_numpy()]
-        if _may_be_forecasts(cells, outcomes[filled]) and not holds_numbers(column):
+        if _may_be_forecasts(cells, layout.outcomes[filled]) and not holds_numbers(column):
             warn(
                 f"Column {name!r} is left out, because it has text such as {_example(cells)!r}. If "
                 "it is a model, convert it (read_csv has na_values=, decimal= and thousands=). If "
@@ -164,9 +164,9 @@ def check_left_out(layout: Wide, outcomes: Floats) -> None:
 
 def _check_commas(layout: Wide) -> None:
     table = layout.rows
-    if stray := [name for name in layout.names if layout.is_stray(name)]:
+    if blank := [name for name in layout.names if layout.is_blank(name)]:
         warn(
-            f"Column {stray[0]!r} is empty and is left out. A trailing comma at the end of each "
+            f"Column {blank[0]!r} is empty and is left out. A trailing comma at the end of each "
             "line makes such a column; drop it with df.dropna(axis=1, how='all')."
         )
     index = table.index
@@ -193,7 +193,7 @@ def _may_be_forecasts(cells: list[str], outcomes: Floats) -> bool:
         return len(numbers) > len(cells) / 20
     # Labels such as "Week 12" have numbers too, but those do not follow the outcome.
     values = [_number(numbers[cell]) if cell in numbers else np.nan for cell in cells]
-    return _follows(np.array(values), outcomes)
+    return _is_near(np.array(values), outcomes)
 
 
 def _has_fraction(number: str) -> bool:
@@ -205,7 +205,7 @@ def _number(text: str) -> float:
     return float(re.sub(r"[.,](\d\d?|\d{4,})\D*$|[^-\d]", "", text))
 
 
-def _follows(values: Floats, outcomes: Floats) -> bool:
+def _is_near(values: Floats, outcomes: Floats) -> bool:
     values, outcomes = where_finite(values, outcomes)
     if not len(values):
         return False

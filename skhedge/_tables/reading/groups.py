@@ -23,9 +23,15 @@ class Groups(NamedTuple):
 
     def agree(self, cells: Integers) -> np.ndarray:
         """For each group, whether all its rows have the same of these codes."""
-        agreed = np.ones(len(self.first), bool)
-        agreed[self.codes[cells != cells[self.first][self.codes]]] = False
-        return agreed
+        return np.bincount(self.codes, cells != cells[self.first][self.codes]) == 0
+
+
+def known_by_group(values: Floats, groups: Integers) -> Floats:
+    """It is enough that one row has it. Of several the largest counts, whatever their order."""
+    known = ~np.isnan(values)
+    found = np.full(groups.max(initial=-1) + 1, np.nan)
+    np.fmax.at(found, groups[known], values[known])
+    return found
 
 
 def by_target(table: Table, outcomes: Floats, levels: Integers | None = None) -> Groups:
@@ -33,11 +39,10 @@ def by_target(table: Table, outcomes: Floats, levels: Integers | None = None) ->
     parts = _series_and_time(table)
     if table.roles.cutoff_col is not None:
         parts.append(coded(table.column(table.roles.cutoff_col)).codes + 1)  # it may be missing
-    if levels is not None:  # a lone part must be numbered in order of appearance too
+    if levels is not None:  # a single part must be numbered in order of appearance too
         parts.append(levels if parts else pd.factorize(levels)[0])
     codes = joint_codes(parts, len(table))
-    first = first_rows(codes)
-    return Groups(codes, first, _shared_outcomes(table, outcomes, codes, len(first)))
+    return Groups(codes, first_rows(codes), _shared_outcomes(table, outcomes, codes))
 
 
 def across_cutoffs(table: Table, outcomes: Floats) -> Floats:
@@ -46,9 +51,7 @@ def across_cutoffs(table: Table, outcomes: Floats) -> Floats:
     if known.all() or time_key(table) is None:
         return outcomes
     codes = joint_codes(_series_and_time(table), len(table))
-    shared = np.full(codes.max() + 1, np.nan)
-    np.fmax.at(shared, codes[known], outcomes[known])  # if they differ, whatever the rows' order
-    return np.where(known, outcomes, shared[codes])
+    return np.where(known, outcomes, known_by_group(outcomes, codes)[codes])
 
 
 def _series_and_time(table: Table) -> list[Integers]:
@@ -67,8 +70,9 @@ def read_levels(table: Table) -> tuple[Integers, list[float]]:
     cells = distinct.astype(str) if distinct.dtype == np.float32 else distinct.astype(object)
     numbers = np.array([clean_level(float(each)) for each in pd.to_numeric(cells, errors="coerce")])
     only_quantiles = "Keep only the rows of quantiles, as with df[df['output_type'] == 'quantile']."
-    if np.isnan(numbers).any() or (codes < 0).any():
-        found = repr(cells[np.isnan(numbers)][0]) if np.isnan(numbers).any() else "an empty cell"
+    texts = cells[np.isnan(numbers)]
+    if len(texts) or (codes < 0).any():
+        found = repr(texts[0]) if len(texts) else "an empty cell"
         raise ValueError(
             f"Column {name!r} (quantile_col) has {found}, which is no number. {only_quantiles}"
         )
@@ -115,12 +119,9 @@ def check_distinct(table: Table, cells: Integers) -> None:
         raise duplicate_rows(table, np.flatnonzero(cells == repeated.argmax()))
 
 
-def _shared_outcomes(table: Table, outcomes: Floats, groups: Integers, count: int) -> Floats:
-    """One per group of rows. It is enough that one of them has it."""
-    known = ~np.isnan(outcomes)
-    shared = np.full(count, np.nan)
-    shared[groups[known]] = outcomes[known]
-    rows = np.flatnonzero((shared[groups] != outcomes) & known)
+def _shared_outcomes(table: Table, outcomes: Floats, groups: Integers) -> Floats:
+    shared = known_by_group(outcomes, groups)
+    rows = np.flatnonzero(outcomes < shared[groups])
     rows = rows[~np.isclose(shared[groups[rows]], outcomes[rows], rtol=1e-9, atol=0)]
     if len(rows):
         row = rows[0]

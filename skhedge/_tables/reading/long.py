@@ -9,7 +9,7 @@ import pandas as pd
 
 from skhedge._inputs.numbers import holds_numbers
 from skhedge._tables.reading.classes import read_classes, read_outcomes
-from skhedge._tables.reading.groups import by_target, check_distinct, read_levels
+from skhedge._tables.reading.groups import by_target, check_distinct, known_by_group, read_levels
 from skhedge._tables.reading.keys import coded, coded_key
 from skhedge._tables.reading.names import (
     UNREAD,
@@ -18,7 +18,7 @@ from skhedge._tables.reading.names import (
     spell_all,
     spelled,
 )
-from skhedge._tables.reading.table import Table
+from skhedge._tables.reading.table import Columns, Table
 from skhedge._tables.reading.wide import new_column
 from skhedge._typing import Floats
 
@@ -45,9 +45,9 @@ class Long:
             first[self._groups.codes[known[::-1]]] = known[::-1]
         self.rows = table.take(first)
         self.outcomes = self._groups.outcomes
-        self.names: list[Any] = list(dict.fromkeys([*distinct.tolist(), *(elsewhere or ())]))
-        self._places = {name: place for place, name in enumerate(self.names)}
-        self._values = np.full((len(self.names), len(self.rows)), np.nan)
+        models = dict.fromkeys([*distinct.tolist(), *(elsewhere or ())])
+        self._places = {name: place for place, name in enumerate(models)}
+        self._values = np.full((len(models), len(self.rows)), np.nan)
         cells = self._models * len(self.rows) + self._groups.codes
         check_distinct(table, cells)
         self._values.ravel()[cells] = table.numbers(roles.value_col)
@@ -57,33 +57,26 @@ class Long:
             self._levels, self._unread = _level_columns(table)
         self._quantiles = {
             f"{model}{suffix}": (place, column)
-            for place, model in enumerate(self.names)
+            for model, place in self._places.items()
             for suffix, column in self._levels.items()
             if spelled(model).level is None
         }
-        self.names += [name for name in self._quantiles if name not in self._places]
         # What `level` wrote are columns, and read as if they had rows.
         self._bounds = [
             name for name in table.others() if name != roles.name and is_result(name, roles.name)
         ]
-        self.names += [name for name in self._bounds if name not in self._places]
+        self.names: list[Any] = list(dict.fromkeys([*models, *self._quantiles, *self._bounds]))
         self._are_results = np.array([is_result(name, roles.name) for name in self.names], bool)
 
     def numbers(self, name: Any) -> Floats:
         if name in self._quantiles:
             place, column = self._quantiles[name]
-            return self._by_target(column, self._models == place)
-        if name not in self._places:
-            return self._by_target(name)
-        values: Floats = self._values[self._places[name]]
-        return values
-
-    def _by_target(self, name: Any, among: np.ndarray | bool = True) -> Floats:
-        values = self._table.numbers(name)
-        found = np.full(len(self.rows), np.nan)
-        filled = ~np.isnan(values) & among
-        found[self._groups.codes[filled]] = values[filled]
-        return found
+            values = np.where(self._models == place, self._table.numbers(column), np.nan)
+        elif name in self._places:
+            return np.asarray(self._values[self._places[name]])
+        else:
+            values = self._table.numbers(name)
+        return known_by_group(values, self._groups.codes)
 
     def candidates(self) -> list[Any]:
         return [name for name in self.names if not self.given.is_any_result(name)]
@@ -105,7 +98,7 @@ class Long:
             f"That has {self.names}."
         )
 
-    def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
+    def written(self, results: Columns, reports: Columns) -> Any:
         """The rows given, less those of an earlier run, and then a row per target and result."""
         given = self.given
         roles = given.roles
@@ -115,8 +108,10 @@ class Long:
         earlier = self._table.positions_of(np.flatnonzero(self._are_results[self._models]))
         if len(earlier):
             given = given.take(np.delete(np.arange(len(given)), earlier))
-        # For each other column that stays, the targets in which it is filled in.
-        carried = {name: self.agreed(name) for name in given.others() if name not in stale}
+        kept = [name for name in given.columns if name in given.named or name not in stale]
+        # The new rows leave a column empty in the targets for which the models differ in it.
+        agreed = {name: self.agreed(name) for name in given.others() if name in kept}
+        masks = {name: mask for name, mask in agreed.items() if not mask.all()}
         level = roles.quantile_col
         if level in given.columns and given.column(level).dtype == nw.Float64:
             places, levels = read_levels(self.rows)  # one spelling of each, without any noise
@@ -124,9 +119,8 @@ class Long:
         own = {roles.name + suffix: column for suffix, column in self._levels.items()}
         reports = reports | {own[name]: each for name, each in results.items() if name in own}
         results = {name: each for name, each in results.items() if name not in own}
-        kept = [name for name in given.columns if name in given.named or name in carried]
         append = _in_narwhals if given.index is None else _in_pandas
-        return append(given, self.rows, kept, carried, reports, results)
+        return append(given, self.rows, kept, masks, reports, results)
 
     def agreed(self, name: Any) -> np.ndarray:
         """For each target, whether all models have the same in this column."""
@@ -170,9 +164,9 @@ def _in_pandas(
     given: Table,
     targets: Table,
     kept: list[Any],
-    carried: dict[Any, np.ndarray],
-    numbers: dict[Any, Floats],
-    results: dict[str, Floats],
+    masks: dict[Any, np.ndarray],
+    numbers: Columns,
+    results: Columns,
 ) -> pd.DataFrame:
     model = given.roles.model_col
     value = given.roles.value_col
@@ -181,10 +175,9 @@ def _in_pandas(
     if levels:
         old = old.reset_index()
         new = new.reset_index()
-    for name, agreed in carried.items():
-        if not agreed.all():  # whole numbers stay whole
-            column = new[name].convert_dtypes() if new[name].dtype.kind in "iub" else new[name]
-            new[name] = column.where(agreed)
+    for name, mask in masks.items():  # whole numbers stay whole
+        column = new[name].convert_dtypes() if new[name].dtype.kind in "iub" else new[name]
+        new[name] = column.where(mask)
     for name, values in numbers.items():
         new[name] = values
     if isinstance(old[model].dtype, pd.CategoricalDtype):
@@ -210,20 +203,18 @@ def _in_narwhals(
     given: Table,
     targets: Table,
     kept: list[Any],
-    carried: dict[Any, np.ndarray],
-    numbers: dict[Any, Floats],
-    results: dict[str, Floats],
+    masks: dict[Any, np.ndarray],
+    numbers: Columns,
+    results: Columns,
 ) -> Any:
     model = given.roles.model_col
     value = given.roles.value_col
     old = given.frame.select(kept)
     new = targets.frame.select(kept)
-    backend = nw.get_native_namespace(old)
     label = old.schema[model]
-    for name, agreed in carried.items():
-        if not agreed.all():
-            mask = nw.new_series("agreed", agreed, backend=backend)
-            new = new.with_columns(nw.when(mask).then(nw.col(name)).alias(name))
+    for name, mask in masks.items():
+        agreed = nw.new_series(name, mask, backend=nw.get_native_namespace(old))
+        new = new.with_columns(nw.when(agreed).then(nw.col(name)).alias(name))
     new = new.with_columns(new_column(given, name, values) for name, values in numbers.items())
     if isinstance(label, nw.Enum):
         label = nw.Enum(dict.fromkeys([*label.categories, *results]))

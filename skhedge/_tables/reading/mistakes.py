@@ -47,8 +47,8 @@ def _wrong_separator(frame: nw.DataFrame[Any], name: Any) -> str:
     for column in frame.columns[:1]:
         for separator in ";\t|, ":
             parts = str(column).split(separator)
-            lone = len(frame.columns) == 1 and len(parts) > 2 and separator != " "
-            if lone or (len(parts) > 1 and plain(name) in map(plain, parts)):
+            is_only = len(frame.columns) == 1 and len(parts) > 2 and separator != " "
+            if is_only or (len(parts) > 1 and plain(name) in map(plain, parts)):
                 comma = ", and decimal=',' if numbers are written so" * (separator == ";")
                 return (
                     " The file seems to have been read with the wrong separator. "
@@ -72,13 +72,13 @@ def explaining_totals(frame: nw.DataFrame[Any]) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        last = frame.row(len(frame) - 1) if len(frame) > 1 else ()
-        words = [cell for cell in last if isinstance(cell, str) and _TOTAL.fullmatch(cell)]
-        if not words or words[0] in [
-            cell for cell in frame.row(len(frame) - 2) if isinstance(cell, str)
-        ]:
+        totals = [
+            [cell for cell in row if isinstance(cell, str) and _TOTAL.fullmatch(cell)]
+            for row in frame.tail(2).rows()
+        ]
+        if len(totals) < 2 or not totals[1] or totals[1][0] in totals[0]:
             raise
         raise ValueError(
-            f"The last row says {words[0]!r}, so it looks like a total and not a forecast. "
+            f"The last row says {totals[1][0]!r}, so it looks like a total and not a forecast. "
             f"Drop it, as with read_csv(skipfooter=1). As it is: {error}"
         ) from None

@@ -26,12 +26,10 @@ from skhedge._tables.reading.names import (
     weight_columns,
 )
 from skhedge._tables.reading.roles import Roles
-from skhedge._tables.reading.table import Table
+from skhedge._tables.reading.table import Columns, Table
 from skhedge._tables.reading.wide import Wide
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Integers
 from skhedge.losses._loss import FOR_EVENTS, Loss, as_loss, for_probabilities, is_for_probabilities
-
-Columns = dict[Any, Floats]  # by model
 
 
 class Forecasts(NamedTuple):
@@ -39,6 +37,12 @@ class Forecasts(NamedTuple):
 
     points: Columns  # those of probabilities are entries x targets
     quantiles: dict[float, Columns]  # by ascending level
+
+    def take(self, rows: Integers) -> "Forecasts":
+        def taken(columns: Columns) -> Columns:
+            return {name: values[..., rows] for name, values in columns.items()}
+
+        return Forecasts(taken(self.points), {q: taken(each) for q, each in self.quantiles.items()})
 
     def all_columns(self) -> list[Columns]:
         """With a number per target: of probabilities, the highest."""
@@ -210,7 +214,7 @@ def unused(reading: Reading) -> list[Any]:
     return [name for name in names if name not in used and not is_result(name, reading.roles.name)]
 
 
-def weights_by_model(reading: Reading) -> dict[str, Floats]:
+def weights_by_model(reading: Reading) -> Columns:
     """What `weights=True` wrote, as entries x targets."""
     columns = weight_columns(reading.layout.given.columns)
     return {

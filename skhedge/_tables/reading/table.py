@@ -14,6 +14,8 @@ from skhedge._tables.reading.names import is_result
 from skhedge._tables.reading.roles import OPTIONAL, USUAL, Roles, spelled_like
 from skhedge._typing import Floats, Integers
 
+Columns = dict[Any, Floats]  # by model
+
 _SAMPLED_HEAD = 500
 _SAMPLED_REST = 1500
 

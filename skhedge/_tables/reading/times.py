@@ -48,7 +48,7 @@ def read_times(values: pd.Index, name: Any) -> Times:
 
 
 def possible_ticks(values: pd.Index) -> list[np.ndarray]:
-    """Every way to read a column as dates, including those too doubtful to go by."""
+    """Every way to read a column as dates, including those too ambiguous to rely on."""
     try:
         codes, distinct = values.factorize()
         cells = distinct.tolist()
@@ -60,12 +60,10 @@ def possible_ticks(values: pd.Index) -> list[np.ndarray]:
         return []
     except ValueError:
         texts = [str(cell).strip() for cell in cells]
-    layouts = _layouts(texts[0]) + _SHORT_YEARS
-    naive = [False] * len(texts)
-    if any(_ZONE.search(text) for text in texts):
+    if any(map(_ZONE.search, texts)):
         return []
-    layouts = [each for each in layouts if not _dates(texts[:1], [False], None, each).hasnans]
-    readings = (_dates(texts, naive, None, layout) for layout in layouts)
+    layouts = _layouts(texts[0]) + _SHORT_YEARS
+    readings = (_dates(texts, each) for each in layouts if not _dates(texts[:1], each).hasnans)
     return [read_times(each, None).ticks[codes] for each in readings if not each.hasnans]
 
 
@@ -75,7 +73,7 @@ def _quarters_or_weeks(texts: list[str]) -> pd.Index | None:
         return pd.PeriodIndex(named, freq="Q")
     if all(weeks := [_WEEK.fullmatch(text) for text in texts]):
         mondays = [f"{each[1]} {each[2]} 1" for each in weeks if each]
-        dates = pd.to_datetime(mondays, format="%G %V %u", errors="coerce")
+        dates = _dates(mondays, "%G %V %u")
         return None if dates.hasnans else dates
     return None
 
@@ -84,7 +82,8 @@ def _typed(cells: list[Any], name: Any) -> pd.Index:
     if all(isinstance(cell, str) for cell in cells):
         return _parse([cell.strip() for cell in cells], name)
     if all(isinstance(cell, datetime.date) for cell in cells):
-        return _dates(cells, [getattr(cell, "tzinfo", None) is not None for cell in cells], name)
+        zones = [getattr(cell, "tzinfo", None) for cell in cells]
+        return _dates(cells, None, _all_have_zones(zones, name))
     typed = pd.Index(cells, tupleize_cols=False)
     if typed.dtype == object or typed.dtype == bool or isinstance(typed, pd.IntervalIndex):
         kinds = sorted({type(cell).__name__ for cell in cells})
@@ -92,11 +91,15 @@ def _typed(cells: list[Any], name: Any) -> pd.Index:
     return typed
 
 
-def _dates(cells: list[Any], zoned: list[bool], name: Any, layout: str | None = None) -> pd.Index:
-    """NaT for the cells that do not fit the layout."""
-    if any(zoned) and not all(zoned):
+def _all_have_zones(zones: list[Any], name: Any) -> bool:
+    if any(zones) and not all(zones):
         raise ValueError(f"Column {name!r} mixes times with and without a time zone.")
-    return pd.to_datetime(cells, format=layout, utc=all(zoned), errors="coerce")
+    return all(zones)
+
+
+def _dates(cells: list[Any], layout: str | None, utc: bool = False) -> pd.Index:
+    """NaT for the cells that do not fit the layout."""
+    return pd.to_datetime(cells, format=layout, utc=utc, errors="coerce")
 
 
 def _parse(texts: list[str], name: Any) -> pd.Index:
@@ -104,11 +107,11 @@ def _parse(texts: list[str], name: Any) -> pd.Index:
         return pd.Index([int(text) for text in texts])
     if (counted := _quarters_or_weeks(texts)) is not None:
         return counted
-    zoned = [bool(_ZONE.search(text)) for text in texts]
-    iso = _dates(texts, zoned, name, "ISO8601")
+    utc = _all_have_zones(list(map(_ZONE.search, texts)), name)
+    iso = _dates(texts, "ISO8601", utc)
     if not iso.hasnans:
         return iso
-    readings = [_dates(texts, zoned, name, layout) for layout in _layouts(texts[0])]
+    readings = [_dates(texts, layout, utc) for layout in _layouts(texts[0])]
     whole = [reading for reading in readings if not reading.hasnans]
     fix = "Convert it first, as with pd.to_datetime(..., format=...)."
     if not whole:

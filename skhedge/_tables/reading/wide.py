@@ -13,7 +13,7 @@ from skhedge._tables.reading.classes import read_outcomes
 from skhedge._tables.reading.mistakes import lacks
 from skhedge._tables.reading.names import UNREAD, is_result, label, reports_among, spelled
 from skhedge._tables.reading.roles import OPTIONAL, USUAL, plain
-from skhedge._tables.reading.table import Table
+from skhedge._tables.reading.table import Columns, Table
 from skhedge._typing import Floats
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|_duplicated_\d+")
@@ -52,7 +52,7 @@ class Wide:
         return [
             name
             for name in self.unclaimed()
-            if holds_numbers(self.rows.column(name)) and not self.is_stray(name)
+            if holds_numbers(self.rows.column(name)) and not self.is_blank(name)
         ]
 
     def unread_bounds(self) -> list[Any]:
@@ -62,7 +62,7 @@ class Wide:
         """The names from the combination's on. `combine` writes its columns last."""
         return list(dropwhile(lambda name: not is_result(name, self.given.roles.name), self.names))
 
-    def is_stray(self, name: Any) -> bool:
+    def is_blank(self, name: Any) -> bool:
         """Whether it has neither a name nor a value, as after a comma at the end of each line."""
         unnamed = _UNNAMED.fullmatch(str(name))
         return bool(unnamed) and self.rows.column(name).null_count() == len(self.rows)
@@ -74,7 +74,7 @@ class Wide:
             )
         return lacks(self.given.frame, "models", name)
 
-    def written(self, results: dict[str, Floats], reports: dict[str, Floats]) -> Any:
+    def written(self, results: Columns, reports: Columns) -> Any:
         """The frame with new columns, and without those of an earlier run that they outdate."""
         new = results | reports
         stale = [name for name in self.names if is_result(name, self.given.roles.name)]
