@@ -1,5 +1,6 @@
 """`compare`: did combining help?"""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -178,12 +179,17 @@ def read_comparison(
     points, quantiles = forecasts
     check_models(reading, reading.find([*members, own]), forecasts)
     counts = ~np.isnan(outcomes)
-    given = [np.isfinite(each) for columns in forecasts.all_columns() for each in columns.values()]
-    scored = np.any(given, axis=0) & counts
+    answered: dict[Any, Any] = defaultdict(bool)
+    for columns in forecasts.all_columns():
+        for name, values in columns.items():
+            answered[name] |= np.isfinite(values) & counts
+    scored = np.any(list(answered.values()), axis=0)
     if not scored.any():
         raise ValueError(
             f"No row has both an outcome in {table.roles.target_col!r} and a forecast."
         )
+    if baseline in answered and not np.any(answered[baseline]):
+        raise ValueError(f"baseline {baseline!r} has no forecast in any row with an outcome.")
     if flag("skip_warm_up", skip_warm_up):
         counts &= after_warm_up(reading)
     if not (scored & counts).any():

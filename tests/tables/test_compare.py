@@ -192,6 +192,18 @@ def test_a_long_table_has_its_baseline_in_a_column_or_in_rows(as_rows, library, 
     assert_allclose(report_of(library(result), model_col="model", baseline=baseline), expected)
 
 
+@FRAMES
+def test_a_baseline_column_must_not_differ_among_the_models(library, rng):
+    result = combine(melted(panel(rng)), model_col="model")
+    with pytest.raises(ValueError, match="'current' differs among the models"):
+        compare(library(with_current(result, rng)), model_col="model", baseline="current")
+
+
+def test_an_empty_baseline_is_refused(rng):
+    with pytest.raises(ValueError, match="baseline 'current' has no forecast"):
+        compare(combine(panel(rng)).assign(current=np.nan), baseline="current")
+
+
 def test_quantiles_are_set_against_the_baselines(rng):
     table = panel(rng)
     report = compare(by_level(table), quantile_col="level", baseline="c")

@@ -44,22 +44,22 @@ def lacks(frame: nw.DataFrame[Any], argument: str, name: Any) -> ValueError:
 
 
 def _wrong_separator(frame: nw.DataFrame[Any], name: Any) -> str:
-    for column in frame.columns[:1]:
-        for separator in ";\t|, ":
-            parts = str(column).split(separator)
-            is_only = len(frame.columns) == 1 and len(parts) > 2 and separator != " "
-            if is_only or (len(parts) > 1 and plain(name) in map(plain, parts)):
-                comma = ", and decimal=',' if numbers are written so" * (separator == ";")
-                return (
-                    " The file seems to have been read with the wrong separator. "
-                    f"Pass sep={separator!r} to read_csv{comma}."
-                )
+    header = str(next(iter(frame.columns), ""))
+    for separator in ";\t|, ":
+        parts = header.split(separator)
+        is_only = len(frame.columns) == 1 and len(parts) > 2 and separator != " "
+        if is_only or (len(parts) > 1 and plain(name) in map(plain, parts)):
+            comma = ", and decimal=',' if numbers are written so" * (separator == ";")
+            return (
+                " The file seems to have been read with the wrong separator. "
+                f"Pass sep={separator!r} to read_csv{comma}."
+            )
+    if header.startswith("sep="):
+        return " The file's first line names its separator. Pass it as sep, with skiprows=1."
     return ""
 
 
 def _misplaced_header(frame: nw.DataFrame[Any], name: Any) -> str:
-    if str(frame.columns[:1]).startswith("['sep="):
-        return " The file's first line names its separator. Pass it as sep, with skiprows=1."
     for row, cells in enumerate(frame.head(_HEADER_ROWS).rows()):
         if any(isinstance(cell, str) and plain(cell) == plain(name) for cell in cells):
             return f" The header seems to be in row {row}. Pass header={row + 1} to read_csv."

@@ -165,8 +165,16 @@ class Reading:
 
     def find(self, names: list[Any], column: Any = None) -> Models:
         """In a long table, `column` may hold one more forecast, beside the models' rows."""
-        beside = [name for name in self.layout.given.others() if name == column]
-        return columns_of(names, self.layout.names + beside)
+        layout = self.layout
+        is_beside = column in layout.given.others() and column not in layout.names
+        if not (is_beside and isinstance(layout, Long)):
+            return columns_of(names, layout.names)
+        if not layout.agreed(column).all():
+            raise ValueError(
+                f"Column {column!r} differs among the models' rows of one series and time, so it "
+                "is not one forecast. Repeat it on all of them, or give it rows of its own."
+            )
+        return columns_of(names, [*layout.names, column])
 
     def forecasts(self, models: Models) -> Forecasts:
         numbers = self.layout.numbers
