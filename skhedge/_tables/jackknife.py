@@ -70,6 +70,7 @@ def _persistence(losses: pd.DataFrame, dates: int) -> float:
 def _autocorrelation(values: pd.DataFrame) -> float:
     """At lag 1, as a mean over the columns and the series, which are the first level."""
     series = values.groupby(level=0)
-    scores = (values - series.transform("mean")) / series.transform("std")
+    # A constant differs from its own mean by rounding, which over zero would be infinite.
+    scores = (values - series.transform("mean")) / series.transform("std").replace(0, np.nan)
     correlation = nan_mean((scores * scores.groupby(level=0).shift()).to_numpy())
     return correlation + (1 + 3 * correlation) * series.ngroups / len(values)  # less its bias

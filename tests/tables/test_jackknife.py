@@ -45,3 +45,10 @@ def test_the_interval_covers_the_ratio_of_equal_models(design, rng):
 @pytest.mark.parametrize("design", [(20, 2, 4, 4, 0), (20, 10, 8, 1, 0), (20, 8, 4, 4, 0.99)])
 def test_too_few_independent_blocks_give_no_interval(design, rng):
     assert np.isnan(interval(equal_models(rng, *design))).all()
+
+
+@pytest.mark.parametrize("error", [0.1, 0.3, 0.7, 1 / 3])
+def test_a_model_with_a_constant_loss_has_no_persistence(error, rng):
+    table = equal_models(rng, 1, 60, 1, 1, 0)
+    table = table.assign(a=table.a - table.y, b=table.b - table.y, c=error, y=0.0)
+    assert np.isfinite(interval(table)).all()
