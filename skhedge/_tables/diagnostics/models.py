@@ -53,10 +53,14 @@ def check_forecasts(
     for name, values in sample.items():
         outdone = errors[name] > _CLEARLY_BETTER * best
         label = _label(table, name, columns[name], rows) if wide else ""
-        # A model may well be called "week", but then it does as well as the others, and moves
-        # with them. Around an outcome of zero, a small constant does well too.
-        if label and not outdone and best < np.inf and _moves_with_others(name, sample):
-            label = ""
+        # A model may well be called "week", but then it does as well as the others.
+        if label and not outdone and best < np.inf:
+            # Around an outcome of zero, any small numbers do well, so those must also correlate.
+            is_suspect = _is_counter(columns[name]) or (
+                (outcomes < 0).any() and not (columns[name] < 0).any()
+            )
+            if not is_suspect or _moves_with_others(name, sample):
+                label = ""
         if name in copies:
             label = "is a copy of the outcome, which makes the result perfect and false"
         elif not label and _is_far(values, outcomes[rows], _FACTOR if outdone else _FACTOR_FOR_ALL):

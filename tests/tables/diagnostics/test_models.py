@@ -69,3 +69,11 @@ def test_a_counter_gets_a_warning_although_the_outcome_straddles_zero(name, valu
     table = pd.DataFrame((signal + noise).T, columns=["y", "a", "b"])
     with pytest.warns(UserWarning, match=f"{name!r} is taken for a model, but it looks like the"):
         combine(table.assign(**{name: values}))
+
+
+@pytest.mark.parametrize("shift", [0, -2])
+def test_a_seasonal_naive_model_called_week_need_not_follow_the_others(shift, rng):
+    y = pd.Series(rng.poisson(2, 400) + shift, dtype=float)
+    table = pd.DataFrame({"y": y, "week": y.shift(7), "day": y.shift(1)})
+    table["smooth"] = y.ewm(alpha=0.5).mean().shift()
+    assert "weight:week" in combine(table, weights=True)
