@@ -15,9 +15,8 @@ from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._aggregation.stream.history import history_limit
 from skhedge._aggregation.stream.staging import Rounds
 from skhedge._docstrings import documented
-from skhedge._estimator.dual import not_a_row
 from skhedge._estimator.ledger import Ledger, Match
-from skhedge._estimator.online import OnlineModel, position_of, with_rule_object
+from skhedge._estimator.online import OnlineModel, position_of
 from skhedge._estimator.pending import (
     Prediction,
     Predictions,
@@ -25,7 +24,8 @@ from skhedge._estimator.pending import (
     pending_limit,
     predictions_of,
 )
-from skhedge._inputs.checks import check_some_weight, checked_targets, checked_weights
+from skhedge._inputs.batch import Batch, batch_of_one, checked_batch
+from skhedge._inputs.checks import check_some_weight
 from skhedge._inputs.numbers import as_numbers, check_probabilities, read_numbers
 from skhedge._inputs.rows import (
     ArrayRows,
@@ -134,13 +134,10 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         -------
         $self
         """
-        rows = as_rows(X)
-        weights = checked_weights(sample_weight, len(rows))
-        check_some_weight(weights)
-        y = checked_targets(y, len(rows), classifies=False)
-        ledger = Ledger(rows.checksum())
-        match = ledger.match(rows, weights > 0, False, pending_limit(self.max_pending) > 0)
-        self._play(None, rows, y, weights, match)
+        batch = checked_batch(as_rows(X), y, sample_weight, False)._replace(served=False)
+        check_some_weight(batch.weights)
+        ledger = Ledger(batch.rows.checksum())
+        self._play(None, batch, ledger.match(batch, pending_limit(self.max_pending)))
         self._ledger = ledger
         return self
 
@@ -164,21 +161,6 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         self._change_forecasters(learned, self._ledger.without(name, in_row=True))
         return self
 
-    @documented
-    def set_params(self, **params: Any) -> Self:
-        """Set arguments. `rule__parameter` also works on a rule that was given by name.
-
-        Parameters
-        ----------
-        **params
-            New values, under the names that `get_params` lists.
-
-        Returns
-        -------
-        $self
-        """
-        return super().set_params(**with_rule_object(self.rule, params))
-
     def _as_usual(self, x: Any) -> list[float] | None:
         """The forecasts in order, if x has a float for each known forecaster and nothing else."""
         if self._learned is None or type(x) is not dict or len(x) != len(self._learned.names):
@@ -188,15 +170,10 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         forecasts: list[Any] = [x.get(name) for name in self._learned.names]
         return forecasts if all(type(forecast) is float for forecast in forecasts) else None
 
-    def _one(self, x: Any) -> Rows:
-        if not isinstance(x, Mapping):
-            raise not_a_row(x)
-        return RecordRows([x])
-
     def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
         learned = self._learned
         if not (forecasts := self._as_usual(x)):
-            learned, lined_up = self._line_up(learned, self._one(x))
+            learned, lined_up = self._line_up(learned, RecordRows([x]))
             forecasts = lined_up.ravel().tolist()
         if learned is None:
             return math.nan, None
@@ -224,35 +201,27 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         if w > 0 and not issued and (forecasts := self._as_usual(x)):
             self._learned.aggregator.stage_one(forecasts, y, w)()
         else:
-            y, weights = np.array([[y], [w]], float)
-            self._play(self._learned, self._one(x), y, weights, Match(issued))
+            self._play(self._learned, batch_of_one(x, float(y), w), Match(issued))
 
-    def _learn_rows(
-        self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
-    ) -> None:
-        self._play(self._learned, rows, y, weights, match)
+    def _learn_matched(self, batch: Batch, match: Match) -> None:
+        self._play(self._learned, batch, match)
 
-    def _play(
-        self, before: _Forecasters | None, rows: Rows, y: Any, weights: Floats, match: Match
-    ) -> None:
-        issued = match.predictions
-        used = np.flatnonzero(weights)
-        if not len(used):
+    def _play(self, before: _Forecasters | None, batch: Batch, match: Match) -> None:
+        if not batch.weights.any():
             return
-        kept = rows if len(used) == len(rows) else rows.take(used)
-        learned, forecasts = self._line_up(before, kept, issued or ())
+        rows, y, weights, *_ = batch.without_zero_weights()
+        issued = match.predictions or ()
+        learned, forecasts = self._line_up(before, rows, issued)
         if learned is None:
             return
-        for row, prediction in enumerate(issued or ()):
+        for row, prediction in enumerate(issued):
             if prediction:
                 forecasts[row, 0] = prediction.forecasts_of(learned.names)
-        late: Any = issued and lates_of(issued, learned.names, [])
-        rounds = Rounds(
-            forecasts, y[used], weights[used], (), kept.times, late, served=match.served
-        )
+        late = lates_of(match.predictions, learned.names, [])
+        rounds = Rounds(forecasts, y, weights, (), rows.times, late, served=match.served)
         learned.aggregator.stage(rounds)()
         if before is None:
-            self._start_with(learned, rows)
+            self._start_with(learned, batch.rows)
         elif learned is not before:
             self._change_forecasters(learned, self._ledger)
 

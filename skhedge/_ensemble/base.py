@@ -30,7 +30,6 @@ from skhedge._ensemble.fitting import (
     SPLITTER,
     check_kernels,
     fit_members,
-    is_resample,
     routed_keywords,
     router_of,
 )
@@ -44,17 +43,16 @@ from skhedge._estimator.ledger import Ledger, Match
 from skhedge._estimator.online import OnlineModel, position_of
 from skhedge._estimator.pending import Prediction, Predictions, pending_limit
 from skhedge._foreign import drawn_side_by_side, learns_many_classes
+from skhedge._inputs.batch import Batch, checked_batch
 from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import (
     check_some_weight,
-    checked_targets,
-    checked_weights,
     choice,
 )
 from skhedge._inputs.rows import RecordRows, Rows, as_rows
 from skhedge._members.kinds import adapt, copy_of
-from skhedge._members.member import KEY, Batch, Classes, Member
-from skhedge._typing import Floats, Keywords, Stored
+from skhedge._members.member import KEY, Classes, Member
+from skhedge._typing import Keywords, Stored
 
 
 @drawn_side_by_side
@@ -109,31 +107,18 @@ class BaseEnsemble(OnlineModel, Wrapper):
         """
         learned = self._new_state(trained=False)
         remembers = pending_limit(self.max_pending) > 0
+        settings = learned.aggregator.settings
         rows = as_rows(X)
-        weights = checked_weights(sample_weight, len(rows))
-        batch = _batch(rows, checked_targets(y, len(rows), self._classifies), weights)
-        check_some_weight(used := weights > 0)
-        check_kernels(learned.members, rows, used)
-        learned.aggregator.settings.loss.check_outcomes(batch.y[used])
+        batch = checked_batch(rows, y, sample_weight, self._classifies)
+        check_some_weight(batch.weights)
+        check_kernels(learned.members, batch)
+        settings.loss.check_outcomes(batch.y[batch.weights > 0])
         routed = routed_keywords(self, learned.names, params)
-        for_cv = routed.pop(SPLITTER, {})
-        positions = np.flatnonzero(used)
         if self._classifies:
-            classes = Classes().including(batch.y.tolist())
-            learned.check_labels(classes, len(rows))
-            batch = batch._replace(classes=classes.labels)
-        folds = make_folds(self.cv, rows, batch.y, positions, learned.aggregator.settings, for_cv)
-        batch = _only(batch._replace(routed=routed), used)
-        fit_members(
-            learned,
-            batch,
-            folds,
-            is_resample(weights),
-            remembers,
-            self._skips(),
-            self.n_jobs,
-            self.verbose,
-        )
+            learned.classes = learned.classes_with(batch.y.tolist())
+        folds = make_folds(self.cv, batch, settings, routed.pop(SPLITTER, {}))
+        batch = batch._replace(classes=learned.classes.labels, routed=routed)
+        fit_members(learned, batch, folds, remembers, self._skips(), self.n_jobs, self.verbose)
         self._begin(learned, rows, _ledger=Ledger(rows.checksum()))
         return self
 
@@ -255,6 +240,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def set_params(self, **params: Any) -> Self:
         """Set arguments. Changing a member discards what was learned.
 
+        `rule__parameter` also works on a rule that was given by name.
+
         Parameters
         ----------
         **params
@@ -328,26 +315,23 @@ class BaseEnsemble(OnlineModel, Wrapper):
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
         else:
-            _dismiss(learned, RecordRows([x], [params.get(KEY)]))
+            learned.dismiss(RecordRows([x], [params.get(KEY)]))
 
-    def _learn_rows(
-        self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
-    ) -> None:
+    def _learn_matched(self, batch: Batch, match: Match) -> None:
+        rows = batch.rows
         if self._learned is None and self._warned_of_no_learner(rows):
             return
         learned = self._learned or self._streaming_state()
-        batch = _batch(rows, y, weights)._replace(served=served)
-        if classes is not None and self._classifies:
-            declared = Classes().including(classes)
-            if stray := set(batch.y.tolist()) - declared.column.keys():
+        if batch.declared:
+            declared = Classes().including(batch.classes)
+            if stray := set(batch.y.tolist()).difference(declared.labels):
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
-            batch = batch._replace(classes=declared.labels, declared=True)
-        if (used := weights > 0).any():
-            learned.learn(_only(batch, used), self._skips(), self.verbose, match)
+        if batch.weights.any():
+            learned.learn(batch.without_zero_weights(), self._skips(), self.verbose, match)
             if self._learned is None:
                 self._begin(learned, rows)
-        if learned.nests and not used.all():
-            _dismiss(learned, rows.take(np.flatnonzero(~used)))
+        if learned.nests and not batch.weights.all():
+            learned.dismiss(rows.take(np.flatnonzero(batch.weights == 0)))
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -444,7 +428,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
 
     def _dismiss(self, rows: Rows) -> None:
         super()._dismiss(rows)
-        _dismiss(self._current(), rows)
+        self._current().dismiss(rows)
 
     def _export(self) -> Stored:
         draft = self._draft  # an ensemble inside it may have predictions that wait
@@ -472,19 +456,6 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def __str__(self) -> str:
         names = textwrap.shorten(", ".join(self._members_if_valid()), 80, placeholder=" ...")
         return f"{type(self).__name__}({names})"
-
-
-def _dismiss(learned: LearnedEnsemble, rows: Rows) -> None:
-    for member in learned.members:
-        member.dismiss(rows)
-
-
-def _only(batch: Batch, used: np.ndarray) -> Batch:
-    return batch if used.all() else batch.part(np.flatnonzero(used))
-
-
-def _batch(rows: Rows, y: np.ndarray, weights: Floats) -> Batch:
-    return Batch(rows, y, None if (weights == (weights > 0)).all() else weights)
 
 
 def _check_can_stream(member: Member) -> None:

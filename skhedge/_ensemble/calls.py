@@ -8,16 +8,17 @@ from typing import Any
 from sklearn import config_context
 from tqdm import tqdm
 
+from skhedge._inputs.batch import Batch, batch_of_one
 from skhedge._inputs.rows import Rows, own_copy
 from skhedge._members.boosters import is_about_the_data
-from skhedge._members.member import Batch, Member
+from skhedge._members.member import Member
 from skhedge._typing import Keywords
 
 
 def predict_one(
-    members: list[Member], row: Any, skip: bool, params: Keywords, labelled: Batch | None = None
+    members: list[Member], row: Any, skip: bool, params: Keywords, outcome: Any = None
 ) -> list[Any]:
-    """`labelled` is the row with its outcome, if the members are about to learn it."""
+    """`outcome` is the label, weight and classes, if the members are about to learn the row."""
     forecasts = []
     for member in members:
         x = own_copy(row) if member.may_change_input else row
@@ -29,7 +30,7 @@ def predict_one(
             if type(forecast) is not float and forecast is not None:
                 forecast = dict(forecast) if member.classifies else float(forecast)
         except Exception as error:
-            report(member, error, skip, labelled)
+            report(member, error, skip, outcome and batch_of_one(row, *outcome))
             forecast = None
         forecasts.append(forecast)
     return forecasts
@@ -73,7 +74,7 @@ def learn_one(
 
 
 def learn(members: list[Member], batch: Batch, skip: bool, verbose: bool) -> None:
-    if batch.weights is not None:
+    if batch.is_weighted:
         members = taking_weights(members, False, skip)
     bar = tqdm(members, "Learning", unit="member", leave=False) if verbose else members
     with _checked_once(members, batch.rows):

@@ -1,5 +1,6 @@
 """`fit`: weights from out-of-sample predictions, and members trained on all rows."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from tqdm import tqdm
 
 from skhedge._ensemble.calls import report, taking_weights
 from skhedge._ensemble.folds import Fold
-from skhedge._ensemble.learned import LearnedEnsemble, Predictions
+from skhedge._ensemble.learned import LearnedEnsemble
 from skhedge._ensemble.repeats import RepeatWatch
+from skhedge._estimator.ledger import Match
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import ArrayRows, Rows
 from skhedge._inputs.schema import Schema
 from skhedge._members.boosters import is_about_the_data
-from skhedge._members.member import Batch, Classes, Forecast, Member, Probabilities
+from skhedge._members.member import Forecast, Member, labels_in
 from skhedge._members.requests import routing_is_on, routing_of
 from skhedge._typing import Keywords
 
@@ -23,20 +26,21 @@ _MOST_REPEATS = 10  # on average, for weights to be taken as the counts of a boo
 SPLITTER = "cv"  # no member has the name of an argument
 
 
-def is_resample(weights: np.ndarray) -> bool:
+def _is_resample(weights: np.ndarray) -> bool:
     """Whether these count how often each row was drawn, as in scikit-learn's bagging."""
     whole = (weights == weights.round()).all()
     return bool(whole and not weights.all() and weights.mean() <= _MOST_REPEATS)
 
 
-def check_kernels(members: list[Member], rows: Rows, used: np.ndarray) -> None:
+def check_kernels(members: list[Member], batch: Batch) -> None:
+    rows = batch.rows
     for member in (member for member in members if member.pairwise):
         if len(rows.keys) != len(rows):
             raise ValueError(
                 f"Member {member.name!r} takes a precomputed kernel or distances, so X must be "
                 f"square; got shape ({len(rows)}, {len(rows.keys)})."
             )
-        if not used.all():
+        if not batch.weights.all():
             raise ValueError(
                 f"Member {member.name!r} takes a precomputed kernel or distances, so no "
                 "sample_weight may be 0. Leave those rows and columns out of X."
@@ -47,7 +51,6 @@ def fit_members(
     learned: LearnedEnsemble,
     batch: Batch,
     folds: list[Fold],
-    resampled: bool,
     remembers: bool,
     skip: bool,
     n_jobs: int | None,
@@ -55,41 +58,49 @@ def fit_members(
 ) -> None:
     """Train untrained members, and play the rounds."""
     members = learned.members
-    unweighted = batch.weights is None or resampled
-    able = members if unweighted else taking_weights(members, True, skip)
+    able = members
+    if batch.is_weighted and not _is_resample(batch.weights):
+        able = taking_weights(members, True, skip)
+    batch = batch.without_zero_weights()
     if folds:
         watch = RepeatWatch(len(members))
         for part in folds[-1]:  # its training rows, and then its test rows
             watch.see(batch.rows.take(part), batch.y[part])
-    outcomes = _train_all(able, batch, folds, n_jobs, verbose)
-    forecasts: list[list[Forecast]] = []
-    failures: list[Exception] = []
-    for position, member in enumerate(members):
-        forecasts.append([None] * len(folds))
-        if member not in outcomes:
-            continue
-        trained, *by_fold = outcomes[member]
+    forecasts: list[list[Forecast]] = [[None] * len(members) for _ in folds]
+    failures = []
+    for member, (trained, *by_fold) in _train_all(able, batch, folds, n_jobs, verbose).items():
         if isinstance(trained, Exception):
             failures.append(trained)
             report(member, trained, skip)
-        else:
-            members[position] = trained
-            _report_folds(trained, batch, folds, by_fold, skip)
-            forecasts[-1] = [None if isinstance(each, Exception) else each for each in by_fold]
+            continue
+        position = members.index(member)
+        members[position] = trained
+        _report_folds(trained, batch, folds, by_fold, skip)
+        for of_fold, outcome in zip(forecasts, by_fold, strict=True):
+            if not isinstance(outcome, Exception):
+                of_fold[position] = outcome
     if len(failures) == len(able):
         raise ValueError("No member could be fitted.") from (failures[0] if failures else None)
-
-    learned.classes = learned.classes.including(batch.classes)
     if folds:
-        tested = np.concatenate([fold.test for fold in folds])
-        order = np.argsort(tested, kind="stable")
-        joined = [_in_row_order(by_fold, folds, order) for by_fold in forecasts]
-        issued: Predictions = [None] * len(tested) if remembers else None
-        learned.classes, commit = learned.stage(
-            batch.part(tested[order]), joined, issued, unordered=True
-        )
-        commit()
+        _play_folds(learned, batch, folds, forecasts, remembers)
     _warn_of_the_unscored(learned, folds)
+
+
+def _play_folds(
+    learned: LearnedEnsemble, batch: Batch, folds: list[Fold], forecasts: list[Any], remembers: bool
+) -> None:
+    """`forecasts` are by fold and member. The rounds are played in the order of the rows."""
+    learned.classes, playing = learned.classes.with_named(labels_in(chain(*forecasts)))
+    tests = [fold.test for fold in folds]
+    stacked = [
+        learned.stack(of_fold, len(test), playing)
+        for of_fold, test in zip(forecasts, tests, strict=True)
+    ]
+    tested = np.concatenate(tests)
+    order = np.argsort(tested, kind="stable")
+    match = Match([None] * len(tested) if remembers else None)
+    scored = batch.part(tested[order])
+    learned.stage(scored, np.concatenate(stacked)[order], playing, match, unordered=True)()
 
 
 def _train_all(
@@ -116,9 +127,9 @@ def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:
                 kernel = rows.table(Schema(rows.keys, False, lambda keys: dict.fromkeys(keys, 0)))
                 rows = ArrayRows(kernel[:, fold.train])
             batch = batch._replace(rows=rows).part(fold.train)
-        if batch.weights is not None and not member.takes_weights(fitting=True):
+        if batch.is_weighted and not member.takes_weights(fitting=True):
             drawn = np.repeat(np.arange(len(batch.y)), batch.weights.astype(int))
-            batch = batch.part(drawn)._replace(weights=None)
+            batch = batch.part(drawn)._replace(weights=np.ones(len(drawn)), is_weighted=False)
         fresh.fit(batch)
         return fresh if fold is None else fresh.predict(rows.take(fold.test))
     except Exception as error:
@@ -166,20 +177,6 @@ def _warn_of_the_unscored(learned: LearnedEnsemble, folds: list[Fold]) -> None:
         warn(
             f"fit scored the members {names} on no row{why}. Their weights rest on the prior alone."
         )
-
-
-def _in_row_order(by_fold: list[Any], folds: list[Fold], order: np.ndarray) -> Forecast:
-    """One member's forecasts to all folds as one. It sits out the folds that it failed."""
-    given = [forecast for forecast in by_fold if forecast is not None]
-    if not given:
-        return None
-    parts = zip(by_fold, (len(fold.test) for fold in folds), strict=True)
-    if not isinstance(given[0], Probabilities):
-        numbers = [np.full(rows, np.nan) if each is None else each for each, rows in parts]
-        return np.concatenate(numbers)[order]
-    classes = Classes().including(label for each in given for label in each.labels)
-    values = np.concatenate([classes.align([each], rows) for each, rows in parts])
-    return Probabilities(classes.labels, values[order, : len(classes.labels), 0])
 
 
 def router_of(ensemble: Any, models: dict[str, Any]) -> MetadataRouter:

@@ -8,12 +8,14 @@ import pandas as pd
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 
 from skhedge._aggregation.settings import Settings
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows
 from skhedge._typing import Keywords
 
 _FOLDS = 5
 _TOO_MANY_UNSEEN = 0.1  # of the scored rows, those whose class was not among the training rows
-_LEAST_SORTED, _SAMPLED = 20, 200  # rows
+_LEAST_SORTED = 20  # rows
+_SAMPLED = 200  # rows, in which a feature may show their order
 _BUNCHED = 1.25  # a class that spans no more than this many times its own rows was sorted
 
 
@@ -22,23 +24,21 @@ class Fold(NamedTuple):
     test: np.ndarray
 
 
-def make_folds(
-    cv: Any, rows: Rows, y: np.ndarray, used: np.ndarray, settings: Settings, routed: Keywords
-) -> list[Fold]:
-    """Folds over the rows `used`, numbered among those. `routed` is for the splitter."""
+def make_folds(cv: Any, batch: Batch, settings: Settings, routed: Keywords) -> list[Fold]:
+    """Folds over the rows that have weight, numbered among those. `routed` is for the splitter."""
+    rows, y, weights, *_ = batch
+    used = np.flatnonzero(weights)
     if cv is None:
         folds = _forward_folds(y[used], settings.classifies)
         if settings.mode == "blend" and not settings.classifies and _are_sorted_by_target(rows, y):
             # Or every fold would test on outcomes beyond all that it was trained on.
-            order = np.random.default_rng(0).permutation(len(used))
-            return [Fold(order[train], order[test]) for train, test in folds]
+            return _in_order(folds, np.random.default_rng(0).permutation(len(used)))
         return folds
     renumbered = np.full(len(y), -1)
     renumbered[used] = np.arange(len(used))
     folds = []
-    for train, test in check_cv(cv, y, classifier=settings.classifies).split(
-        rows.data, y, **routed
-    ):
+    splitter = check_cv(cv, y, classifier=settings.classifies)
+    for train, test in splitter.split(rows.data, y, **routed):
         fold = Fold(*(part[part >= 0] for part in (renumbered[train], renumbered[test])))
         if np.intersect1d(fold.train, fold.test).size:
             raise ValueError("cv has a split that tests on rows that it also trains on.")
@@ -60,7 +60,10 @@ def _forward_folds(y: np.ndarray, classifies: bool) -> list[Fold]:
         return folds
     # The rows are grouped by class, so their order is not time: chain forward within each class.
     progress = pd.Series(codes).groupby(codes).cumcount().to_numpy() / np.bincount(codes)[codes]
-    order = np.argsort(progress, kind="stable")
+    return _in_order(folds, np.argsort(progress, kind="stable"))
+
+
+def _in_order(folds: list[Fold], order: np.ndarray) -> list[Fold]:
     return [Fold(order[train], order[test]) for train, test in folds]
 
 

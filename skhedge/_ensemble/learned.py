@@ -1,9 +1,9 @@
 """What an ensemble has learned: its members, their aggregator and the classes."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
-from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -17,12 +17,13 @@ from skhedge._estimator.delay import are_equal
 from skhedge._estimator.ledger import Match
 from skhedge._estimator.pending import Prediction, Predictions, lates_of, predictions_of
 from skhedge._foreign import learns_during_predict
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import suspicion_of_labels
 from skhedge._inputs.rows import RecordRows, Rows, compact, fingerprint
 from skhedge._members.kinds import adapt
-from skhedge._members.member import Batch, Classes, Member, by_member, by_row, is_whole
-from skhedge._typing import Keywords, Stored
+from skhedge._members.member import Classes, Member, by_member, by_row, is_whole, labels_in
+from skhedge._typing import Floats, Keywords, Stored
 
 _MOST_CELLS_REMEMBERED = 10**6  # a larger batch is asked again, not held in memory
 _Ask = Callable[[list[Member]], list[Any]]  # gives the forecasts of these members
@@ -32,10 +33,6 @@ class LearnedEnsemble:
     """Members predict, are scored, and only then learn. With `skip` a failure is tolerated."""
 
     def __init__(self, members: list[Member], aggregator: Aggregator) -> None:
-        self.members = members
-        self.names = [member.name for member in members]
-        self.nests = any(member.inner is not None for member in members)
-        self.aggregator = aggregator
         self.classifies = aggregator.settings.classifies
         self.classes = Classes()
         self.array_keys: Any = None
@@ -43,6 +40,13 @@ class LearnedEnsemble:
         self._repeats = RepeatWatch(len(members))
         self._warned_of_labels = False
         self._alternates = False  # the latest row was predicted and then learned, as in a stream
+        self._set_members(members, aggregator)
+
+    def _set_members(self, members: list[Member], aggregator: Aggregator) -> None:
+        self.members = members
+        self.names = [member.name for member in members]
+        self.nests = any(member.inner is not None for member in members)
+        self.aggregator = aggregator
         # So that learning need not ask again: the latest prediction's input, its forecasts, and
         # the positions of the members who were not asked.
         self._last: Any = None
@@ -97,9 +101,9 @@ class LearnedEnsemble:
         else:
             forecasts, unasked = self._ask_those_with_weight(ask)
         self._last = snapshot and (snapshot, forecasts, unasked)
-        if is_draft and self.classifies:  # no label has come, so the members name the classes
-            self.classes = self.classes.with_named(_named(forecasts))[1]
-        stacked = self._stack(forecasts, len(rows), self.classes)
+        if is_draft:  # no label has come, so the members name the classes
+            self.classes = self.classes.with_named(labels_in(forecasts))[1]
+        stacked = self.stack(forecasts, len(rows), self.classes)
         predictions = []
         if room:
             kept = range(len(rows))[-room:]
@@ -113,20 +117,19 @@ class LearnedEnsemble:
     ) -> None:
         kept = playing = self.classes
         if self.classifies and y not in kept.column:
-            kept = kept.including((y,))
-            self.check_labels(kept, 1)
+            kept = self.classes_with([y])
         forecasts, unasked = self._recall(x)
         self._alternates = len(unasked) < len(forecasts)
         if issued and issued[0]:
             forecasts = issued[0].forecasts_of(self.names)
         elif unasked:
-            labelled = Batch(RecordRows([x]), np.array([y]), None, kept.labels)
+            labelled = y, w, kept.labels
             self._complete(forecasts, unasked, calls.predict_one, x, skip, params, labelled)
         outcome = y
         if self.classifies:
             kept, playing, forecasts = kept.align_one(forecasts)
             outcome = playing.column[y]
-        late: Any = issued and lates_of(issued, self.names, playing.labels)
+        late: Any = issued and lates_of(issued, self.names, playing.labels)  # saves a call
         commit = self.aggregator.stage_one(forecasts, outcome, w, playing.labels, late)
         calls.learn_one(self.members, x, y, w, kept.labels, skip, params)
         commit()
@@ -135,54 +138,54 @@ class LearnedEnsemble:
             self._repeats.wait -= 1
             self._stuck.until_look -= 1
         else:
-            self._watch(RecordRows([x]), np.array([y]))
+            self._watch(RecordRows([x]), [y])
 
     def learn(self, batch: Batch, skip: bool, verbose: bool, match: Match) -> None:
-        if self.classifies:
-            classes = self.classes.including(chain(batch.y.tolist(), batch.classes))
-            if not batch.declared:
-                self.check_labels(classes, len(batch.y))
-            batch = batch._replace(classes=classes.labels)
+        classes = self.classes
+        if batch.declared:
+            classes = classes.including([*batch.y.tolist(), *batch.classes])
+        elif self.classifies:
+            classes = self.classes_with(batch.y.tolist())
+        batch = batch._replace(classes=classes.labels)
         forecasts, unasked = self._recall(self._last and _snapshot(batch.rows))
         issued = match.predictions
         if issued and any(issued):
             forecasts = self._as_issued(batch, issued, skip)
         elif unasked:
             self._complete(forecasts, unasked, calls.predict, batch.rows, skip, batch)
-        kept, commit = self.stage(batch, forecasts, issued, served=match.served)
+        kept, playing = classes.with_named(labels_in(forecasts))
+        commit = self.stage(batch, self.stack(forecasts, len(batch.y), playing), playing, match)
         calls.learn(self.members, batch._replace(classes=kept.labels), skip, verbose)
         commit()
         self.classes = kept
         self._watch(batch.rows, batch.y)
 
     def stage(
-        self,
-        batch: Batch,
-        forecasts: Sequence[Any],
-        issued: Predictions = None,
-        unordered: bool = False,
-        served: bool = False,
-    ) -> tuple[Classes, Any]:
-        """Ready a round per row. Give the classes afterwards, and the call that plays them."""
+        self, batch: Batch, stacked: Floats, classes: Classes, match: Match, unordered: bool = False
+    ) -> Any:
+        """Ready a round per row, and give the call that plays them."""
         outcomes = batch.y
-        kept = playing = self.classes
         if self.classifies:
-            kept, playing = kept.including(batch.classes).with_named(_named(forecasts))
-            outcomes = np.array([playing.column[label] for label in outcomes.tolist()], float)
-        sample_weights = np.ones(len(outcomes)) if batch.weights is None else batch.weights
-        stacked = self._stack(forecasts, len(outcomes), playing)
-        late: Any = issued and lates_of(issued, self.names, playing.labels)
+            outcomes = np.array([classes.column[label] for label in outcomes.tolist()], float)
+        late = lates_of(match.predictions, self.names, classes.labels)
+        times = batch.rows.times
         rounds = Rounds(
-            stacked,
-            outcomes,
-            sample_weights,
-            playing.labels,
-            batch.rows.times,
-            late,
-            unordered,
-            served,
+            stacked, outcomes, batch.weights, classes.labels, times, late, unordered, match.served
         )
-        return kept, self.aggregator.stage(rounds)
+        return self.aggregator.stage(rounds)
+
+    def stack(self, forecasts: Sequence[Any], rows: int, classes: Classes) -> Floats:
+        """The forecasts to a batch as rows x entries x members."""
+        if self.classifies:
+            return classes.align(forecasts, rows)
+        stacked = np.empty((rows, 1, len(forecasts)))
+        for member, forecast in enumerate(forecasts):
+            stacked[:, 0, member] = np.nan if forecast is None else forecast
+        return stacked
+
+    def dismiss(self, rows: Rows) -> None:
+        for member in self.members:
+            member.dismiss(rows)
 
     def with_member(self, member: Member) -> Self:
         return self._successor([*self.members, member], self.aggregator.with_member())
@@ -191,14 +194,15 @@ class LearnedEnsemble:
         members = self.members[:position] + self.members[position + 1 :]
         return self._successor(members, self.aggregator.without_member(position))
 
-    def check_labels(self, classes: Classes, rows: int) -> None:
-        """Before these many more rows are learned, which bring the classes to these."""
-        if classes is self.classes:
-            return
-        message = suspicion_of_labels(classes.labels, int(self.aggregator.rounds) + rows, rows)
-        if message and not self._warned_of_labels:
-            self._warned_of_labels = True
-            warn(message)
+    def classes_with(self, y: list[Any]) -> Classes:
+        """The classes once these labels are learned. It warns if they look like quantities."""
+        classes = self.classes.including(y)
+        if classes is not self.classes:
+            message = suspicion_of_labels(classes.labels, int(self.aggregator.rounds), len(y))
+            if message and not self._warned_of_labels:
+                self._warned_of_labels = True
+                warn(message)
+        return classes
 
     def export(self) -> Stored:
         return {
@@ -228,15 +232,12 @@ class LearnedEnsemble:
 
     def _successor(self, members: list[Member], aggregator: Aggregator) -> Self:
         """This one stays as it is, in case the change is interrupted."""
-        successor = type(self)(members, aggregator)
-        successor.classes = self.classes
-        successor.array_keys = self.array_keys
+        successor = copy.copy(self)
         successor._stuck = StuckWatch(self._stuck.warned, self._stuck.until_look)
-        successor._repeats = self._repeats
-        successor._warned_of_labels = self._warned_of_labels
+        successor._set_members(members, aggregator)
         return successor
 
-    def _watch(self, rows: Rows, y: np.ndarray) -> None:
+    def _watch(self, rows: Rows, y: Any) -> None:
         """Tell the watches, which only warn, that these rows were learned."""
         self._repeats.see(rows, y)
         self._stuck.until_look -= len(y)
@@ -287,24 +288,11 @@ class LearnedEnsemble:
         each_row = [each.forecasts_of(self.names) if each else next(fresh) for each in issued]
         return by_member(each_row, self.classifies)
 
-    def _stack(self, forecasts: Sequence[Any], rows: int, classes: Classes) -> np.ndarray:
-        if self.classifies:
-            return classes.align(forecasts, rows)
-        stacked = np.empty((rows, 1, len(forecasts)))
-        for member, forecast in enumerate(forecasts):
-            stacked[:, 0, member] = np.nan if forecast is None else forecast
-        return stacked
-
 
 def by_label(labels: list[Any], probabilities: list[float]) -> dict[Any, float]:
     if probabilities[0] != probabilities[0]:
         return {}
     return {label: p if p < 1 else 1.0 for label, p in zip(labels, probabilities, strict=True)}
-
-
-def _named(forecasts: Sequence[Any]) -> list[Any]:
-    """The labels in the members' forecasts to a batch."""
-    return [label for forecast in forecasts if forecast for label in forecast.labels]
 
 
 def _snapshot(rows: Rows) -> Any:

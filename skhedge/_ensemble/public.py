@@ -1,11 +1,10 @@
 """The three ensembles, which differ in how their rule is given."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 from skhedge._docstrings import documented
 from skhedge._ensemble.base import BaseEnsemble
-from skhedge._estimator.online import with_rule_object
 from skhedge._storage.format import public
 from skhedge.rules import AdaHedge, FlipFlop, Rule
 
@@ -66,21 +65,6 @@ class HedgeEnsemble(BaseEnsemble):
         correct: bool = False,
     ) -> None:
         self._store(locals())
-
-    @documented
-    def set_params(self, **params: Any) -> Self:
-        """Set arguments. `rule__parameter` also works on a rule that was given by name.
-
-        Parameters
-        ----------
-        **params
-            New values, under the names that `get_params` lists.
-
-        Returns
-        -------
-        $self
-        """
-        return super().set_params(**with_rule_object(self.rule, params))
 
     def _rule(self) -> str | Rule:
         return self.rule

@@ -16,6 +16,7 @@ from skhedge._inputs.rows import Rows, fingerprint
 _GOLDEN = 0.618034  # its multiples spread the gaps between samples evenly
 _SPARSITY = 36  # after n samples the gaps reach n / this
 _SLOTS = 1024
+_CODES = 2**31 - 1  # a hash is stored in 32 bits
 _PROOF = 8  # different rows that came again
 _MEASURED = 40  # different rows, from which the features' entropy is estimated
 _MARGIN = 4  # nats, by which that must exceed what would let rows repeat by chance
@@ -26,12 +27,13 @@ class RepeatWatch:
         # Rows until the next sample. It is infinite if there is nothing to watch for.
         self.wait: Any = 0 if members > 1 else math.inf
         self._samples = 0
-        self._seen = np.zeros((_SLOTS, 2), np.int32)  # the hashes of a row and of its outcome
+        self._rows = np.zeros(_SLOTS, np.int32)  # as hashes
+        self._outcomes = np.zeros(_SLOTS, np.int32)
         self._copies: set[int] = set()
         self._first_rows: set[Any] = set()
-        self._entropy: float | None = None
+        self._entropy = 0.0  # until it is measured
 
-    def see(self, rows: Rows, y: np.ndarray) -> None:
+    def see(self, rows: Rows, y: Any) -> None:
         """Copies within one batch do no harm, since it is scored before it is learned."""
         positions = []
         while self.wait < len(y):
@@ -41,29 +43,34 @@ class RepeatWatch:
         self.wait -= len(y)
         if not positions:
             return
-        sample = list(map(fingerprint, rows.take(np.array(positions)).records))
-        hashes = np.array([list(map(hash, sample)), list(map(hash, y[positions].tolist()))]).T
-        hashes = hashes.astype(np.int32)
-        slots = hashes[:, 0] % _SLOTS
-        same_row, same_outcome = (self._seen[slots] == hashes).T
-        self._seen[slots] = hashes
-        self._measure(sample)
-        if same_row.any():
-            self._copies.update(hashes[same_row, 0])
-            self._judge(all_agree=same_outcome[same_row].all())
+        records = rows.take(np.array(positions)).records
+        sample = {}
+        agreements = []
+        for row, position in zip(map(fingerprint, records), positions, strict=True):
+            self._measure(row)
+            code = hash(row) % _CODES
+            sample[code] = hash(y[position]) % _CODES
+            if self._rows.item(code % _SLOTS) == code:
+                self._copies.add(code)
+                agreements.append(self._outcomes[code % _SLOTS] == sample[code])
+        for code, outcome in sample.items():
+            self._rows[code % _SLOTS] = code
+            self._outcomes[code % _SLOTS] = outcome
+        if agreements:
+            self._judge(all(agreements))
 
-    def _measure(self, sample: list[Any]) -> None:
+    def _measure(self, row: Any) -> None:
         """Sum the entropies of the features. A value that came once stands for many unseen ones."""
-        if self._entropy is not None:
+        if self._entropy:
             return
-        self._first_rows.update(sample[: 2 * _MEASURED])
+        self._first_rows.add(row)
         n = len(self._first_rows)
         if n >= _MEASURED:
             counts: Counter[Any] = Counter()
-            for row in self._first_rows:
-                counts.update(set(row.split()) if isinstance(row, str) else row)
+            for each in self._first_rows:
+                counts.update(set(each.split()) if isinstance(each, str) else each)
             self._entropy = sum((c + (c == 1)) * math.log(n / c) for c in counts.values()) / n
-            self._first_rows = set()
+            self._first_rows.clear()
 
     def _judge(self, all_agree: bool) -> None:
         """Rows repeat by nature if their outcomes differ, or if the features have few values."""
@@ -71,7 +78,7 @@ class RepeatWatch:
             return
         self.wait = math.inf
         rows = self._samples**2 / (4 * _SPARSITY)
-        if all_agree and (self._entropy or 0) > math.log(rows) + _MARGIN:
+        if all_agree and self._entropy > math.log(rows) + _MARGIN:
             warn(
                 "Rows are coming again with the same outcome, so the members are scored on rows "
                 "that they have learned, and one that memorises will win. Put an oversampler "

@@ -22,8 +22,9 @@ from sklearn.utils.validation import validate_data
 
 from skhedge._docstrings import documented
 from skhedge._foreign import with_river_hooks
+from skhedge._inputs.batch import Batch, checked_batch
 from skhedge._inputs.callers import asking, warn
-from skhedge._inputs.checks import checked_keys
+from skhedge._inputs.checks import checked_keys, flag
 from skhedge._inputs.rows import (
     NA_TYPE,
     ArrayRows,
@@ -60,10 +61,7 @@ class DualModel(BaseEstimator, river_base.Base):
     # A Pipeline's score fails unless something requests weights, even if it has none to give.
     __metadata_request__score = {"sample_weight": False, "_unused": "sample_weight"}  # noqa: RUF012
 
-    _UNSTORED: tuple[str, ...] = (
-        "_learned",
-        "_warned",
-    )  # attributes that are not pickled as they are
+    _UNSTORED: tuple[str, ...] = ("_learned", "_warned")  # not pickled as they are
     # Built aside and put in place once it is whole. It has `export()`, and `array_keys`: the
     # features in the columns of an array, or [] if that cannot be told.
     _learned: Any = None
@@ -170,8 +168,16 @@ class DualModel(BaseEstimator, river_base.Base):
         """
         return in_kind_of(X, pd.Series(self._predict(self._rows(X, key, schemaless=True))))
 
+    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None:
+        batch = checked_batch(rows, y, sample_weight, self._classifies)
+        if served is not None:
+            batch = batch._replace(served=flag("served", served))
+        if classes is not None and self._classifies:
+            batch = batch._replace(classes=list(classes), declared=True)
+        self._learn_batch(batch)
+
     @abstractmethod
-    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None: ...
+    def _learn_batch(self, batch: Batch) -> None: ...
 
     @abstractmethod
     def _predict(self, rows: Rows) -> Any: ...
@@ -252,7 +258,10 @@ class DualModel(BaseEstimator, river_base.Base):
                 self._check_keys(x)
             return without_na(x) if NA_TYPE in map(type, x.values()) else x  # saves a call
         if not isinstance(x, str):
-            raise not_a_row(x)
+            raise ValueError(
+                f"x must be one row, as a dict of features; got {type(x).__name__}. "
+                "For arrays and frames use partial_fit and predict."
+            )
         return x
 
     def _start_with(self, learned: Any, rows: Rows, **others: Any) -> None:
@@ -402,13 +411,6 @@ def _array_keys_of(rows: Rows) -> Any:
     """Dicts give an array's columns an order only if their own order leaves no message."""
     in_order = not isinstance(rows, RecordRows) or list(rows.records[0]) == rows.keys
     return compact(rows.keys or None) if in_order or are_positions(rows.keys) else []
-
-
-def not_a_row(x: Any) -> ValueError:
-    return ValueError(
-        f"x must be one row, as a dict of features; got {type(x).__name__}. "
-        "For arrays and frames use partial_fit and predict."
-    )
 
 
 def in_kind_of(X: Any, values: pd.Series | pd.DataFrame) -> Any:

@@ -6,14 +6,14 @@
 3. Otherwise to no answer: the rows are history, and are learned one after another.
 """
 
+import copy
 from collections.abc import Hashable, Sequence
 from itertools import compress
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from skhedge._estimator.delay import DelayWatch, are_equal
 from skhedge._estimator.pending import Pending, Prediction, Predictions
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows
 from skhedge._typing import Stored
 
@@ -64,22 +64,24 @@ class Ledger:
         if self.pending.add([prediction], method, limit):
             self._answered += 1
 
-    def match(self, rows: Rows, used: np.ndarray, served: bool | None, remembers: bool) -> Match:
-        """`used` marks the rows that have weight, and `served` is what the user said."""
-        is_served = self._answered >= used.sum() if served is None else served
-        if not remembers:
-            return Match(served=bool(is_served))
-        if served is False:
+    def match(self, batch: Batch, limit: int) -> Match:
+        used = batch.weights > 0
+        served = batch.served
+        if served is None:
+            served = self._answered >= int(used.sum())
+        if not limit:
+            return Match(served=served)
+        if batch.served is False:
             return Match([None] * used.sum())
-        serials, predictions = self.pending.find(rows.records, rows.row_keys)
+        serials, predictions = self.pending.find(batch.rows.records, batch.rows.row_keys)
         predictions = list(compress(predictions, used))
-        return Match(predictions, bool(is_served) and not all(predictions), serials)
+        return Match(predictions, served and not all(predictions), serials)
 
     def match_one(self, x: Any, key: Hashable | None) -> Match:
         serials, predictions = self.pending.find([x], [key])
         return Match(predictions, False, serials)
 
-    def settle(self, x: Any, match: Match | None, moved: bool, batch: bool = False) -> None:
+    def settle(self, x: Any, match: Match | None, moved: Any, batch: bool = False) -> None:
         """Take in the labels of a row, or of a batch with this digest."""
         earlier = self._latest
         self._latest = None
@@ -93,9 +95,9 @@ class Ledger:
 
     def without(self, name: Any, in_row: bool) -> "Ledger":
         """For when that member has left. `in_row` says that its name is a key of the rows."""
-        ledger = Ledger(self._fitted, self._answered)
+        ledger = copy.copy(self)
+        ledger._latest = None
         ledger.pending = self.pending.without(name, in_row)
-        ledger._watch = self._watch
         return ledger
 
     def export(self) -> Stored:
@@ -106,5 +108,5 @@ class Ledger:
     def restored(cls, stored: Stored) -> Self:
         self = cls(**stored.get("served", {}))
         if "pending" in stored:
-            self.pending = Pending.restored(stored["pending"])
+            self.pending = Pending.restored(**stored["pending"])
         return self

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,14 @@ from skhedge._docstrings import documented
 from skhedge._estimator.dual import DualModel
 from skhedge._estimator.ledger import Ledger, Match
 from skhedge._estimator.pending import Prediction, Predictions, pending_limit
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import asked_for, asking, called_by_river
 from skhedge._inputs.checks import (
     check_key,
     checked_outcome,
-    checked_targets,
-    checked_weights,
-    flag,
 )
 from skhedge._inputs.rows import Rows
-from skhedge._typing import Floats, Keywords, Stored
+from skhedge._typing import Keywords, Stored
 from skhedge.rules._rule import as_rule
 
 
@@ -120,16 +118,30 @@ class OnlineModel(DualModel):
             return max(answer, key=answer.__getitem__, default=None)
         return answer if answer == answer else 0.0
 
+    @documented
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments. `rule__parameter` also works on a rule that was given by name.
+
+        Parameters
+        ----------
+        **params
+            New values, under the names that `get_params` lists.
+
+        Returns
+        -------
+        $self
+        """
+        if hasattr(self, "rule") and any(key.startswith("rule__") for key in params):
+            params["rule"] = as_rule(params.pop("rule", self.rule))
+        return super().set_params(**params)
+
     @abstractmethod
     def _learn_one(
         self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions
     ) -> None: ...
 
     @abstractmethod
-    def _learn_rows(
-        self, rows: Rows, y: Any, classes: Any, weights: Floats, match: Match, served: bool | None
-    ) -> None:
-        """`served` is what the user said, for the ensembles among the members."""
+    def _learn_matched(self, batch: Batch, match: Match) -> None: ...
 
     @abstractmethod
     def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
@@ -166,14 +178,10 @@ class OnlineModel(DualModel):
             self._ledger.note_batch(rows, asked, predictions, room)
         return combined
 
-    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None:
-        weights = checked_weights(sample_weight, len(rows))
-        y = checked_targets(y, len(rows), self._classifies)
-        if served is not None:
-            served = flag("served", served)
-        match = self._ledger.match(rows, weights > 0, served, pending_limit(self.max_pending) > 0)
-        self._learn_rows(rows, y, classes, weights, match, served)
-        self._ledger.settle(rows.digest(), match, bool(weights.any()), batch=len(rows) > 1)
+    def _learn_batch(self, batch: Batch) -> None:
+        match = self._ledger.match(batch, pending_limit(self.max_pending))
+        self._learn_matched(batch, match)
+        self._ledger.settle(batch.rows.digest(), match, batch.weights.any(), len(batch.y) > 1)
 
     @cached_property
     def _ledger(self) -> Ledger:
@@ -216,10 +224,3 @@ def position_of(name: Any, names: Sequence[Any]) -> int:
     if len(names) == 1:
         raise ValueError(f"Member {name!r} is the only one, so it cannot be removed.")
     return names.index(name)
-
-
-def with_rule_object(rule: Any, params: Keywords) -> Keywords:
-    """Arguments for `set_params` in which `rule__parameter` has an object of its own to act on."""
-    if any(key.startswith("rule__") for key in params):
-        return params | {"rule": as_rule(params.get("rule", rule))}
-    return params

@@ -4,6 +4,7 @@ import heapq
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from itertools import repeat
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -52,7 +53,7 @@ Predictions: TypeAlias = list[Prediction | None] | None  # per row learned, if a
 
 def lates_of(issued: Any, names: list[Any], labels: list[Any]) -> Any:
     """For each row its prediction, if it has one, as the aggregator takes it."""
-    return [
+    return issued and [
         each and Late(each.issue, _positions(each.names, names), _positions(each.labels, labels))
         for each in issued
     ]
@@ -84,6 +85,7 @@ def pending_limit(max_pending: Any) -> int:
     return int(max_pending)
 
 
+@dataclass
 class Pending:
     """Finds a label's prediction by its key or its row. Threads may add at once.
 
@@ -93,26 +95,30 @@ class Pending:
 
     _lock = threading.RLock()
 
-    def __init__(self) -> None:
-        self.dropped = self.unmatched = self._serial = 0
-        self._has_issued = self._warned = False
+    dropped: int = 0
+    unmatched: int = 0
+    has_issued: bool = False
+    warned: bool = False
+    latest: Any = None  # the method that was last asked, and each of its rows and keys
+
+    def __post_init__(self) -> None:
+        self._serial = 0
         self._all: OrderedDict[int, Prediction] = OrderedDict()  # by serial number
         self._by_key: dict[Hashable, int] = {}
         self._by_row: dict[Hashable, OrderedDict[int, None]] = {}
         self._departures: set[frozenset[Any]] = set()  # each `left` that a prediction may have
-        self._latest: tuple[str, list[Any]] | None = None  # the method, and each row and key
 
     def add(self, predictions: list[Prediction], method: str, limit: int, skipped: int = 0) -> bool:
         """Say whether they are new. `skipped` older ones of the same batch had no room."""
         with self._lock:
             # A class and its probabilities, asked one after the other, are one prediction.
-            latest = self._latest
+            latest = self.latest
             asked = [each[:2] for each in predictions]
-            self._latest = method, asked
+            self.latest = method, asked
             if latest is not None and latest[0] != method and latest[1] == asked:
-                self._latest = None
+                self.latest = None
                 return False
-            self._has_issued = True
+            self.has_issued = True
             for prediction in predictions:
                 self._put(prediction)
             before = self.dropped
@@ -145,8 +151,8 @@ class Pending:
             serials.append(serial)
             taken.add(serial)
         # Labels that come before any prediction are a history, and could not have been matched.
-        if None in taken and self._has_issued and not self._warned:
-            self._warned = True
+        if None in taken and self.has_issued and not self.warned:
+            self.warned = True
             warn(
                 "A label came that no pending prediction matches, so the members are scored on "
                 "what they say now. If the row has changed since, as behind a transformer that "
@@ -156,14 +162,14 @@ class Pending:
         return serials, list(map(self._all.get, serials))  # type: ignore[arg-type]
 
     def settle(self, serials: Sequence[int | None]) -> None:
-        self._latest = None
+        self.latest = None
         self.unmatched += serials.count(None)
         for serial in serials:
             self._remove(serial)
 
     def without(self, name: Any, in_row: bool) -> "Pending":
         """A member who leaves takes its forecasts along, lest a namesake be scored on them."""
-        pending = Pending.restored(self._counters())
+        pending = replace(self)
         for each in self._all.values():
             pending._put(each.without(name, in_row) if name in each.names else each)
         return pending
@@ -173,28 +179,15 @@ class Pending:
 
     def export(self) -> Stored:
         waiting = [each._asdict() | {"issue": each.issue._asdict()} for each in self._all.values()]
-        return self._counters() | {"predictions": waiting}
+        counters = {each.name: getattr(self, each.name) for each in fields(self)}
+        return counters | {"predictions": waiting}
 
     @classmethod
-    def restored(cls, stored: Stored) -> Self:
-        self = cls()
-        self.dropped = stored["dropped"]
-        self.unmatched = stored["unmatched"]
-        self._has_issued = stored["has_issued"]
-        self._warned = stored["warned"]
-        self._latest = stored.get("latest")
-        for each in stored.get("predictions", ()):
+    def restored(cls, predictions: list[Any], **counters: Any) -> Self:
+        self = cls(**counters)
+        for each in predictions:
             self._put(Prediction(**each | {"issue": IssuedForecast(**each["issue"])}))
         return self
-
-    def _counters(self) -> Stored:
-        return {
-            "dropped": self.dropped,
-            "unmatched": self.unmatched,
-            "has_issued": self._has_issued,
-            "warned": self._warned,
-            "latest": self._latest,
-        }
 
     def _oldest(
         self, row: Hashable, any_key: bool, taken: set[Any], queues: dict[Hashable, Iterator[int]]

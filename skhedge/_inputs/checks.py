@@ -158,8 +158,9 @@ def checked_outcome(y: Any, w: Any, classifies: bool) -> tuple[Any, Any]:
     return y, w
 
 
-def suspicion_of_labels(labels: Sequence[Any], rows: int, in_batch: int) -> str | None:
+def suspicion_of_labels(labels: Sequence[Any], earlier: int, in_batch: int) -> str | None:
     """Why these classes of so many rows look like a regression's target, if they do."""
+    rows = earlier + in_batch
     cure = "If y is a quantity, the members must be regressors."
     if any(
         len(labels) >= least and len(labels) > share * rows

@@ -80,10 +80,7 @@ class Rows(ABC):
 
     def digest(self) -> tuple[int, int]:
         """A hash of the first row, and the length."""
-        return self._first_hash(), len(self)
-
-    def _first_hash(self) -> int:
-        return hash(fingerprint(self.take(np.zeros(1, int)).records[0]))
+        return hash(fingerprint(self.take(np.zeros(1, int)).records[0])), len(self)
 
     @property
     def cells(self) -> int:
@@ -162,9 +159,6 @@ class FrameRows(Rows):
 
     def _take(self, positions: np.ndarray) -> Rows:
         return FrameRows(self.frame[positions].to_native(), self.schemaless)
-
-    def _first_hash(self) -> int:
-        return hash(fingerprint(dict(zip(self.keys, self.frame.row(0), strict=True))))
 
     @cached_property
     def records(self) -> list[Any]:

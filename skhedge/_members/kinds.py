@@ -38,7 +38,7 @@ def task_of(model: Any) -> str | None:
 
 
 def unrecognised_hint(model: Any) -> str:
-    if not (hasattr(model, "fit") and hasattr(model, "predict")):
+    if task_of(model) or not (hasattr(model, "fit") and hasattr(model, "predict")):
         return ""
     return (
         " If it is one, have its class inherit from scikit-learn's RegressorMixin or "

@@ -27,6 +27,16 @@ from skhedge._members.steps import is_fitted, parts_of, steps_of
 from skhedge._typing import Stored
 
 _WIDE = 2**12  # columns, from which a dense row costs more than a sparse one
+_STORED = (
+    "columns",
+    "framed",
+    "template",
+    "texts",
+    "optional",
+    "unused",
+    "is_strict",
+    "is_float32",
+)
 _REFUSED, _PASSED, _FILLED = range(3)  # what becomes of a NaN, the worst first
 
 
@@ -37,11 +47,11 @@ class Layout:
         self.columns: Sequence[Any] | None = None
         self.framed = False
         self.template: Any = None  # the first frame that it met, without rows
-        self.texts: set[Any] = set()  # the keys of dict rows that have held no number
+        self.texts: frozenset[Any] = frozenset()  # the keys of dict rows that have held no number
         self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
         self.is_strict = False  # whether all other columns are expected in every row
         self.is_float32 = False  # whether the first array that it met was
-        self._unused: set[Any] | None = None  # the keys of its first rows that it does not read
+        self.unused: Any = None  # the keys of its first rows that it does not read
         self._numbers: dict[Any, float] = {}  # by column, what stands in for a missing number
         self._model = model
         self._warn_once = warn_once
@@ -89,9 +99,9 @@ class Layout:
         if not rows.schemaless or self.columns is None or picks:
             return
         unused = strangers(rows.key_set, self.columns)
-        if self._unused is None:
-            self._unused = unused
-        elif new := unused - self._unused:
+        if self.unused is None:
+            self.unused = frozenset(unused)
+        elif new := unused - self.unused:
             self._warn_once(
                 "new keys",
                 f"has a fixed list of features, so it ignores {sorted(new, key=str)[:5]} and any "
@@ -101,28 +111,16 @@ class Layout:
             )
 
     def export(self) -> Stored:
-        return {
-            "columns": self.columns,
-            "framed": self.framed,
-            "template": self.template,
-            "texts": list(self.texts),
-            "optional": list(self.optional),
-            "unused": None if self._unused is None else frozenset(self._unused),
-            "is_strict": self.is_strict,
-            "is_float32": self.is_float32,
-        }
+        return {name: getattr(self, name) for name in _STORED}
 
     def restore(self, stored: Stored) -> None:
-        self.columns = compact(stored["columns"])
-        self.framed = stored["framed"]
-        self.template = stored.get("template")
-        self.texts = set(stored.get("texts", ()))
-        self.optional = frozenset(stored.get("optional", ()))
-        self._unused = stored.get("unused")
-        self.is_strict = bool(stored.get("is_strict", self.framed))
-        self.is_float32 = stored.get("is_float32", False)
+        self.is_strict = stored["framed"]  # an older file does not say
+        vars(self).update((name, stored[name]) for name in _STORED if name in stored)
+        self.columns = compact(self.columns)
+        self.texts = frozenset(self.texts)
+        self.optional = frozenset(self.optional)
 
-    def _start(self, rows: Rows, texts: set[Any]) -> Sequence[Any]:
+    def _start(self, rows: Rows, texts: frozenset[Any]) -> Sequence[Any]:
         """Take note of its first rows, and give the columns."""
         columns, self.framed = self._choose(rows, texts)
         # One dict does not tell which keys come and go, and an array's zeros may be left out.
@@ -134,27 +132,27 @@ class Layout:
             )
         return columns
 
-    def _schema_for(self, columns: Sequence[Any], template: Any, texts: set[Any]) -> Schema:
+    def _schema_for(self, columns: Sequence[Any], template: Any, texts: frozenset[Any]) -> Schema:
         model = self._model
         texts = texts | texts_in(template) | encoded_texts(model)
         is_booster = self._library in BOOSTERS
         if template is None and self.framed and is_booster and is_fitted(self._reader):
             dtypes = trained_dtypes(self._reader, list(columns), texts)
             template = pd.DataFrame({name: pd.Series(dtype=each) for name, each in dtypes.items()})
-            texts |= dtypes.keys()
+            texts = texts.union(dtypes)
         is_wide = isinstance(columns, range) and len(columns) >= _WIDE and not self.framed
         return Schema(
             columns,
             self.framed,
             partial(self._stand_ins, columns, texts),
             template,
-            frozenset(texts),
+            texts,
             self.optional,
             np.float32 if self.is_float32 or _computes_in_float32(model) else float,
             is_wide and get_tags(model).input_tags.sparse,
         )
 
-    def _stand_ins(self, columns: Sequence[Any], texts: set[Any], absent: set[Any]) -> Any:
+    def _stand_ins(self, columns: Sequence[Any], texts: frozenset[Any], absent: set[Any]) -> Any:
         """The one place that decides what stands in for a missing key: NaN for text or for a
         model that takes it, and otherwise 0, as River reads an absent feature."""
         no_text = "" if self._library == "catboost" else np.nan  # it refuses NaN as a category
@@ -177,7 +175,7 @@ class Layout:
             self._numbers[name] = 0.0 if _fate(self._model, name) == _REFUSED else np.nan
         return self._numbers[name]
 
-    def _choose(self, rows: Rows, texts: set[Any]) -> tuple[Sequence[Any], bool]:
+    def _choose(self, rows: Rows, texts: frozenset[Any]) -> tuple[Sequence[Any], bool]:
         names = trained_names(self._first) or trained_names(self._reader)
         if names and (not are_made_up(names) or rows.key_set.issuperset(names)):
             return names, True

@@ -4,13 +4,13 @@ import contextlib
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from sklearn.utils import indexable
 
+from skhedge._inputs.batch import Batch, batch_of_one
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import RecordRows, Rows
 from skhedge._typing import Keywords, Stored
@@ -27,42 +27,6 @@ class Probabilities(NamedTuple):
 
 # To a batch: a number per row, or probabilities, or None from a member that cannot answer yet.
 Forecast: TypeAlias = np.ndarray | Probabilities | None
-
-
-class Batch(NamedTuple):
-    """Rows to learn from. All weights are positive; None stands for all ones."""
-
-    rows: Rows
-    y: np.ndarray
-    weights: np.ndarray | None
-    classes: Sequence[Any] = ()  # all that are known so far
-    declared: bool = False  # whether the user said that no other class will come
-    routed: Mapping[str, dict[str, Any]] = {}  # keywords for `fit`, by member
-    served: bool | None = None  # as the user said, for the ensembles among the members
-
-    def part(self, positions: np.ndarray) -> "Batch":
-        routed = {
-            name: {key: _part(value, len(self.y), positions) for key, value in keywords.items()}
-            for name, keywords in self.routed.items()
-        }
-        return self._replace(
-            rows=self.rows.take(positions),
-            y=self.y[positions],
-            weights=None if self.weights is None else self.weights[positions],
-            routed=routed,
-        )
-
-    def routed_to(self, member: "Member") -> Keywords:
-        return self.routed.get(member.name, {})
-
-
-def _part(value: Any, rows: int, positions: np.ndarray) -> Any:
-    """Metadata with an entry per row is split as the rows are, and any other stays whole."""
-    if isinstance(value, list | tuple):
-        return [value[row] for row in positions] if len(value) == rows > 1 else value
-    if tuple(getattr(value, "shape", ()))[:1] != (rows,):
-        return value
-    return getattr(value, "iloc", indexable(value)[0])[positions]
 
 
 class Member(ABC):
@@ -96,13 +60,10 @@ class Member(ABC):
     def predict_one(self, x: Any, **params: Any) -> Any:
         """A number, or a dict of probabilities, or None."""
         forecast = self.predict(RecordRows([x], [params.get(KEY)]))
-        if isinstance(forecast, Probabilities):
-            return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
-        return None if forecast is None else forecast[0]
+        return _each_row(forecast, range(1))[0]
 
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
-        rows = RecordRows([x], [params.get(KEY)])
-        self.learn(Batch(rows, np.array([y]), None if w == 1 else np.array([w]), classes))
+        self.learn(batch_of_one(x, y, w, classes, params.get(KEY)))
 
     def keywords(self, method: str, params: Keywords) -> Keywords:
         """Those of River's keywords that its "learn" or "predict" method for one row takes."""
@@ -115,6 +76,9 @@ class Member(ABC):
     def key_of(self, rows: Rows) -> Keywords:
         """The rows' keys as a keyword, if an ensemble inside has a use for them."""
         return {KEY: rows.row_keys} if rows.row_keys and self.takes_key else {}
+
+    def routed(self, batch: Batch) -> Keywords:
+        return batch.routed.get(self.name, {})
 
     def private(self, data: Any) -> Any:
         """The data, or a copy of it if the model may change it in place."""
@@ -189,14 +153,21 @@ def is_whole(forecast: Any, labels: Container[Any]) -> bool:
 
 def by_row(forecasts: Sequence[Forecast], rows: range) -> list[list[Any]]:
     """For each of these rows, the forecasts as `predict_one` gives them."""
-    columns: list[list[Any]] = []
-    for forecast in forecasts:
-        if isinstance(forecast, Probabilities):
-            values = forecast.values[rows].tolist()
-            columns.append([dict(zip(forecast.labels, each, strict=True)) for each in values])
-        else:
-            columns.append([None] * len(rows) if forecast is None else forecast[rows].tolist())
-    return [list(row) for row in zip(*columns, strict=True)]
+    columns = (_each_row(forecast, rows) for forecast in forecasts)
+    return list(map(list, zip(*columns, strict=True)))
+
+
+def _each_row(forecast: Forecast, rows: range) -> list[Any]:
+    if forecast is None:
+        return [None] * len(rows)
+    if not isinstance(forecast, Probabilities):
+        return forecast[rows].tolist()
+    values = forecast.values[rows].tolist()
+    return [dict(zip(forecast.labels, each, strict=True)) for each in values]
+
+
+def labels_in(forecasts: Iterable[Forecast]) -> list[Any]:
+    return [label for forecast in forecasts for label in getattr(forecast, "labels", ())]
 
 
 def by_member(rows: Sequence[Sequence[Any]], classifies: bool) -> list[Forecast]:

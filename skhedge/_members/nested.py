@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import FrameRows, Rows
 from skhedge._members.boosters import fresh_copy
-from skhedge._members.member import KEY, Batch, Forecast, Member, Probabilities
+from skhedge._members.member import KEY, Forecast, Member, Probabilities
 from skhedge._members.sklearn import check_threshold
 from skhedge._members.steps import is_fitted
 from skhedge._typing import Keywords
@@ -38,11 +39,11 @@ class NestedMember(Member):
 
     def learn(self, batch: Batch) -> None:
         classes = batch.classes if batch.declared else None
-        self.model.partial_fit(self._features(batch.rows), batch.y, classes, batch.weights)
+        self.model.partial_fit(self._features(batch.rows), batch.y, classes, batch.sample_weight)
 
     def fit(self, batch: Batch) -> None:
         X = self.private(batch.rows.data)
-        self.model.fit(X, batch.y, batch.weights, **batch.routed_to(self))
+        self.model.fit(X, batch.y, batch.sample_weight, **self.routed(batch))
 
     def takes_weights(self, fitting: bool) -> bool:
         return True
@@ -86,7 +87,9 @@ class OwnMember(NestedMember):
     def learn(self, batch: Batch) -> None:
         before = self.model._failures
         classes = batch.classes if batch.declared else None
-        self.model._learn(self._checked(batch.rows), batch.y, classes, batch.weights, batch.served)
+        self.model._learn(
+            self._checked(batch.rows), batch.y, classes, batch.sample_weight, batch.served
+        )
         self.errors += self.model._failures - before
 
     def keywords(self, method: str, params: Keywords) -> Keywords:

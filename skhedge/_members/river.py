@@ -12,9 +12,10 @@ from river import active, compat, compose, ensemble
 from river import base as river_base
 
 from skhedge._foreign import learns_many_classes, wrapped_model
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows, is_missing, own_copy
 from skhedge._members.boosters import library_of
-from skhedge._members.member import KEY, Batch, Forecast, Member, tabulate
+from skhedge._members.member import KEY, Forecast, Member, tabulate
 from skhedge._typing import Keywords
 
 # They wrap a model, but do not hand it their keywords.
@@ -80,11 +81,8 @@ class RiverMember(Member):
         return tabulate(forecasts) if self.classifies else np.array(forecasts, dtype=float)
 
     def learn(self, batch: Batch) -> None:
-        weights = np.ones(len(batch.y)) if batch.weights is None else batch.weights
-        labelled = zip(
-            self._row_by_row(batch.rows), batch.y.tolist(), weights.tolist(), strict=True
-        )
-        for (x, params), y, w in labelled:
+        outcomes = zip(batch.y.tolist(), batch.weights.tolist(), strict=True)
+        for (x, params), (y, w) in zip(self._row_by_row(batch.rows), outcomes, strict=True):
             self.learn_one(x, y, w, batch.classes, params)
 
     def takes_weights(self, fitting: bool) -> bool:

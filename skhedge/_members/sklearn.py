@@ -11,10 +11,11 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.utils import get_tags
 
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import RecordRows, Rows
 from skhedge._members.boosters import fresh_copy, may_change_input
 from skhedge._members.layout import Layout
-from skhedge._members.member import KEY, Batch, Forecast, Member
+from skhedge._members.member import KEY, Forecast, Member
 from skhedge._members.requests import fit_keywords, has_weights, requests_weights
 from skhedge._members.steps import (
     first_learning_step,
@@ -68,7 +69,9 @@ class SklearnMember(Member):
             self.layout.check_new_keys(batch.rows)
 
     def fit(self, batch: Batch) -> None:
-        self._fit(self.layout.features(batch.rows), batch.y, batch.weights, batch.routed_to(self))
+        self._fit(
+            self.layout.features(batch.rows), batch.y, batch.sample_weight, self.routed(batch)
+        )
         self._trained = True
 
     def takes_weights(self, fitting: bool) -> bool:
@@ -113,7 +116,7 @@ class SklearnMember(Member):
         extra: Keywords = {}
         if self.inner is not None:
             extra = {"served": batch.served, **self.key_of(batch.rows)}
-        self._partial_fit(self.model, X, batch.y, batch.weights, **extra)
+        self._partial_fit(self.model, X, batch.y, batch.sample_weight, **extra)
         self._trained = True
 
     def _partial_fit(self, model: Any, X: Any, y: Any, weights: Any, **extra: Any) -> None:

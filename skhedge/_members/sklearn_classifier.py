@@ -9,9 +9,10 @@ from river import base as river_base
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows, as_rows
 from skhedge._members.boosters import fresh_copy, library_of
-from skhedge._members.member import Batch, Classes, Forecast, Probabilities, tabulate
+from skhedge._members.member import Classes, Forecast, Probabilities, tabulate
 from skhedge._members.sklearn import SklearnMember
 from skhedge._members.steps import parts_of
 from skhedge._typing import Keywords, Stored
@@ -66,8 +67,10 @@ class SklearnClassifierMember(SklearnMember):
 
     def _fit_labels(self, batch: Batch, labels: list[Any], coded: bool) -> None:
         self._coded = labels if coded else None
-        routed = with_eval_sets(batch.routed_to(self), batch.classes, labels, coded)
-        self._fit(self.layout.features(batch.rows), self._targets(batch.y), batch.weights, routed)
+        routed = with_eval_sets(self.routed(batch), batch.classes, labels, coded)
+        self._fit(
+            self.layout.features(batch.rows), self._targets(batch.y), batch.sample_weight, routed
+        )
         self._trained = True
 
     def _targets(self, y: np.ndarray) -> np.ndarray:
@@ -105,10 +108,10 @@ class SklearnClassifierMember(SklearnMember):
                     self.learn(batch.part(np.flatnonzero(known)))
                 return
         y = self._targets(batch.y)
-        self._partial_fit(self.model, X, y, batch.weights, classes=self.model.classes_)
+        self._partial_fit(self.model, X, y, batch.sample_weight, classes=self.model.classes_)
 
     def _learn_with_backlog(self, X: Any, batch: Batch) -> None:
-        backlog = [*self._backlog, (X, batch.y, batch.weights)]
+        backlog = [*self._backlog, (X, batch.y, batch.sample_weight)]
         full = sum(len(y) for _, y, _ in backlog) > _BACKLOG_ROWS
         classes = np.array(batch.classes)
         if self._trained and self._own_classes() == list(batch.classes):

@@ -16,11 +16,10 @@ from skhedge._estimator.dual import (
     Wrapper,
     for_classifiers,
 )
+from skhedge._inputs.batch import Batch, batch_of_one, checked_batch
 from skhedge._inputs.checks import (
     check_some_weight,
     checked_outcome,
-    checked_targets,
-    checked_weights,
     count,
 )
 from skhedge._inputs.rows import RecordRows, Rows, as_rows
@@ -102,11 +101,11 @@ class Refit(Wrapper):
         $self
         """
         learned = self._new_state()
-        rows = as_rows(X)
-        check_some_weight(checked_weights(sample_weight, len(rows)))
-        self._add(learned, rows, y, sample_weight)
+        batch = checked_batch(as_rows(X), y, sample_weight, self._classifies)
+        check_some_weight(batch.weights)
+        self._add(learned, batch)
         learned.fit(self.estimator)
-        self._begin(learned, rows)
+        self._begin(learned, batch.rows)
         return self
 
     @documented
@@ -119,12 +118,7 @@ class Refit(Wrapper):
         """
         x = self._checked_row(x)
         y, w = checked_outcome(y, w, self._classifies)
-        learned = self._learned or self._new_state()
-        rows = RecordRows([x])
-        if w > 0:
-            self._check_weighted(w != 1)
-            learned.add(rows, [y], [w], self._classifies)
-            self._go_on(learned, rows)
+        self._learn_batch(batch_of_one(x, y, w))
 
     @documented
     def predict_one(self, x: dict[Any, Any]) -> Any:
@@ -205,50 +199,41 @@ class Refit(Wrapper):
             )
         return self._learned
 
-    def _learn(self, rows: Rows, y: Any, classes: Any, sample_weight: Any, served: Any) -> None:
+    def _learn_batch(self, batch: Batch) -> None:
         learned = self._learned or self._new_state()
-        if self._add(learned, rows, y, sample_weight):
-            if classes is not None and self._classifies:
-                learned.classes = learned.classes.including(classes)
-            self._go_on(learned, rows)
-
-    def _add(self, learned: Refitted, rows: Rows, y: Any, sample_weight: Any) -> bool:
-        """Whether any row had weight."""
-        targets = checked_targets(y, len(rows), self._classifies)
-        weights = checked_weights(sample_weight, len(rows))
-        used = np.flatnonzero(weights)
-        self._check_weighted(bool((weights[used] != 1).any()))
-        if len(used):
-            kept = rows if len(used) == len(rows) else rows.take(used)
-            learned.add(kept, targets[used].tolist(), weights[used].tolist(), self._classifies)
-        return bool(len(used))
-
-    def _go_on(self, learned: Refitted, rows: Rows) -> None:
+        if not batch.weights.any():
+            return
+        self._add(learned, batch)
         if self._learned is None:
-            self._begin(learned, rows)
+            self._begin(learned, batch.rows)
         if learned.unfitted_rows >= count("every", self.every):
             learned.window.length = count("window", self.window)
             learned.refit(self.estimator)
 
+    def _has_batch_model(self) -> bool:
+        return bool(task_of(self.estimator)) and not isinstance(
+            self.estimator, river_base.Estimator
+        )
+
     def _new_state(self) -> Refitted:
-        if task_of(self.estimator) is None or isinstance(self.estimator, river_base.Estimator):
+        if not self._has_batch_model():
             raise ValueError(
                 "estimator must be a regressor, classifier or pipeline of scikit-learn's kind "
                 f"that does not learn online by itself; got {self.estimator!r}."
                 + unrecognised_hint(self.estimator)
-                * (task_of(self.estimator) is None)
             )
         if get_tags(self.estimator).input_tags.pairwise:
             raise ValueError("estimator takes a precomputed kernel, which a window cannot follow.")
         count("every", self.every)
         return Refitted(Window(count("window", self.window)))
 
-    def _check_weighted(self, weighted: bool) -> None:
-        if weighted and not self._takes("w"):
+    def _add(self, learned: Refitted, batch: Batch) -> None:
+        if batch.is_weighted and not self._takes("w"):
             raise ValueError(
                 f"estimator {type(self.estimator).__name__} cannot learn with sample weights "
                 "(sample_weight or w) other than 0 and 1."
             )
+        learned.add(batch.without_zero_weights(), self._classifies)
 
     def _takes(self, keyword: str) -> bool:
         return keyword == "w" and adapt(NAME, self.estimator).takes_weights(fitting=True)
@@ -261,7 +246,7 @@ class Refit(Wrapper):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        if task_of(self.estimator) and not isinstance(self.estimator, river_base.Estimator):
+        if self._has_batch_model():
             inner = get_tags(self.estimator)
             tags.input_tags = inner.input_tags
             tags.target_tags.positive_only = inner.target_tags.positive_only

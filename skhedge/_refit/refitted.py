@@ -5,10 +5,11 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
-from skhedge._inputs.rows import RecordRows, Rows, compact
+from skhedge._inputs.rows import RecordRows, compact
 from skhedge._members.kinds import adapt
-from skhedge._members.member import Batch, Classes, Member
+from skhedge._members.member import Classes, Member
 from skhedge._members.sklearn import SklearnMember
 from skhedge._refit.window import Window
 from skhedge._typing import Stored
@@ -26,12 +27,13 @@ class Refitted:
         self.unfitted_rows = self.failures = 0
         self._failing = False
 
-    def add(self, rows: Rows, y: list[Any], weights: list[float], classifies: bool) -> None:
+    def add(self, batch: Batch, classifies: bool) -> None:
+        y = batch.y.tolist()
         if classifies:
-            self.classes = self.classes.including(y)
+            self.classes = self.classes.including([*y, *batch.classes])
             if self.member is None:
                 self.counts.update(y)
-        self.window.add(rows, y, weights)
+        self.window.add(batch.rows, y, batch.weights.tolist())
         self.unfitted_rows += len(y)
 
     def fit(self, estimator: Any) -> None:
@@ -43,9 +45,10 @@ class Refitted:
         if member.classifies:
             classes = Classes().including(y)
             targets = classes.array()[[classes.column[label] for label in y]]
-        scales = None if all(weight == 1 for weight in weights) else np.array(weights)
         # The rows are copied, since a model may change its input or hold on to it.
-        member.fit(Batch(rows.take(np.arange(len(rows))), targets, scales, self.classes.labels))
+        rows = rows.take(np.arange(len(rows)))
+        is_weighted = set(weights) != {1}
+        member.fit(Batch(rows, targets, np.array(weights), is_weighted, self.classes.labels))
         self.member = member
         self.unfitted_rows = 0
         self._failing = False

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, compact
+from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows, compact
 from skhedge._inputs.schema import template_of, with_dtypes
 from skhedge._typing import Stored
 
@@ -74,15 +74,8 @@ class Window:
     def restored(cls, stored: Stored) -> Self:
         self = cls(stored["length"])
         for chunk in stored["chunks"]:
-            X = chunk["X"]
             keys = compact(chunk["keys"])
-            rows = (
-                ArrayRows(X, keys)
-                if keys
-                else RecordRows(X)
-                if isinstance(X, list)
-                else FrameRows(X)
-            )
+            rows = ArrayRows(chunk["X"], keys) if keys else as_rows(chunk["X"])
             self.add(rows, chunk["y"], chunk["weights"])
         self.template = stored["template"]
         return self
