@@ -1,6 +1,7 @@
 """The ensembles, row by row and in batches."""
 
 import pickle
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,6 +15,8 @@ from sklearn.model_selection import TimeSeriesSplit
 from timing import Row, race, rng
 
 from skhedge import FlipFlopEnsemble
+
+warnings.filterwarnings("ignore", "Rows are coming again")  # the other races reuse their rows
 
 
 def river_lines(count: int) -> list[linear_model.LinearRegression]:
@@ -32,15 +35,25 @@ def stream(models: list[Any], rows: list[tuple[Any, float]]) -> None:
             model.learn_one(x, y)
 
 
+def race_on_rows(rows: list[Any], *entrants: list[Any]) -> list[float]:
+    """Each turn has new rows, since an ensemble stops watching for repeats after a few."""
+    turns = [rows[start : start + 500] for start in range(0, len(rows), 500)]
+
+    def take_turn(models: list[Any], left: Iterator[Any]) -> None:
+        stream(models, next(left))
+
+    return race(*(partial(take_turn, each, iter(turns)) for each in entrants), repeats=len(turns))
+
+
 def time_rows() -> Iterator[Row]:
-    rows = river_rows(1000)
+    rows = river_rows(40_000)
     for members, target, for_blend in ((10, 0.85, 0.9), (3, 1.0, 1.15)):
-        ours, blend, peer, bare = race(
-            partial(stream, [FlipFlopEnsemble(river_lines(members))], rows),
-            partial(stream, [FlipFlopEnsemble(river_lines(members), mode="blend")], rows),
-            partial(stream, [ensemble.EWARegressor(river_lines(members))], rows),
-            partial(stream, river_lines(members), rows),
-            repeats=30,
+        ours, blend, peer, bare = race_on_rows(
+            rows,
+            [FlipFlopEnsemble(river_lines(members))],
+            [FlipFlopEnsemble(river_lines(members), mode="blend")],
+            [ensemble.EWARegressor(river_lines(members))],
+            river_lines(members),
         )
         what = f"predict_one + learn_one, {members} members"
         yield f"{what}: time over EWARegressor", ours / peer, f"<= {target}"
@@ -49,10 +62,10 @@ def time_rows() -> Iterator[Row]:
 
 
 def time_late_labels() -> Iterator[Row]:
-    rows = river_rows(1000)
+    rows = river_rows(20_000)
     for mode in ("expert", "blend"):
-        models = (FlipFlopEnsemble(river_lines(10), mode=mode, max_pending=n) for n in (10, 0))
-        kept, plain = race(*(partial(stream, [model], rows) for model in models), repeats=20)
+        models = ([FlipFlopEnsemble(river_lines(10), mode=mode, max_pending=n)] for n in (10, 0))
+        kept, plain = race_on_rows(rows, *models)
         yield f"a remembered row, 10 members, {mode}: time over a plain one", kept / plain, "<= 2"
 
 
@@ -60,12 +73,12 @@ def time_classifiers() -> Iterator[Row]:
     def logistic(count: int) -> list[linear_model.LogisticRegression]:
         return [linear_model.LogisticRegression(optim.SGD(0.01 * (i + 1))) for i in range(count)]
 
-    rows = [(x, y > 0) for x, y in river_rows(1000)]
-    for members, target in ((10, 1.25), (3, 1.5)):
-        ours, peer = race(
-            partial(stream, [FlipFlopEnsemble(logistic(members))], rows),
-            partial(stream, [ensemble.VotingClassifier(logistic(members))], rows),
-            repeats=30,
+    rows = [(x, y > 0) for x, y in river_rows(40_000)]
+    for members, target in ((10, 1.15), (3, 1.4)):
+        ours, peer = race_on_rows(
+            rows,
+            [FlipFlopEnsemble(logistic(members))],
+            [ensemble.VotingClassifier(logistic(members))],
         )
         what = f"predict_one + learn_one, {members} classifiers"
         yield f"{what}: time over VotingClassifier", ours / peer, f"<= {target}"
@@ -116,6 +129,9 @@ def time_sparse_rows() -> Iterator[Row]:
     }.items():
         ours, bare = race(*pair)
         yield f"2**20 sparse columns, {what}: time over the bare members", ours / bare, "<= 2"
+    row = dict(zip(X[0].indices.tolist(), X[0].data.tolist(), strict=True))
+    as_dict, as_matrix = race(partial(hedged.predict_one, row), partial(hedged.predict, X[0]))
+    yield "2**20 sparse columns, one row: a dict over a matrix", as_dict / as_matrix, "<= 2"
 
 
 def time_long_stream() -> Iterator[Row]:

@@ -52,6 +52,7 @@ from skhedge._inputs.checks import (
 from skhedge._inputs.rows import RecordRows, Rows, as_rows
 from skhedge._members.kinds import adapt, copy_of
 from skhedge._members.member import KEY, Classes, Member
+from skhedge._members.river import RiverMember
 from skhedge._typing import Keywords, Stored
 
 
@@ -148,8 +149,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         dict
             A probability per label. It is empty if no member can answer.
         """
-        probabilities: dict[Any, float] = self._answer_one(x, key, params, "proba")
-        return probabilities
+        return self._answer_one(x, key, params, "proba")
 
     @documented
     def debug_one(self, x: dict[Any, Any]) -> str:
@@ -164,7 +164,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         str
             A table of each member's prediction and weight.
         """
-        x = self._checked_row(x)
+        self._check_row(x)
         learned = self._current()
         answer, prediction = asking(None, learned.issue_one, x, self._skips(), {})
         return explanation(prediction, answer, learned.aggregator.settings.correct)
@@ -232,7 +232,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         dict
             The values by name.
         """
-        own: dict[str, Any] = super().get_params(deep)
+        own = super().get_params(deep)
         # A member may be called "correct", which is a newer argument. That keeps its place.
         return member_parameters(self._listed_if_valid()) | own if deep else own
 
@@ -307,6 +307,11 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _with_classes(self) -> Any:
         draft = self._draft
         return draft if draft and draft.classes.labels else self._fitted()
+
+    def _one_by_one(self, ask: Any, rows: Rows) -> list[Any]:
+        if all(isinstance(member, RiverMember) for member in self._current().members):
+            rows = RecordRows(rows.river_records, rows.row_keys)
+        return super()._one_by_one(ask, rows)
 
     def _learn_one(self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions) -> None:
         learned = self._learned or self._streaming_state()

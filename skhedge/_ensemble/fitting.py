@@ -1,6 +1,6 @@
 """`fit`: weights from out-of-sample predictions, and members trained on all rows."""
 
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -111,10 +111,8 @@ def _train_all(
     run = Parallel(n_jobs, return_as="generator")
     results = run(delayed(_train)(member, batch, fold) for member, fold in jobs)
     bar = tqdm(results, "Fitting", total=len(jobs), unit="fit", disable=not verbose)
-    outcomes: dict[Member, list[Any]] = {member: [] for member in members}
-    for (member, _), outcome in zip(jobs, bar, strict=True):
-        outcomes[member].append(outcome)
-    return outcomes
+    outcomes = iter(list(bar))
+    return {member: list(islice(outcomes, 1 + len(folds))) for member in members}
 
 
 def _train(member: Member, batch: Batch, fold: Fold | None) -> Any:

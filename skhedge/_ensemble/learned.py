@@ -20,8 +20,16 @@ from skhedge._foreign import learns_during_predict
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import suspicion_of_labels
-from skhedge._inputs.rows import RecordRows, Rows, compact, fingerprint
-from skhedge._members.kinds import adapt
+from skhedge._inputs.rows import (
+    SIMPLE_TYPES,
+    RecordRows,
+    Rows,
+    compact,
+    fingerprint,
+    snapshot_of,
+    without_na,
+)
+from skhedge._members.kinds import restored_member
 from skhedge._members.member import Classes, Member, by_member, by_row, is_whole, labels_in
 from skhedge._typing import Floats, Keywords, Stored
 
@@ -39,6 +47,7 @@ class LearnedEnsemble:
         self._stuck = StuckWatch()
         self._repeats = RepeatWatch(len(members))
         self._warned_of_labels = False
+        self._was_simple = False  # the row last predicted had only numbers and text
         self._alternates = False  # the latest row was predicted and then learned, as in a stream
         self._set_members(members, aggregator)
 
@@ -57,13 +66,12 @@ class LearnedEnsemble:
 
     def predict_one(self, x: Any, skip: bool, params: Keywords) -> Any:
         """A number, or probabilities by class. NaN or `{}` if all sit out."""
-        try:
-            hash(tuple(x.values()))
-            snapshot = dict(x)
-        except AttributeError:  # a text
-            snapshot = x
-        except TypeError:  # it has cells that the caller could change in place
-            snapshot = None
+        is_simple = type(x) is dict and SIMPLE_TYPES.issuperset(map(type, x.values()))
+        if is_simple:
+            snapshot = x.copy()
+        else:
+            snapshot = snapshot_of(x)
+            x = without_na(x)
         unasked: Sequence[int] = ()
         if self._alternates:  # its label will need all answers anyway
             forecasts = calls.predict_one(self.members, x, skip, params)
@@ -72,6 +80,7 @@ class LearnedEnsemble:
             ask = partial(calls.predict_one, row=x, skip=skip, params=params)
             forecasts, unasked = self._ask_those_with_weight(ask)
         self._last = snapshot, forecasts, unasked
+        self._was_simple = is_simple
         if not self.classifies:
             return self.aggregator.predict_number(forecasts)
         _, classes, flat = self.classes.align_one(forecasts)
@@ -79,6 +88,7 @@ class LearnedEnsemble:
 
     def issue_one(self, x: Any, skip: bool, params: Keywords) -> tuple[Any, Prediction]:
         """The same, and all that it takes to learn from it later."""
+        x = without_na(x)
         row = fingerprint(x)
         flat = forecasts = calls.predict_one(self.members, x, skip, params)
         classes = self.classes
@@ -120,6 +130,8 @@ class LearnedEnsemble:
             kept = self.classes_with([y])
         forecasts, unasked = self._recall(x)
         self._alternates = len(unasked) < len(forecasts)
+        if not (self._alternates and self._was_simple):  # saves a second look at each cell
+            x = without_na(x)
         if issued and issued[0]:
             forecasts = issued[0].forecasts_of(self.names)
         elif unasked:
@@ -166,7 +178,7 @@ class LearnedEnsemble:
         """Ready a round per row, and give the call that plays them."""
         outcomes = batch.y
         if self.classifies:
-            outcomes = np.array([classes.column[label] for label in outcomes.tolist()], float)
+            outcomes = classes.codes(outcomes.tolist()).astype(float)
         late = lates_of(match.predictions, self.names, classes.labels)
         times = batch.rows.times
         rounds = Rounds(
@@ -206,10 +218,7 @@ class LearnedEnsemble:
 
     def export(self) -> Stored:
         return {
-            "members": [
-                {"name": each.name, "model": each.model, "errors": each.errors, **each.export()}
-                for each in self.members
-            ],
+            "members": [member.export() for member in self.members],
             "aggregator": self.aggregator.export(),
             "classes": self.classes.labels,
             "array_keys": self.array_keys,
@@ -218,12 +227,7 @@ class LearnedEnsemble:
 
     @classmethod
     def restored(cls, stored: Stored) -> Self:
-        members = []
-        for state in stored["members"]:
-            member = adapt(state["name"], state["model"])
-            member.restore(state)
-            member.errors = state["errors"]
-            members.append(member)
+        members = [restored_member(**each) for each in stored["members"]]
         self = cls(members, Aggregator.restored(stored["aggregator"]))
         self.classes = Classes(stored["classes"])
         self.array_keys = compact(stored["array_keys"])

@@ -82,8 +82,8 @@ class DelayWatch:
             self._late += 1
         elif predicted_at not in (None, self._updates):  # or the batch was only served in parts
             self._late += _BATCH
-        if self._late >= _PROOF or self._late_behind_a_transformer():
-            self._end()
+        if self._watching and (self._late >= _PROOF or self._late_behind_a_transformer()):
+            self._watching = False
             warn(
                 "Labels are coming late: other rows are predicted or learned between a row's "
                 "prediction and its label. So the weights and regret_ do not rest on the "
@@ -100,14 +100,9 @@ class DelayWatch:
 
     def _wait_for(self, row: int) -> None:
         if row in self._waiting.rows or row in self._learned.rows:
-            self._end()
+            self._watching = False
         elif self._waiting.wants_one():
             self._waiting.add(row, self._updates)
-
-    def _end(self) -> None:
-        self._watching = False
-        self._late = 0
-        self._apart = 0
 
 
 def _digest(x: Any) -> int:

@@ -26,7 +26,6 @@ from skhedge._inputs.batch import Batch, checked_batch
 from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import checked_keys, flag
 from skhedge._inputs.rows import (
-    NA_TYPE,
     ArrayRows,
     FrameRows,
     RecordRows,
@@ -34,7 +33,6 @@ from skhedge._inputs.rows import (
     are_positions,
     as_rows,
     compact,
-    without_na,
 )
 from skhedge._storage.format import FORMAT, current_model
 from skhedge._storage.plain import plain
@@ -252,17 +250,15 @@ class DualModel(BaseEstimator, river_base.Base):
                 "Key x by column number, or learn from a frame with these names."
             )
 
-    def _checked_row(self, x: Any) -> Any:
+    def _check_row(self, x: Any) -> None:
         if type(x) is dict or isinstance(x, Mapping):
             if "n_features_in_" in self.__dict__:
                 self._check_keys(x)
-            return without_na(x) if NA_TYPE in map(type, x.values()) else x  # saves a call
-        if not isinstance(x, str):
+        elif not isinstance(x, str):
             raise ValueError(
                 f"x must be one row, as a dict of features; got {type(x).__name__}. "
                 "For arrays and frames use partial_fit and predict."
             )
-        return x
 
     def _start_with(self, learned: Any, rows: Rows, **others: Any) -> None:
         features = BaseEstimator()
@@ -408,7 +404,7 @@ class Wrapper(DualModel):
 
 
 def _array_keys_of(rows: Rows) -> Any:
-    """Dicts give an array's columns an order only if their own order leaves no message."""
+    """Dicts give an array's columns an order only if their own order leaves no doubt."""
     in_order = not isinstance(rows, RecordRows) or list(rows.records[0]) == rows.keys
     return compact(rows.keys or None) if in_order or are_positions(rows.keys) else []
 
@@ -441,5 +437,4 @@ def _for_task(public: type, task: str) -> type:
 
 
 def _public_class(model: Any) -> type:
-    public: type = type(model).__dict__.get("_public", type(model))
-    return public
+    return type(model).__dict__.get("_public", type(model))

@@ -90,7 +90,7 @@ class OnlineModel(DualModel):
         ----------
         $x $outcome $key
         """
-        x = self._checked_row(x)
+        self._check_row(x)
         if not (type(y) is type(w) is float and w == 1 and math.isfinite(y)):  # the usual row
             y, w = checked_outcome(y, w, self._classifies)
         match = issued = None
@@ -153,7 +153,7 @@ class OnlineModel(DualModel):
 
     def _answer_one(self, x: Any, key: Any, params: Keywords, method: str) -> Any:
         """A number or probabilities. NaN or `{}` if all sit out."""
-        x = self._checked_row(x)
+        self._check_row(x)
         asked = asked_for("")
         if asked == "":  # it is the outermost
             asked = method
@@ -188,8 +188,7 @@ class OnlineModel(DualModel):
         return Ledger()
 
     def _aggregator(self) -> Aggregator:
-        aggregator: Aggregator = self._fitted().aggregator
-        return aggregator
+        return self._fitted().aggregator
 
     def _remembers(self, key: Any, params: Keywords) -> bool:
         """Check a row's keywords. The key is added to them for the ensembles among the members."""

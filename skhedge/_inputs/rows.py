@@ -20,9 +20,9 @@ from skhedge._inputs.schema import Schema, texts_in, with_dtypes
 
 _CHECKED_ROWS = 128
 _EXACT_INTEGERS = 2.0**53  # larger ones may become equal when a frame is made an array of floats
-NA_TYPE = type(pd.NA)
-_PLAIN = {int, str, bool}
-_USUAL = _PLAIN | {float}
+_NA_TYPE = type(pd.NA)
+_NEVER_MISSING = {int, str, bool}
+SIMPLE_TYPES = _NEVER_MISSING | {float}
 
 
 class Rows(ABC):
@@ -34,7 +34,7 @@ class Rows(ABC):
     row_keys: list[Any] | None = None  # the user's `key` for each row
 
     def __len__(self) -> int:
-        return int(self.data.shape[0])
+        return self.data.shape[0]
 
     def take(self, positions: np.ndarray) -> "Rows":
         rows = self._take(positions)
@@ -84,7 +84,7 @@ class Rows(ABC):
 
     @property
     def cells(self) -> int:
-        return int(self.data.nnz) if sparse.issparse(self.data) else len(self) * len(self.keys)
+        return self.data.nnz if sparse.issparse(self.data) else len(self) * len(self.keys)
 
     @property
     def times(self) -> Any:
@@ -104,9 +104,8 @@ class Rows(ABC):
         return self.has_floats and bool(np.isfinite(self.data).all())
 
     @property
-    def text_columns(self) -> set[Any]:
-        """Those whose dtype says that they hold no numbers."""
-        return set()
+    def river_records(self) -> list[Any]:
+        return self.records
 
     @cached_property
     def snapshot(self) -> Any:
@@ -177,9 +176,11 @@ class FrameRows(Rows):
             frame = frame[:, [place[column] for column in columns]]
         return frame.to_native() if schema.framed else frame.to_numpy()
 
-    @property
-    def text_columns(self) -> set[Any]:
-        return texts_in(self.data)
+    @cached_property
+    def river_records(self) -> list[Any]:
+        """pandas has NaN for missing text, but River's imputers look for None."""
+        texts = texts_in(self.data)
+        return [x | {key: None for key in texts if is_missing(x[key])} for x in self.records]
 
     @cached_property
     def snapshot(self) -> Any:
@@ -267,7 +268,7 @@ def compact(keys: Any) -> Any:
 
 def without_na(x: Any) -> Any:
     """River's imputers look for None, and `pd.NA` cannot even be compared."""
-    if isinstance(x, str) or NA_TYPE not in map(type, x.values()):
+    if isinstance(x, str) or _NA_TYPE not in map(type, x.values()):
         return x
     return {key: None if value is pd.NA else value for key, value in x.items()}
 
@@ -282,6 +283,15 @@ def _natural_order(key: Any) -> tuple[Any, ...]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], repr(key)
 
 
+def snapshot_of(x: Any) -> Any:
+    """A copy of a row to compare with later. None if it has cells that could change in place."""
+    try:
+        hash(x if isinstance(x, str) else tuple(x.values()))
+    except TypeError:
+        return None
+    return own_copy(x)
+
+
 def own_copy(x: Any) -> Any:
     """For a member that may change a row in place."""
     return x if isinstance(x, str) else dict(x)
@@ -292,12 +302,12 @@ def fingerprint(x: Any) -> Hashable:
     if isinstance(x, str):
         return x
     values = x.values()
-    if _USUAL.issuperset(map(type, values)) and all(map(operator.eq, values, values)):
+    if SIMPLE_TYPES.issuperset(map(type, values)) and all(map(operator.eq, values, values)):
         return frozenset(x.items())
     return frozenset(
-        (key, value if type(value) in _USUAL else _frozen(value))
+        (key, value if type(value) in SIMPLE_TYPES else _frozen(value))
         for key, value in x.items()
-        if type(value) in _PLAIN or not is_missing(value)
+        if type(value) in _NEVER_MISSING or not is_missing(value)
     )
 
 

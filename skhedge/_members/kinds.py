@@ -58,6 +58,13 @@ def adapt(name: str, model: Any) -> Member:
     return kind(name, model, classifies)
 
 
+def restored_member(name: str, model: Any, errors: int = 0, **stored: Any) -> Member:
+    member = adapt(name, model)
+    member.errors = errors
+    member.restore(stored)
+    return member
+
+
 def copy_of(name: str, model: Any, trained: bool) -> Member:
     """The ensemble's own member: a copy of the model as it stands, or else an untrained one."""
     try:
@@ -87,7 +94,7 @@ def input_tags(model: Any) -> InputTags:
 def parameters_of(model: Any) -> Keywords:
     """In scikit-learn's flat form, `step__parameter`, for either library's models."""
     if not _is_river(model):
-        return dict(model.get_params())
+        return model.get_params()
     parts = dict(getattr(model, "steps", None) or {})
     if not parts:
         return river_parameters(model)

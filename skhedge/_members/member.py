@@ -13,6 +13,7 @@ import numpy as np
 from skhedge._inputs.batch import Batch, batch_of_one
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import RecordRows, Rows
+from skhedge._members.boosters import fresh_copy
 from skhedge._typing import Keywords, Stored
 
 KEY = "key"  # among a row's keywords, the one that is for ensembles inside others
@@ -50,12 +51,12 @@ class Member(ABC):
     def learn(self, batch: Batch) -> None:
         """Learn on, as far as the model can."""
 
-    @abstractmethod
-    def takes_weights(self, fitting: bool) -> bool: ...
+    def takes_weights(self, fitting: bool) -> bool:
+        return True
 
-    @abstractmethod
     def untrained(self) -> Self:
         """A member with the same parameters that has learned nothing."""
+        return type(self)(self.name, fresh_copy(self.model), self.classifies)
 
     def predict_one(self, x: Any, **params: Any) -> Any:
         """A number, or a dict of probabilities, or None."""
@@ -111,11 +112,10 @@ class Member(ABC):
             self.inner._dismiss(rows)
 
     def export(self) -> Stored:
-        """What the adapter knows beyond the model."""
-        return {}
+        return {"name": self.name, "model": self.model, "errors": self.errors}
 
     def restore(self, stored: Stored) -> None:  # noqa: B027
-        """Take back what `export` gave."""
+        """Take back what a subclass added in `export`."""
 
     def warn_once(self, topic: str, message: str) -> None:
         if topic not in self.warned:
@@ -204,6 +204,9 @@ class Classes:
             return kept, kept
         kind = type(kept.labels[0]) if kept.labels else bool
         return kept, kept.including(kind(label) for label in new if isinstance(label, bool))
+
+    def codes(self, labels: list[Any]) -> np.ndarray:
+        return np.array([self.column[label] for label in labels])
 
     def array(self) -> np.ndarray:
         kinds = {type(label) for label in self.labels}

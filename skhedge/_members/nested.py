@@ -1,11 +1,12 @@
 """Models that speak both libraries' languages, as skhedge's own do."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
+
+import numpy as np
 
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import FrameRows, Rows
-from skhedge._members.boosters import fresh_copy
 from skhedge._members.member import KEY, Forecast, Member, Probabilities
 from skhedge._members.sklearn import check_threshold
 from skhedge._members.steps import is_fitted
@@ -32,10 +33,14 @@ class NestedMember(Member):
     def predict(self, rows: Rows) -> Forecast:
         if not self._is_trained():
             return None
-        X = self._features(rows)
+        values = self._values(rows)
         if self.classifies:
-            return Probabilities(self.model.classes_.tolist(), self.model.predict_proba(X))
-        return self.model.predict(X)
+            return Probabilities(self.model.classes_.tolist(), values)
+        return values.ravel()
+
+    def _values(self, rows: Rows) -> Any:
+        ask = self.model.predict_proba if self.classifies else self.model.predict
+        return np.asarray(ask(self._features(rows)))
 
     def learn(self, batch: Batch) -> None:
         classes = batch.classes if batch.declared else None
@@ -44,12 +49,6 @@ class NestedMember(Member):
     def fit(self, batch: Batch) -> None:
         X = self.private(batch.rows.data)
         self.model.fit(X, batch.y, batch.sample_weight, **self.routed(batch))
-
-    def takes_weights(self, fitting: bool) -> bool:
-        return True
-
-    def untrained(self) -> Self:
-        return type(self)(self.name, fresh_copy(self.model), self.classifies)
 
     def _features(self, rows: Rows) -> Any:
         as_dicts = rows.schemaless and isinstance(rows, FrameRows)
@@ -76,13 +75,8 @@ class OwnMember(NestedMember):
         super().learn_one(x, y, w, classes, params)
         self.errors += self.model._failures - before
 
-    def predict(self, rows: Rows) -> Forecast:
-        if not self._is_trained():
-            return None
-        values = self.model._answer(self._checked(rows))
-        if self.classifies:
-            return Probabilities(self.model.classes_.tolist(), values)
-        return values[:, 0]
+    def _values(self, rows: Rows) -> Any:
+        return self.model._answer(self._checked(rows))
 
     def learn(self, batch: Batch) -> None:
         before = self.model._failures
@@ -96,7 +90,7 @@ class OwnMember(NestedMember):
         return {name: value for name, value in params.items() if self.model._takes(name)}
 
     def takes_weights(self, fitting: bool) -> bool:
-        return bool(self.model._takes("w"))
+        return self.model._takes("w")
 
     def check(self) -> None:
         if self.inner is None:  # a Refit; an ensemble warns by itself

@@ -13,7 +13,7 @@ from river import base as river_base
 
 from skhedge._foreign import learns_many_classes, wrapped_model
 from skhedge._inputs.batch import Batch
-from skhedge._inputs.rows import Rows, is_missing, own_copy
+from skhedge._inputs.rows import Rows, own_copy
 from skhedge._members.boosters import library_of
 from skhedge._members.member import KEY, Forecast, Member, tabulate
 from skhedge._typing import Keywords
@@ -38,7 +38,7 @@ class RiverMember(Member):
         # River's converter offers probabilities whether or not the model inside has them.
         converted = isinstance(self._last, compat.SKL2RiverClassifier)
         self._votes = converted and not hasattr(self._last.estimator, "predict_proba")
-        if hasattr(self._last, "_sits_out"):  # a Refit, which answers alone even before it can
+        if hasattr(self._last, "_has_no_model"):  # a Refit, which answers alone even before it can
             self.predict_one = partial(self._once_it_can, self.predict_one)  # type: ignore[method-assign]
         elif not classifies:  # saves a call per row
             self.predict_one = model.predict_one  # type: ignore[method-assign]
@@ -94,16 +94,11 @@ class RiverMember(Member):
     def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, dict[str, Any]]]:
         """A copy of each row, and its keywords."""
         keys = self.key_of(rows).get(KEY)
-        texts = rows.text_columns
-        for position, record in enumerate(rows.records):
-            x = own_copy(record)
-            for name in texts:  # pandas has NaN for missing text, but River's imputers want None
-                if is_missing(x[name]):
-                    x[name] = None
-            yield x, {KEY: keys[position]} if keys else {}
+        for position, x in enumerate(rows.river_records):
+            yield own_copy(x), {KEY: keys[position]} if keys else {}
 
     def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
-        return None if self._last._sits_out else predict(x, **params)
+        return None if self._last._has_no_model else predict(x, **params)
 
     @cached_property
     def _takes_w(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn import config_context
@@ -13,7 +13,7 @@ from sklearn.utils import get_tags
 
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import RecordRows, Rows
-from skhedge._members.boosters import fresh_copy, may_change_input
+from skhedge._members.boosters import may_change_input
 from skhedge._members.layout import Layout
 from skhedge._members.member import KEY, Forecast, Member
 from skhedge._members.requests import fit_keywords, has_weights, requests_weights
@@ -69,22 +69,16 @@ class SklearnMember(Member):
             self.layout.check_new_keys(batch.rows)
 
     def fit(self, batch: Batch) -> None:
-        self._fit(
-            self.layout.features(batch.rows), batch.y, batch.sample_weight, self.routed(batch)
-        )
-        self._trained = True
+        self._fit(batch, batch.y, self.routed(batch))
 
     def takes_weights(self, fitting: bool) -> bool:
-        last = self._steps()[-1]
+        last = self.last_step
         if isinstance(last, FrozenEstimator) or not (fitting or is_incremental(last)):
             return True  # it learns nothing, so it ignores nothing
         if fitting:
             return has_weights(last.fit) or requests_weights(self.model)
         resampled = len(steps_of(self.model, samplers=True)) > len(self._steps())
         return has_weights(last.partial_fit) and not resampled  # new rows would have no weight
-
-    def untrained(self) -> Self:
-        return type(self)(self.name, fresh_copy(self.model), self.classifies)
 
     def obstacle(self) -> str | None:
         unfitted = [step for step in self._steps()[: self._first_learning] if not is_fitted(step)]
@@ -97,25 +91,26 @@ class SklearnMember(Member):
         )
 
     def export(self) -> Stored:
-        return {"trained": self._trained, **self.layout.export()}
+        return super().export() | {"trained": self._trained} | self.layout.export()
 
     def restore(self, stored: Stored) -> None:
         self._trained = stored["trained"]
         self.layout.restore(stored)
 
-    def _fit(self, X: Any, y: np.ndarray, weights: Any, routed: Keywords) -> None:
-        X, y, weights = self.private((X, y, weights))
+    def _fit(self, batch: Batch, y: np.ndarray, routed: Keywords) -> None:
+        X, y, weights = self.private((self.layout.features(batch.rows), y, batch.sample_weight))
         keywords, routes = fit_keywords(self.model, weights, routed)
         with config_context(enable_metadata_routing=routes):
             self.model.fit(X, y, **keywords)
+        self._trained = True
 
     def _predict(self, X: Any, key: Keywords) -> Forecast:
         return np.asarray(self.model.predict(X, **key), dtype=float).reshape(_length(X))
 
     def _learn(self, X: Any, batch: Batch) -> None:
-        extra: Keywords = {}
+        extra = self.key_of(batch.rows)
         if self.inner is not None:
-            extra = {"served": batch.served, **self.key_of(batch.rows)}
+            extra["served"] = batch.served
         self._partial_fit(self.model, X, batch.y, batch.sample_weight, **extra)
         self._trained = True
 
@@ -156,13 +151,11 @@ class SklearnMember(Member):
 
 
 def _length(X: Any) -> int:
-    return len(X) if isinstance(X, list) else int(X.shape[0])
+    return len(X) if isinstance(X, list) else X.shape[0]
 
 
 def _is_blank(rows: Rows) -> bool:
-    return isinstance(rows, RecordRows) and all(
-        isinstance(record, Mapping) and not record for record in rows.records
-    )
+    return isinstance(rows, RecordRows) and not rows.key_set and isinstance(rows.data[0], Mapping)
 
 
 def check_threshold(member: Member) -> None:
@@ -170,7 +163,7 @@ def check_threshold(member: Member) -> None:
     while models:
         for part in parts_of(models.pop()):
             if isinstance(part, FrozenEstimator):
-                models += [part.estimator]
+                models.append(part.estimator)
             elif isinstance(part, TunedThresholdClassifierCV) or (
                 isinstance(part, FixedThresholdClassifier) and part.threshold not in ("auto", 0.5)
             ):

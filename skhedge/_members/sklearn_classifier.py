@@ -32,7 +32,7 @@ class SklearnClassifierMember(SklearnMember):
 
     def fit(self, batch: Batch) -> None:
         labels = Classes().including(batch.y.tolist()).labels
-        coded = False if are_codes(labels) else needs_codes(self.model)
+        coded = False if labels == list(range(len(labels))) else needs_codes(self.model)
         try:
             self._fit_labels(batch, labels, bool(coded))
         except Exception as error:
@@ -54,8 +54,7 @@ class SklearnClassifierMember(SklearnMember):
         return Probabilities(labels.tolist(), np.tile(counts / counts.sum(), (len(rows), 1)))
 
     def decide(self, rows: Rows) -> np.ndarray:
-        votes = super().decide(rows)
-        return votes if self._coded is None else Classes(self._coded).array()[votes.astype(int)]
+        return np.asarray(self._decoded(super().decide(rows)))
 
     def export(self) -> Stored:
         return super().export() | {"backlog": list(self._backlog), "coded": self._coded}
@@ -68,23 +67,17 @@ class SklearnClassifierMember(SklearnMember):
     def _fit_labels(self, batch: Batch, labels: list[Any], coded: bool) -> None:
         self._coded = labels if coded else None
         routed = with_eval_sets(self.routed(batch), batch.classes, labels, coded)
-        self._fit(
-            self.layout.features(batch.rows), self._targets(batch.y), batch.sample_weight, routed
-        )
-        self._trained = True
+        self._fit(batch, self._targets(batch.y), routed)
 
     def _targets(self, y: np.ndarray) -> np.ndarray:
-        if self._coded is None:
-            return y
-        column = Classes(self._coded).column
-        return np.array([column[label] for label in y.tolist()])
+        return y if self._coded is None else Classes(self._coded).codes(y.tolist())
 
     def _predict(self, X: Any, key: Keywords) -> Forecast:
         with np.errstate(all="ignore"):  # a model of one row may divide by zero; it then sits out
             if hasattr(self.model, "predict_proba"):
                 values = np.asarray(self.model.predict_proba(X, **key), dtype=float)
                 labels = self._own_classes()
-                if values.ndim == 2 and values.shape[1] > len(labels) and self._is_xgboost:
+                if values.ndim == 2 and values.shape[1] > len(labels) and _has_xgboost(self.model):
                     values = values[:, : len(labels)]  # it has two at least, or `num_class`
                 return Probabilities(labels, values.reshape(len(values), len(labels)))
             votes = np.asarray(self.model.predict(X)).ravel().tolist()
@@ -143,17 +136,17 @@ class SklearnClassifierMember(SklearnMember):
     def _own_classes(self) -> list[Any]:
         return self._decoded(np.asarray(getattr(self.model, "classes_", [])).tolist())
 
-    def _decoded(self, given: list[Any]) -> list[Any]:
+    def _decoded(self, given: Any) -> Any:
         return given if self._coded is None else [self._coded[int(code)] for code in given]
-
-    @property
-    def _is_xgboost(self) -> bool:
-        return any(library_of(part) == "xgboost" for part in parts_of(self.model))
 
     def _weighted(self) -> set[Any]:
         """The classes in its class_weight, which it refuses to start without."""
-        class_weight = getattr(self._steps()[-1], "class_weight", None)
+        class_weight = getattr(self.last_step, "class_weight", None)
         return set(class_weight) if isinstance(class_weight, dict) else set()
+
+
+def _has_xgboost(model: Any) -> bool:
+    return "xgboost" in map(library_of, parts_of(model))
 
 
 def needs_codes(model: Any) -> bool | None:
@@ -161,14 +154,10 @@ def needs_codes(model: Any) -> bool | None:
     predictors = [part for part in parts_of(model) if hasattr(part, "predict")]
     if any(isinstance(part, FrozenEstimator) for part in predictors):
         return False
-    libraries = {library_of(part) for part in predictors}
+    libraries = set(map(library_of, predictors))
     if "xgboost" in libraries:
         return True
     return False if libraries <= _TAKE_ANY_LABELS else None
-
-
-def are_codes(labels: Sequence[Any]) -> bool:
-    return list(labels) == list(range(len(labels)))
 
 
 def with_eval_sets(

@@ -22,7 +22,7 @@ from skhedge._inputs.checks import (
     checked_outcome,
     count,
 )
-from skhedge._inputs.rows import RecordRows, Rows, as_rows
+from skhedge._inputs.rows import RecordRows, Rows, as_rows, without_na
 from skhedge._members.kinds import adapt, task_of, unrecognised_hint
 from skhedge._refit.refitted import NAME, Refitted
 from skhedge._refit.window import Window
@@ -116,9 +116,9 @@ class Refit(Wrapper):
         ----------
         $x $outcome
         """
-        x = self._checked_row(x)
+        self._check_row(x)
         y, w = checked_outcome(y, w, self._classifies)
-        self._learn_batch(batch_of_one(x, y, w))
+        self._learn_batch(batch_of_one(without_na(x), y, w))
 
     @documented
     def predict_one(self, x: dict[Any, Any]) -> Any:
@@ -133,9 +133,9 @@ class Refit(Wrapper):
         float or label
             The prediction. Before the first fit it is 0.0, or the commonest class.
         """
-        x = self._checked_row(x)
-        if not self._sits_out:
-            return self._learned.member.decide(RecordRows([x])).tolist()[0]
+        self._check_row(x)
+        if not self._has_no_model:
+            return self._learned.member.decide(RecordRows([without_na(x)])).tolist()[0]
         if not self._classifies:
             return 0.0
         shares = self.predict_proba_one(x)
@@ -156,25 +156,24 @@ class Refit(Wrapper):
             A probability per label. Before the first fit it is the class's share so far.
         """
         if shares := self._answer_one(x, None, {}, "proba"):
-            return dict.fromkeys(self._learned.classes.labels, 0.0) | {
-                label: share / sum(shares.values()) for label, share in shares.items()
-            }
-        counts = self._learned.counts if self._learned else {}
-        return {label: rows / sum(counts.values()) for label, rows in counts.items()}
+            shares = dict.fromkeys(self._learned.classes.labels, 0.0) | shares
+        elif self._learned:
+            shares = self._learned.counts
+        return {label: share / sum(shares.values()) for label, share in shares.items()}
 
     @property
-    def _sits_out(self) -> bool:
+    def _has_no_model(self) -> bool:
         return self._learned is None or self._learned.member is None
 
     @property
     def _failures(self) -> int:  # type: ignore[override]
-        return 0 if self._learned is None else int(self._learned.failures)
+        return 0 if self._learned is None else self._learned.failures
 
     def _answer_one(self, x: Any, key: Any, params: Keywords, method: str) -> Any:
-        x = self._checked_row(x)
-        if self._sits_out:
+        self._check_row(x)
+        if self._has_no_model:
             return {} if self._classifies else math.nan
-        return self._learned.member.predict_one(x)
+        return self._learned.member.predict_one(without_na(x))
 
     def _answer(self, rows: Rows) -> np.ndarray:
         forecast = self._fitted().member.predict(rows)
@@ -188,12 +187,12 @@ class Refit(Wrapper):
         return self._classifies and hasattr(self.estimator, "predict_proba")
 
     def _predict(self, rows: Rows) -> Any:
-        if self._sits_out:
+        if self._has_no_model:
             return self._one_by_one(self.predict_one, rows)
         return self._learned.member.decide(rows)
 
     def _fitted(self) -> Any:
-        if self._sits_out:
+        if self._has_no_model:
             raise NotFittedError(
                 f"This Refit has no model yet. Call fit, or let it learn every={self.every} rows."
             )
@@ -242,7 +241,7 @@ class Refit(Wrapper):
         return Refitted.restored(stored)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return not self._sits_out
+        return not self._has_no_model
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

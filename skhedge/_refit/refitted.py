@@ -8,7 +8,7 @@ import numpy as np
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import RecordRows, compact
-from skhedge._members.kinds import adapt
+from skhedge._members.kinds import adapt, restored_member
 from skhedge._members.member import Classes, Member
 from skhedge._members.sklearn import SklearnMember
 from skhedge._refit.window import Window
@@ -23,7 +23,7 @@ class Refitted:
         self.member: Member | None = None
         self.classes = Classes()
         self.counts: Counter[Any] = Counter()  # of the classes, until there is a model
-        self.array_keys: list[Any] | None = None
+        self.array_keys: Any = None
         self.unfitted_rows = self.failures = 0
         self._failing = False
 
@@ -44,7 +44,7 @@ class Refitted:
         targets = np.array(y)
         if member.classifies:
             classes = Classes().including(y)
-            targets = classes.array()[[classes.column[label] for label in y]]
+            targets = classes.array()[classes.codes(y)]
         # The rows are copied, since a model may change its input or hold on to it.
         rows = rows.take(np.arange(len(rows)))
         is_weighted = set(weights) != {1}
@@ -74,10 +74,9 @@ class Refitted:
                 )
 
     def export(self) -> Stored:
-        member = self.member and {"model": self.member.model, **self.member.export()}
         return {
             "window": self.window.export(),
-            "member": member,
+            "member": self.member and self.member.export(),
             "classes": self.classes.labels,
             "counts": dict(self.counts),
             "array_keys": self.array_keys,
@@ -89,8 +88,7 @@ class Refitted:
     def restored(cls, stored: Stored) -> Self:
         self = cls(Window.restored(stored["window"]))
         if stored["member"] is not None:
-            self.member = adapt(NAME, stored["member"]["model"])
-            self.member.restore(stored["member"])
+            self.member = restored_member(**stored["member"] | {"name": NAME})
         self.classes = Classes(stored["classes"])
         self.counts = Counter(stored["counts"])
         self.array_keys = compact(stored["array_keys"])

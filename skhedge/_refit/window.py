@@ -10,11 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, as_rows, compact
+from skhedge._inputs.rows import (
+    SIMPLE_TYPES,
+    ArrayRows,
+    FrameRows,
+    RecordRows,
+    Rows,
+    as_rows,
+    compact,
+)
 from skhedge._inputs.schema import template_of, with_dtypes
 from skhedge._typing import Stored
-
-_PLAIN = {float, int, str, bool}
 
 
 class _Chunk(NamedTuple):
@@ -33,7 +39,8 @@ class Window:
         self.template: Any = None  # of the latest frame
 
     def add(self, rows: Rows, y: list[Any], weights: list[float]) -> None:
-        chunk = _copied(_last(_Chunk(rows, y, weights), self.length))
+        chunk = _last(_Chunk(rows, y, weights), self.length)
+        chunk = chunk._replace(rows=_copied(chunk.rows))
         if isinstance(rows, FrameRows):
             self.template = template_of(rows.data)
         last = self._chunks[-1] if self._chunks else None
@@ -55,7 +62,12 @@ class Window:
         if (whole := _stacked(parts, self.template)) is not None:
             self._chunks = deque([_Chunk(whole, y, weights)])
             return whole, y, weights
-        return RecordRows([record for rows in parts for record in _records(rows)]), y, weights
+        # Through a copy, or the records would stay cached on the rows in the window.
+        return (
+            RecordRows([record for rows in parts for record in copy.copy(rows).records]),
+            y,
+            weights,
+        )
 
     def export(self) -> Stored:
         self._trim()
@@ -95,29 +107,21 @@ def _last(chunk: _Chunk, count: int) -> _Chunk:
     return _Chunk(chunk.rows.last(count), chunk.y[-count:], chunk.weights[-count:])
 
 
-def _copied(chunk: _Chunk) -> _Chunk:
-    rows: Rows = chunk.rows
+def _copied(rows: Rows) -> Rows:
     if isinstance(rows, FrameRows):
-        rows = FrameRows(rows.frame.clone().to_native())
-    elif isinstance(rows, ArrayRows):
-        rows = ArrayRows(rows.data.copy(), rows.keys)
-    else:
-        rows = RecordRows([_copy_of(record) for record in rows.data])
-    return _Chunk(rows, chunk.y, chunk.weights)
+        return FrameRows(rows.frame.clone().to_native())
+    if isinstance(rows, ArrayRows):
+        return ArrayRows(rows.data.copy(), rows.keys)
+    return RecordRows(list(map(_copy_of, rows.data)))
 
 
 def _copy_of(record: Any) -> Any:
     if not isinstance(record, Mapping):
         return record
     return {
-        key: value if type(value) in _PLAIN else copy.deepcopy(value)
+        key: value if type(value) in SIMPLE_TYPES else copy.deepcopy(value)
         for key, value in record.items()
     }
-
-
-def _records(rows: Rows) -> list[Any]:
-    """Without leaving them cached on rows that stay in the window."""
-    return copy.copy(rows).records
 
 
 def _stacked(parts: list[Rows], template: Any) -> Rows | None:

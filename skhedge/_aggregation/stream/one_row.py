@@ -76,5 +76,4 @@ class OneRow:
 
     def play(self) -> list[float]:
         _COMPILED[self._kind](*self._arguments)
-        weights: list[float] = self._weights.tolist()
-        return weights
+        return self._weights.tolist()
