@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from river import naive_bayes
 from sklearn.datasets import load_diabetes
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, SGDRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -176,3 +177,28 @@ def test_memory_is_flat(history, rng):
     size = len(pickle.dumps(model))
     stream(model, dicts(X[300:]), y[300:])
     assert len(pickle.dumps(model)) < size + 100
+
+
+def test_trained_regressors_predict_a_batch_before_the_first_label(rng):
+    X, y = regression(rng)
+    line = river_regressors()[1]
+    stream(line, dicts(X), y)
+    ridge = Ridge().fit(X, y)
+    model = FlipFlopEnsemble([ridge, line, SGDRegressor()], prior=[3, 1, 1])
+    expected = 0.75 * ridge.predict(X) + 0.25 * np.array(list(map(line.predict_one, dicts(X))))
+    assert_allclose(model.predict(X), expected)
+    assert_allclose(model.predict(dicts(X)), expected)
+
+
+def test_trained_classifiers_predict_a_batch_before_the_first_label(rng):
+    X, y = classification(rng)
+    trained = LogisticRegression().fit(X, y)
+    model = FlipFlopEnsemble([trained, naive_bayes.GaussianNB()])
+    assert_allclose(model.predict_proba(X), trained.predict_proba(X))
+    assert model.classes_.tolist() == trained.classes_.tolist()
+    assert model.predict(X).tolist() == trained.predict(X).tolist()
+
+
+def test_untrained_members_cannot_predict_a_batch(rng):
+    with pytest.raises(NotFittedError):
+        FlipFlopEnsemble([Ridge(), *river_regressors()]).predict(regression(rng)[0])

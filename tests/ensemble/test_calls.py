@@ -6,12 +6,22 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from river import naive_bayes, preprocessing
-from sklearn.linear_model import Ridge
-from sklearn.naive_bayes import GaussianNB
+from sklearn.linear_model import Ridge, SGDRegressor
+from sklearn.naive_bayes import CategoricalNB, GaussianNB
 from sklearn.neighbors import KNeighborsRegressor
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble
-from tests.models import Constant, Fragile, Says, Tally, classification, dicts, regression, stream
+from tests.models import (
+    Constant,
+    Feature,
+    Fragile,
+    Says,
+    Tally,
+    classification,
+    dicts,
+    regression,
+    stream,
+)
 
 
 @pytest.mark.parametrize("mode", ["expert", "blend"])
@@ -103,3 +113,50 @@ def test_a_member_that_cannot_take_weights_is_named(rng):
     with pytest.raises(ValueError, match=r"'piped'.*sample_weight"):
         model.learn_one({0: 1.0}, "c", w=2)
     assert pickle.dumps(model) == before
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("how", ["batch", "row", "remembered"])
+def test_a_member_sits_out_a_new_category_and_learns_it(how):
+    X = np.array([[0], [1], [0], [1], [2]])
+    y = [0, 1, 0, 1, 1]
+    model = FlipFlopEnsemble([CategoricalNB(), Tally()], max_pending=9 * (how == "remembered"))
+    before = model.partial_fit(X[:2], y[:2], classes=[0, 1]).summary()["rounds_sat_out"]
+    if how == "remembered":
+        model.predict(X[2:4])
+        with pytest.warns(UserWarning, match="no pending prediction"):
+            model.partial_fit(X[2:], y[2:])
+    elif how == "batch":
+        model.partial_fit(X[2:4], y[2:4]).partial_fit(X[4:], y[4:])
+    else:
+        stream(model, dicts(X[2:4]), y[2:4])
+        model.learn_one({0: 2}, 1)
+    assert (model.summary()["rounds_sat_out"] - before).tolist() == [1, 0]
+    assert_allclose(
+        model.estimators_[0].predict_proba(X), CategoricalNB().fit(X, y).predict_proba(X)
+    )
+
+
+def test_a_member_that_can_neither_predict_nor_learn_a_batch_raises(rng):
+    model = FlipFlopEnsemble([Feature(1), ("sgd", SGDRegressor())]).partial_fit(*regression(rng))
+    before = pickle.dumps(model)
+    with pytest.raises(ValueError, match=r"'sgd'.*NaN"):
+        model.partial_fit([[np.nan, 0, 0]], [1])
+    assert pickle.dumps(model) == before
+
+
+@pytest.mark.parametrize("max_pending", [0, 9])
+@pytest.mark.parametrize("started", [False, True])
+def test_an_outage_of_all_members_is_counted_and_named_once(started, max_pending, monkeypatch):
+    members = [Fragile(5.0), Fragile(7.0)]
+    model = FlipFlopEnsemble(members, errors="skip", max_pending=max_pending)
+    if started:
+        model.learn_one({}, 5.0)
+    monkeypatch.setattr(Fragile, "broken", "predict")
+    with pytest.warns(UserWarning, match="raised RuntimeError|serves 0.0") as said:
+        served = [model.predict_one({"t": t}) for t in range(4)]
+    assert served == [0, 0, 0, 0]
+    assert sum("serves 0.0" in str(each.message) for each in said) == 1
+    monkeypatch.undo()
+    model.learn_one({"t": 3}, 5.0)
+    assert model.summary()["errors"].tolist() == [4, 4]

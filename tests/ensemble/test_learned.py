@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from river import compose, preprocessing
 from sklearn.linear_model import Ridge
 
 from skhedge import FlipFlopEnsemble
@@ -66,3 +67,29 @@ def test_a_large_batch_is_not_held_after_predict():
     size = model._raw_memory_usage
     model.predict(np.zeros((10_000, 200)))
     assert model._raw_memory_usage < size + 10_000
+
+
+@pytest.mark.parametrize("method", ["predict_one", "predict_many"])
+def test_a_member_without_weight_is_asked_if_it_learns_while_it_predicts(method):
+    idle = preprocessing.StandardScaler() | Constant(100.0)
+    model = FlipFlopEnsemble([Constant(0.0), idle]).partial_fit([{"a": 1.0}] * 9, [0] * 9)
+    assert model.weights_[1] == 0
+    x = {"a": 2.0}
+    with compose.learn_during_predict():
+        getattr(model, method)(x if method == "predict_one" else pd.DataFrame([x]))
+    assert model.estimators_[1][0].counts["a"] == 10
+
+
+def test_a_gap_that_comes_between_a_prediction_and_its_label_reaches_river_as_none():
+    class Recorder(Constant):
+        def learn_one(self, x, y):
+            self.learned = x
+
+    model = FlipFlopEnsemble([Recorder()])
+    x = {"a": 1.0}
+    model.learn_one(x, 0.0)
+    for _ in range(2):
+        model.predict_one(x)
+        x["a"] = pd.NA
+        model.learn_one(x, 0.0)
+        assert model.estimators_[0].learned["a"] is None

@@ -45,6 +45,10 @@ def is_served(model, X, y):
     return said == told
 
 
+def answered(model):
+    return model.__getstate__()["served"]["answered"]
+
+
 ASKED = {
     "frame": lambda model, X: model.predict(X),
     "dicts": lambda model, X: model.predict(X.to_dict("records")),
@@ -92,6 +96,29 @@ def test_what_counts_as_an_answer(make, table):
     )
     model.learn_one(X.iloc[0].to_dict(), 0.0)
     assert not is_served(model, X[50:100].to_dict("records"), y[50:100])
+
+
+@pytest.mark.parametrize("max_pending", [0, 60])
+@pytest.mark.parametrize("make", [ensemble, ForecastCombiner])
+def test_learn_one_resets_the_count(make, max_pending, table):
+    X, y = table
+    model = make(max_pending=max_pending).partial_fit(X[:50], y[:50])
+    model.predict(X[50:100])
+    assert answered(model) == 50
+    model.learn_one(X.iloc[50].to_dict(), y[50])
+    assert answered(model) == 0
+
+
+@pytest.mark.parametrize("make", [ensemble, ForecastCombiner])
+def test_the_rows_of_fit_were_not_served(make, table):
+    X, y = table
+    model = make().fit(X[:100], y[:100])
+    assert not is_served(model, X[100:150], y[100:150])
+    model = pickle.loads(pickle.dumps(model))
+    model.predict(X[:100])
+    assert not is_served(model, X[100:150], y[100:150])
+    model.predict(X[1:100])
+    assert is_served(model, X[100:150], y[100:150])
 
 
 def test_rows_that_differ_from_those_of_fit_in_their_dates_count(table):

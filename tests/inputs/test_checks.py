@@ -1,13 +1,14 @@
 """Bad targets, weights and rows are refused before anything changes."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import SGDRegressor
+from sklearn.linear_model import Ridge, SGDRegressor
 
-from skhedge import FlipFlopEnsemble
+from skhedge import FlipFlopEnsemble, ForecastCombiner, Refit
 from tests.models import Says, Tally, regression, river_regressors, sgd_regressors
 
 
@@ -56,3 +57,25 @@ def test_nothing_never_becomes_a_class(label):
         model.partial_fit([[0], [0]], ["b", label])
     assert model.classes_.tolist() == ["a"]
     assert model.predict_proba_one({0: 0}) == {"a": 1.0}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: FlipFlopEnsemble(river_regressors()),
+        ForecastCombiner,
+        lambda: Refit(Ridge(), every=1),
+    ],
+)
+def test_a_decimal_is_learned_as_its_float(make):
+    def taught(number):
+        model = make()
+        model.learn_one({"a": 1.0, "b": 2.0}, number("1.25"), number("0.5"))
+        X = pd.DataFrame({"a": [2.0, 0.0], "b": [1.0, 3.0]})
+        y = pd.Series([number("1.75"), number("0.5")])
+        model.partial_fit(X, y, sample_weight=[number("2"), number("1")])
+        with pytest.raises(ValueError, match="y must be a finite number"):
+            model.learn_one({"a": 1.0, "b": 2.0}, number("NaN"))
+        return model.score(X, y)
+
+    assert taught(Decimal) == taught(float)

@@ -1,12 +1,15 @@
 """Telling what kind of model a member is, and setting its parameters."""
 
+import threading
+
 import pytest
 from river import preprocessing
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 
 from skhedge import FlipFlopEnsemble, Refit
-from tests.models import regression
+from tests.models import Constant, regression
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -43,3 +46,17 @@ def test_parameters_are_set_through_a_river_pipeline(rng):
     assert model.set_params(**new).get_params().items() >= new.items()
     assert given["Refit"].estimator.alpha == 1
     assert model.partial_fit(*regression(rng)).estimators_[0]["Refit"].estimator_.alpha == 5
+
+
+@pytest.mark.parametrize("kind", [Constant, lambda lock: DummyRegressor(constant=lock)])
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda entry: FlipFlopEnsemble([entry]).learn_one({0: 1.0}, 1.0),
+        lambda entry: FlipFlopEnsemble([entry]).fit([[1.0]] * 5, [1.0] * 5),
+        lambda entry: FlipFlopEnsemble([Constant()]).add_member(*entry),
+    ],
+)
+def test_a_member_that_cannot_be_copied_is_named_with_the_cure(use, kind):
+    with pytest.raises(TypeError, match=r"(?s)'client' cannot be copied.*outside the model"):
+        use(("client", kind(threading.Lock())))

@@ -11,15 +11,17 @@ from catboost import CatBoostClassifier, CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from numpy.testing import assert_allclose
 from river import preprocessing
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge, SGDRegressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from xgboost import XGBClassifier, XGBRegressor
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, Refit
@@ -220,3 +222,60 @@ def test_key_order_never_matters_and_features_come_and_go(rng):
     results = [stream(AdaHedgeEnsemble(mixed()), each, y) for each in (rows, shuffled)]
     assert_allclose(*results)
     assert np.isfinite(results).all()
+
+
+@pytest.mark.parametrize("how", ["frame", "dicts", "outside", "refit"])
+def test_a_feature_that_stops_coming_is_named_once(how, rng):
+    X, y = regression(rng)
+    frame = pd.DataFrame(X, columns=NAMES)
+    model = {
+        "frame": lambda: FlipFlopEnsemble([Ridge()]).fit(frame, y),
+        "dicts": lambda: FlipFlopEnsemble([Ridge()]).fit(dicts(X, NAMES), y),
+        "outside": lambda: FlipFlopEnsemble([Ridge().fit(frame, y)]),
+        "refit": lambda: Refit(Ridge()).fit(frame, y),
+    }[how]()
+    with pytest.warns(UserWarning, match=r"features \['m'\], but x lacks") as said:
+        stream(model, dicts(X[:3, :2], NAMES[:2]), y[:3])
+    assert len(said) == 1
+
+
+def test_a_feature_that_may_be_absent_gets_no_warning(rng):
+    X, y = regression(rng)
+    imputing = make_pipeline(SimpleImputer(), Ridge()).fit(pd.DataFrame(X, columns=NAMES), y)
+    filled = imputing.predict(pd.DataFrame([[1, 2, np.nan]], columns=NAMES))
+    assert_allclose(FlipFlopEnsemble([imputing]).predict_one({"z": 1, "a": 2}), filled)
+    indicators = FlipFlopEnsemble([Ridge(1e-9)]).fit([{"p": 1}, {"q": 1}] * 9, [3, 5] * 9)
+    assert indicators.predict_one({"q": 1}) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("framed", [False, True])
+@pytest.mark.parametrize("trained_outside", [False, True])
+@pytest.mark.parametrize("scaled", [False, True])
+def test_a_member_that_learned_float32_goes_on_from_dicts(scaled, trained_outside, framed, rng):
+    X, y = regression(rng)
+    names = NAMES if framed else None
+    table = X.astype("float32")
+    if framed:
+        table = pd.DataFrame(table, columns=NAMES)
+    member = SGDRegressor(random_state=0)
+    if scaled:
+        member = make_pipeline(StandardScaler(), member)
+    if trained_outside:
+        model = FlipFlopEnsemble([member.fit(table, y)])
+    else:
+        model = pickle.loads(pickle.dumps(FlipFlopEnsemble([member]).fit(table, y)))
+    assert_allclose(stream(model, dicts(X[:5], names), y[:5]), y[:5], atol=0.4)
+
+
+def test_a_dict_of_a_few_of_very_many_columns_stays_sparse(rng, monkeypatch):
+    X = sparse.random(40, 2**16, 1e-3, "csr", rng=rng)
+    model = FlipFlopEnsemble([SGDRegressor(tol=None, max_iter=3)]).fit(X, np.arange(40))
+    expected = model.predict(X[7])
+    given = []
+    predict = SGDRegressor.predict
+    monkeypatch.setattr(
+        SGDRegressor, "predict", lambda self, X: given.append(X) or predict(self, X)
+    )
+    row = dict(zip(X[7].indices.tolist(), X[7].data.tolist(), strict=True))
+    assert_allclose(model.predict_one(row | {2**16: 5.0}), expected)
+    assert given[0].nnz == len(row)

@@ -1,9 +1,12 @@
 """River's models as members: their keywords, labels and copies."""
 
+import copy
 import datetime
 import itertools
 
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from river import (
     active,
     compat,
@@ -167,3 +170,17 @@ def test_a_converted_classifier_without_probabilities_votes():
     for t in range(40):
         model.learn_one({"a": t % 2}, t % 2 == 1)
     assert model.predict_proba_one({"a": 1}) == {False: 0, True: 1}
+
+
+@pytest.mark.parametrize("dtype", [None, "category", "string", object])
+def test_missing_text_reaches_the_imputer(dtype):
+    towns = ["p", "p", None, "q", None]
+    X = pd.DataFrame({"town": pd.Series(towns, dtype=dtype)})
+    imputer = preprocessing.StatImputer(("town", stats.Mode()))
+    alone = imputer | preprocessing.OneHotEncoder() | linear_model.LinearRegression()
+    model = FlipFlopEnsemble([copy.deepcopy(alone)]).partial_fit(X, range(5))
+    for outcome, town in enumerate(towns):
+        alone.learn_one({"town": town}, outcome)
+    expected = [alone.predict_one({"town": town}) for town in towns]
+    assert_allclose(model.predict(X), expected)
+    assert_allclose(FlipFlopEnsemble([alone]).predict_many(X), expected)

@@ -116,3 +116,11 @@ def test_a_stored_frame_comes_back_as_it_was():
             pd.testing.assert_frame_equal(
                 revived(through_skops(plain(each))), each, check_freq=False
             )
+
+
+def test_a_fixed_offset_with_the_name_of_a_zone_gains_no_summer_time():
+    zone = datetime.timezone(datetime.timedelta(hours=1), "CET")
+    july = pd.Timestamp("2025-07-01 12:00", tz=zone)
+    frame = pd.DataFrame({"t": [july]}, pd.DatetimeIndex([july]))
+    back = revived(plain(frame))
+    assert back["t"].iloc[0].hour == back.index[0].hour == revived(plain(july)).hour == 12
