@@ -1,7 +1,7 @@
 """`ForecastCombiner`: one live series."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -226,7 +226,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             self._change_forecasters(learned, self._ledger)
 
     def _change_forecasters(self, learned: _Forecasters, ledger: Ledger) -> None:
-        changes: dict[str, Any] = {"_learned": learned, "_ledger": ledger}
+        changes: Stored = {"_learned": learned, "_ledger": ledger}
         if hasattr(self, "n_features_in_"):
             changes["n_features_in_"] = len(learned.names)
         if hasattr(self, "feature_names_in_"):
@@ -241,9 +241,9 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         others = [name for prediction in issued if prediction for name in prediction.names]
         if any(issued):  # such a row still has the key of anyone who was removed since
             asked = [row for row, prediction in enumerate(issued) if prediction is None]
-            heard = set(others) | (rows.take(np.array(asked)).key_set if asked else set())
-            values = values[:, [key in heard for key in keys]]
-            keys = [key for key in keys if key in heard]
+            present = set(others) | (rows.take(np.array(asked)).key_set if asked else set())
+            values = values[:, [key in present for key in keys]]
+            keys = [key for key in keys if key in present]
         known = [] if learned is None else learned.names
         if (
             learned.aggregator.settings.loss.of_event
@@ -291,12 +291,12 @@ def _read(rows: Rows) -> tuple[list[Any], Floats]:
     """The forecasters in order of appearance, and their forecasts."""
     if isinstance(rows, FrameRows):
         columns = [read_numbers(rows.frame.get_column(key)) for key in rows.keys]
-        return list(rows.keys), np.ascontiguousarray(np.column_stack(columns))
+        return list(rows.keys), np.column_stack(columns)
     if isinstance(rows, ArrayRows):
         values = check_array(rows.data, dtype=np.float64, ensure_all_finite=False, input_name="X")
-        return list(rows.keys), np.require(values, requirements=["C", "W", "A"])
-    records: Sequence[Any] = rows.records
-    if not isinstance(records[0], Mapping):
+        return list(rows.keys), values
+    records = rows.records
+    if not rows.has_dicts:
         raise ValueError(f"X must hold forecasts, but it has the text {records[0]!r}.")
     keys = list(dict.fromkeys(key for record in records for key in record))
     return keys, np.array(

@@ -47,7 +47,7 @@ max_pending : int, default=0
     Set it if other rows are learned between a row's prediction and its outcome.
 correct : bool, default=False
     Also learn a shift of the prediction, or of the class probabilities, from its recent errors.
-    This mends a bias that all members share.
+    This corrects a bias that all members share.
 $learned
 weights_ : ndarray of shape (n_members,)
     The weights for the next prediction. They sum to 1.

@@ -12,13 +12,13 @@ import pandas as pd
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._estimator.pending import Prediction
 from skhedge._inputs.callers import warn
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Stored
 
 _BLOCK = 150  # rounds between two looks
 _FACTOR = 2.0  # a member wins a block if the ensemble has this many times its loss
 _LEAST_RUN = 4  # blocks
 _CHANCE = 1e-4  # that a steady stream has such a run, going by how often the member won before
-_NOT_CALM = 0.25  # of the ensemble's usual loss; where nothing happens, a ratio means nothing
+_LEAST_LOSS = 0.25  # of the ensemble's usual loss; where nothing happens, a ratio means nothing
 
 
 @dataclass
@@ -26,14 +26,14 @@ class StuckWatch:
     warned: bool = False
     until_look: int = 1  # rounds
     blocks: int = 0
-    sums: dict[str, Any] = field(default_factory=dict)  # as of the last look
+    sums: Stored = field(default_factory=dict)  # as of the last look
 
     def look(self, aggregator: Aggregator, names: list[Any]) -> None:
         self.until_look = _BLOCK
         if aggregator.settings.mode != "expert" or self.warned or not aggregator.rounds:
             return
         with np.errstate(all="ignore"):
-            best = self._overtaker(*aggregator.running_losses(), aggregator.rounds)
+            best = self._new_leader(*aggregator.running_losses(), aggregator.rounds)
         if best is not None and (weight := aggregator.weights()[best]) < 0.5:
             self.warned = True
             warn(
@@ -42,7 +42,7 @@ class StuckWatch:
                 "losses so far, and is slow to follow a change. Pass mode='blend' to follow it."
             )
 
-    def _overtaker(self, losses: Floats, regrets: Floats, rounds: float) -> int | None:
+    def _new_leader(self, losses: Floats, regrets: Floats, rounds: float) -> int | None:
         """Given the sums so far, the member who has been far better of late, if there is one."""
         before = self.sums
         wins = runs = np.zeros(len(losses))
@@ -52,7 +52,7 @@ class StuckWatch:
             usual = (losses + regrets) / rounds * (rounds - before["rounds"])
             won = (own >= 0) & (excess > (_FACTOR - 1) * own)
             wins = before["wins"] + won
-            runs = (before["runs"] + 1) * (won & (own + excess > _NOT_CALM * usual))
+            runs = (before["runs"] + 1) * (won & (own + excess > _LEAST_LOSS * usual))
             self.blocks += 1
         self.sums = {
             "losses": losses,

@@ -29,12 +29,14 @@ SPLITTER = "cv"  # no member has the name of an argument
 def _is_resample(weights: np.ndarray) -> bool:
     """Whether these count how often each row was drawn, as in scikit-learn's bagging."""
     whole = (weights == weights.round()).all()
-    return bool(whole and not weights.all() and weights.mean() <= _MOST_REPEATS)
+    return whole and not weights.all() and weights.mean() <= _MOST_REPEATS
 
 
 def check_kernels(members: list[Member], batch: Batch) -> None:
     rows = batch.rows
-    for member in (member for member in members if member.pairwise):
+    for member in members:
+        if not member.pairwise:
+            continue
         if len(rows.keys) != len(rows):
             raise ValueError(
                 f"Member {member.name!r} takes a precomputed kernel or distances, so X must be "

@@ -79,7 +79,7 @@ def _are_grouped(codes: np.ndarray, folds: list[Fold]) -> bool:
     judged = np.bincount(codes[tested[seen]], minlength=len(counts))
     if ((counts >= 3) & (spans <= _BUNCHED * counts) & (2 * judged < counts)).any():
         return True
-    return bool((counts > 1).sum() > 1 and not codes[folds[-1].train].any())  # one class in all
+    return (counts > 1).sum() > 1 and not codes[folds[-1].train].any()  # one class in all
 
 
 def _are_sorted_by_target(rows: Rows, y: np.ndarray) -> bool:
@@ -93,4 +93,4 @@ def _are_sorted_by_target(rows: Rows, y: np.ndarray) -> bool:
 
 
 def _is_monotone(values: pd.Series) -> bool:
-    return bool(values.is_monotonic_increasing != values.is_monotonic_decreasing)
+    return values.is_monotonic_increasing != values.is_monotonic_decreasing

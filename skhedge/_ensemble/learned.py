@@ -34,7 +34,6 @@ from skhedge._members.member import Classes, Member, by_member, by_row, is_whole
 from skhedge._typing import Floats, Keywords, Stored
 
 _MOST_CELLS_REMEMBERED = 10**6  # a larger batch is asked again, not held in memory
-_Ask = Callable[[list[Member]], list[Any]]  # gives the forecasts of these members
 
 
 class LearnedEnsemble:
@@ -248,7 +247,7 @@ class LearnedEnsemble:
         if self._stuck.until_look <= 0:
             self._stuck.look(self.aggregator, self.names)
 
-    def _ask_those_with_weight(self, ask: _Ask) -> tuple[list[Any], Sequence[int]]:
+    def _ask_those_with_weight(self, ask: Callable[..., Any]) -> tuple[list[Any], Sequence[int]]:
         """The forecasts, and who was not asked. Those get a copy of another's forecast, so that
         they do not count as absent. An ensemble inside must see all that is served."""
         members = self.members
@@ -283,13 +282,12 @@ class LearnedEnsemble:
 
     def _as_issued(self, batch: Batch, issued: list[Prediction | None], skip: bool) -> list[Any]:
         """The members are only asked about the rows that have no prediction."""
-        asked = []
+        each_row: list[Any] = [each and each.forecasts_of(self.names) for each in issued]
         if unknown := [row for row, prediction in enumerate(issued) if prediction is None]:
             part = batch.part(np.array(unknown))
             forecasts = asking(None, calls.predict, self.members, part.rows, skip, part)
-            asked = by_row(forecasts, range(len(unknown)))
-        fresh = iter(asked)
-        each_row = [each.forecasts_of(self.names) if each else next(fresh) for each in issued]
+            for row, own in zip(unknown, by_row(forecasts, range(len(unknown))), strict=True):
+                each_row[row] = own
         return by_member(each_row, self.classifies)
 
 

@@ -17,7 +17,7 @@ _GOLDEN = 0.618034  # its multiples spread the gaps between samples evenly
 _SPARSITY = 36  # after n samples the gaps reach n / this
 _SLOTS = 1024
 _CODES = 2**31 - 1  # a hash is stored in 32 bits
-_PROOF = 8  # different rows that came again
+_LEAST_COPIES = 8  # different rows that came again
 _MEASURED = 40  # different rows, from which the features' entropy is estimated
 _MARGIN = 4  # nats, by which that must exceed what would let rows repeat by chance
 
@@ -74,7 +74,7 @@ class RepeatWatch:
 
     def _judge(self, all_agree: bool) -> None:
         """Rows repeat by nature if their outcomes differ, or if the features have few values."""
-        if all_agree and len(self._copies) < _PROOF:
+        if all_agree and len(self._copies) < _LEAST_COPIES:
             return
         self.wait = math.inf
         rows = self._samples**2 / (4 * _SPARSITY)

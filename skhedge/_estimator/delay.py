@@ -7,9 +7,9 @@ from skhedge._inputs.callers import caller_module, warn
 from skhedge._inputs.rows import fingerprint
 
 _WATCHED = 32
-_PROOF = 16  # rows that were learned late
+_LEAST_LATE = 16  # rows that were learned late
 _BATCH = 4  # counts as this many
-_PATIENCE = 2000  # rows, after which a stream that never predicts two in a row is left in peace
+_MOST_UNPAIRED = 2000  # rows, after which a stream that never predicts two in a row is not watched
 _STRETCH = 200  # rows, over which those far from the one just predicted are counted
 
 
@@ -66,7 +66,7 @@ class DelayWatch:
 
     def _check(self, earlier: Any, x: Any, batch: bool) -> None:
         self._unpaired += 1
-        if self._unpaired > _PATIENCE and not self._overlapped:
+        if self._unpaired > _MOST_UNPAIRED and not self._overlapped:
             return
         row = _digest(x)
         if earlier is not None:
@@ -82,7 +82,7 @@ class DelayWatch:
             self._late += 1
         elif predicted_at not in (None, self._updates):  # or the batch was only served in parts
             self._late += _BATCH
-        if self._watching and (self._late >= _PROOF or self._late_behind_a_transformer()):
+        if self._watching and (self._late >= _LEAST_LATE or self._late_behind_a_transformer()):
             self._watching = False
             warn(
                 "Labels are coming late: other rows are predicted or learned between a row's "

@@ -268,7 +268,7 @@ class DualModel(BaseEstimator, river_base.Base):
         kept = self._attributes_without(*_FEATURES, "_draft")
         self.__dict__ = kept | vars(features) | others | {"_learned": learned}
 
-    def _attributes_without(self, *names: str) -> dict[str, Any]:
+    def _attributes_without(self, *names: str) -> Stored:
         return {name: value for name, value in vars(self).items() if name not in names}
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -418,7 +418,7 @@ def in_kind_of(X: Any, values: pd.Series | pd.DataFrame) -> Any:
     backend = nw.get_native_namespace(X)
     if isinstance(values, pd.Series):
         return nw.new_series("", values.tolist(), backend=backend).to_native()
-    columns: Mapping[str, Any] = {str(label): values[label].to_numpy() for label in values}
+    columns = {str(label): values[label].to_numpy() for label in values}
     return nw.from_dict(columns, backend=backend).to_native()
 
 

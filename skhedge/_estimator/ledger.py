@@ -22,8 +22,8 @@ class Match(NamedTuple):
     """What the labels of a batch belong to."""
 
     predictions: Predictions = None  # of the rows that have weight
-    served: bool = False  # whether those without one were answered with the present weights
     serials: Sequence[int | None] = ()  # of all rows' predictions, which wait until it is settled
+    served: bool = False  # whether those without one were answered with the present weights
 
 
 class Ledger:
@@ -73,13 +73,12 @@ class Ledger:
             return Match(served=served)
         if batch.served is False:
             return Match([None] * used.sum())
-        serials, predictions = self.pending.find(batch.rows.records, batch.rows.row_keys)
+        predictions, serials = self.pending.find(batch.rows.records, batch.rows.row_keys)
         predictions = list(compress(predictions, used))
-        return Match(predictions, served and not all(predictions), serials)
+        return Match(predictions, serials, served and not all(predictions))
 
     def match_one(self, x: Any, key: Hashable | None) -> Match:
-        serials, predictions = self.pending.find([x], [key])
-        return Match(predictions, False, serials)
+        return Match(*self.pending.find([x], [key]))
 
     def settle(self, x: Any, match: Match | None, moved: Any, batch: bool = False) -> None:
         """Take in the labels of a row, or of a batch with this digest."""

@@ -206,7 +206,7 @@ class OnlineModel(DualModel):
         """These rows came with no weight, so their predictions wait no longer."""
         if self.max_pending:
             pending = self._ledger.pending
-            pending.settle(pending.find(rows.records, rows.row_keys)[0])
+            pending.settle(pending.find(rows.records, rows.row_keys)[1])
 
     def _export(self) -> Stored:
         return super()._export() | self._ledger.export()

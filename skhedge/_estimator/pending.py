@@ -33,10 +33,10 @@ class Prediction(NamedTuple):
         return _place(self.row, self.left)
 
     def forecasts_of(self, names: list[Any]) -> list[Any]:
-        old = _positions(self.names, names)
-        if old is None:
+        if names == self.names:
             return self.forecasts
-        return [None if k is None else self.forecasts[k] for k in old]
+        by_name = dict(zip(self.names, self.forecasts, strict=True))
+        return list(map(by_name.get, names))
 
     def without(self, name: Any, in_row: bool) -> "Prediction":
         kept = [k for k, each in enumerate(self.names) if each != name]
@@ -76,9 +76,7 @@ def predictions_of(
 
 
 def pending_limit(max_pending: Any) -> int:
-    if type(max_pending) is int and max_pending >= 0:
-        return max_pending
-    if not isinstance(max_pending, np.integer) or max_pending < 0:
+    if not (type(max_pending) is int or isinstance(max_pending, np.integer)) or max_pending < 0:
         raise ValueError(
             f"max_pending must be a number of predictions, 0 or more; got {max_pending!r}."
         )
@@ -134,10 +132,8 @@ class Pending:
             )
         return True
 
-    def find(
-        self, records: list[Any], keys: Sequence[Hashable] | None
-    ) -> tuple[list[Any], list[Prediction | None]]:
-        """For each row, the serial number of its own prediction, and that prediction; or None.
+    def find(self, records: list[Any], keys: Sequence[Hashable] | None) -> tuple[Any, Any]:
+        """For each row its own prediction, and the serial number of that; or None.
 
         It is the one with the row's key, or else the oldest equal row that has no other key.
         """
@@ -159,7 +155,7 @@ class Pending:
                 "learns, pass the same key= when you predict and when you learn. If the prediction "
                 "was dropped, raise max_pending. summary().attrs counts such labels."
             )
-        return serials, list(map(self._all.get, serials))  # type: ignore[arg-type]
+        return list(map(self._all.get, serials)), serials  # type: ignore[arg-type]
 
     def settle(self, serials: Sequence[int | None]) -> None:
         self.latest = None
@@ -231,4 +227,4 @@ def _positions(old: list[Any], new: list[Any]) -> list[int | None] | None:
     if old == new:
         return None
     position = {each: k for k, each in enumerate(old)}
-    return [position.get(each) for each in new]
+    return list(map(position.get, new))

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
+from skhedge._typing import Floats
+
 _NUMBERS = (float, int, Real, np.bool_)  # the quick checks first
-# So many classes are doubted if they are more than this share of the rows.
+# So many classes get a warning if they are more than this share of the rows.
 _TOO_MANY_CLASSES = {50: 0.9, 200: 0.5, 1000: 0.1}
-_MOST_DOUBTED_CELLS = 5e7  # rows x classes, of which each member's probabilities have a copy
+_MOST_CELLS = 5e7  # rows x classes, of which each member's probabilities have a copy
 
 
 def number_above(name: str, value: Any, bound: float, *, allow_inf: bool = False) -> float:
@@ -51,7 +52,7 @@ def choice(name: str, value: Any, options: Collection[str], alternative: str = "
     return value
 
 
-def real_array(name: str, values: Any) -> NDArray[np.float64]:
+def real_array(name: str, values: Any) -> Floats:
     """Give `values` in the one layout that kernels are compiled for."""
     try:
         array = np.asarray(values)
@@ -62,7 +63,7 @@ def real_array(name: str, values: Any) -> NDArray[np.float64]:
         raise ValueError(f"{name} must hold real numbers only: {error}") from None
 
 
-def finite_array(name: str, values: Any) -> NDArray[np.float64]:
+def finite_array(name: str, values: Any) -> Floats:
     array = real_array(name, values)
     if not (finite := np.isfinite(array)).all():
         place = np.argwhere(~finite)[0].tolist()
@@ -117,7 +118,8 @@ def checked_weights(sample_weight: Any, rows: int) -> np.ndarray:
 
 def check_key(key: Any) -> None:
     try:
-        usable = isinstance(hash(key), int) and bool(key == key)
+        hash(key)
+        usable = bool(key == key)
     except TypeError:
         usable = False
     if not usable:
@@ -167,7 +169,7 @@ def suspicion_of_labels(labels: Sequence[Any], earlier: int, in_batch: int) -> s
         for least, share in _TOO_MANY_CLASSES.items()
     ):
         message = f"y has {len(labels)} unique classes in {rows} rows. {cure}"
-        if len(labels) * in_batch > _MOST_DOUBTED_CELLS:
+        if len(labels) * in_batch > _MOST_CELLS:
             raise ValueError(message)
         return message
     for label in labels:

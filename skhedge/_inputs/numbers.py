@@ -31,7 +31,7 @@ def read_numbers(column: nw.Series[Any]) -> Floats:
 
 
 def as_numbers(cells: list[Any], names: list[Any]) -> Floats:
-    """Loose cells as floats. `names` has the column of each, for the error."""
+    """Python objects as floats. `names` has the column of each, for the error."""
     numbers = []
     for name, cell in zip(names, cells, strict=True):
         if isinstance(cell, float) or _is_number(cell):

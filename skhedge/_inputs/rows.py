@@ -31,6 +31,7 @@ class Rows(ABC):
     data: Any
     keys: Sequence[Any]  # an array's are a range, which costs nothing however wide it is
     schemaless = False
+    has_dicts = False  # and not a table, or documents of text
     row_keys: list[Any] | None = None  # the user's `key` for each row
 
     def __len__(self) -> int:
@@ -213,6 +214,7 @@ class RecordRows(Rows):
     def __init__(self, data: list[Any], row_keys: list[Any] | None = None) -> None:
         self.data = data
         self.row_keys = row_keys
+        self.has_dicts = not isinstance(data[0], str)
 
     def __len__(self) -> int:
         return len(self.data)
@@ -233,7 +235,7 @@ class RecordRows(Rows):
         return RecordRows([self.data[position] for position in positions])
 
     def table(self, schema: Schema) -> Any:
-        return schema.table_of(self.data) if isinstance(self.data[0], Mapping) else self.data
+        return schema.table_of(self.data) if self.has_dicts else self.data
 
 
 def as_rows(X: Any, schemaless: bool = False) -> Rows:

@@ -66,7 +66,7 @@ class Schema(NamedTuple):
         for x in records:
             if len(x) > _MOST_FILLED * width or not all(map(is_number, x.values())):
                 return None
-            keys = sorted(x.keys() - strangers(x, self.columns))
+            keys = sorted(x.keys() - unknown_keys(x, self.columns))
             values += [x[key] for key in keys]
             places += keys
             ends.append(len(places))
@@ -75,7 +75,7 @@ class Schema(NamedTuple):
         )
 
 
-def strangers(keys: Iterable[Any], columns: Sequence[Any]) -> set[Any]:
+def unknown_keys(keys: Iterable[Any], columns: Sequence[Any]) -> set[Any]:
     """The keys that are not among the columns. A range is not searched, however wide it is."""
     if not isinstance(columns, range):
         return set(keys).difference(columns)

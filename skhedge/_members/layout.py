@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
 from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, compact
-from skhedge._inputs.schema import Schema, is_number, strangers, template_of, texts_in
+from skhedge._inputs.schema import Schema, is_number, template_of, texts_in, unknown_keys
 from skhedge._members.boosters import (
     BOOSTERS,
     are_made_up,
@@ -61,7 +61,7 @@ class Layout:
         self._library = library_of(self._reader)
         # Only of scikit-learn's own simple models is it known what their attributes imply.
         self._plain = self._library == "sklearn" and len(parts_of(self._reader)) == 1
-        self._takes_dicts = bool(get_tags(self._first).input_tags.dict)
+        self._takes_dicts = get_tags(self._first).input_tags.dict
         self._reads_names = any(
             isinstance(part, Pipeline) or library_of(part) in BOOSTERS for part in parts_of(model)
         )
@@ -98,7 +98,7 @@ class Layout:
         picks = getattr(self._reader, "remainder", None) == "drop"  # its columns by itself
         if not rows.schemaless or self.columns is None or picks:
             return
-        unused = strangers(rows.key_set, self.columns)
+        unused = unknown_keys(rows.key_set, self.columns)
         if self.unused is None:
             self.unused = frozenset(unused)
         elif new := unused - self.unused:
@@ -172,7 +172,7 @@ class Layout:
     def _number(self, name: Any) -> float:
         name = name if isinstance(name, str) else 0  # only a name can set a column apart
         if name not in self._numbers:
-            self._numbers[name] = 0.0 if _fate(self._model, name) == _REFUSED else np.nan
+            self._numbers[name] = 0.0 if _nan_handling(self._model, name) == _REFUSED else np.nan
         return self._numbers[name]
 
     def _choose(self, rows: Rows, texts: frozenset[Any]) -> tuple[Sequence[Any], bool]:
@@ -226,7 +226,7 @@ def _is_float32(value: Any) -> bool:
 
 
 def _texts_of(rows: Rows) -> set[Any]:
-    if not isinstance(rows, RecordRows) or not isinstance(rows.data[0], Mapping):
+    if not rows.has_dicts:
         return set()
     return {key for x in rows.data for key, value in x.items() if not is_number(value)}
 
@@ -260,24 +260,24 @@ def _inside(step: Any) -> Any:
     return getattr(step, "best_estimator_", None)
 
 
-def _fate(model: Any, column: Any) -> int:
+def _nan_handling(model: Any, column: Any) -> int:
     if isinstance(model, str):
         return _PASSED if model == "passthrough" else _FILLED
     for _, step in steps_of(model):
         if (inner := _inside(step)) is not None:
-            fate = _fate(inner, column)
+            handling = _nan_handling(inner, column)
         elif branches := _branches(step, column):
-            fate = min(_fate(each, column) for each in branches)
+            handling = min(_nan_handling(each, column) for each in branches)
         elif any(name.endswith("missing_values") for name in step.get_params()):
-            fate = _FILLED
+            handling = _FILLED
         else:  # others' transformers seldom set the tag, so the next step decides
             untagged = library_of(step) != "sklearn" and not hasattr(step, "predict")
             tags = get_tags(step)
-            fate = (
+            handling = (
                 _PASSED if tags.input_tags.allow_nan or tags.no_validation or untagged else _REFUSED
             )
-        if fate != _PASSED:
-            return fate
+        if handling != _PASSED:
+            return handling
         column = None  # past a step its name is not known
     return _PASSED
 

@@ -15,7 +15,7 @@ _WEIGHTS = "sample_weight"
 
 
 def routing_is_on() -> bool:
-    return bool(get_config()["enable_metadata_routing"])
+    return get_config()["enable_metadata_routing"]
 
 
 def routing_of(model: Any) -> Any:
@@ -25,18 +25,24 @@ def routing_of(model: Any) -> Any:
         return get_routing_for_object(None)
 
 
-def has_weights(method: Any) -> bool:
-    parameters = inspect.signature(method).parameters
-    return _WEIGHTS in parameters or any(
-        parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
-    )
+def has_weights(model: Any, method: str) -> bool:
+    named, open_ended = keywords_of(model, method)
+    return open_ended or _WEIGHTS in named
+
+
+def keywords_of(model: Any, method: str) -> tuple[set[str], bool]:
+    """The names of a method's parameters, and whether it accepts any other."""
+    if not hasattr(model, method):
+        return set(), False
+    parameters = inspect.signature(getattr(model, method)).parameters
+    return set(parameters), any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
 
 def requests_weights(model: Any) -> bool:
     return routing_is_on() and bool(routing_of(model).consumes("fit", [_WEIGHTS]))
 
 
-def fit_keywords(model: Any, weights: Any, routed: Keywords) -> tuple[dict[str, Any], bool]:
+def fit_keywords(model: Any, weights: Any, routed: Keywords) -> tuple[Keywords, bool]:
     """The keywords for its `fit`, and whether that call needs metadata routing.
 
     Weights go where the model requests them. Its last step gets them unless it has declined.
@@ -58,7 +64,7 @@ def fit_keywords(model: Any, weights: Any, routed: Keywords) -> tuple[dict[str, 
 
 
 def _gets_weights_unasked(step: Any) -> bool:
-    if isinstance(step, FrozenEstimator) or not has_weights(step.fit):
+    if isinstance(step, FrozenEstimator) or not has_weights(step, "fit"):
         return False
     if not routing_is_on():
         return True

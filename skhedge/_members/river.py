@@ -1,7 +1,6 @@
 """River's models and pipelines: which keywords they really take, and how to copy them."""
 
 import copy
-import inspect
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
@@ -16,6 +15,7 @@ from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows, own_copy
 from skhedge._members.boosters import library_of
 from skhedge._members.member import KEY, Forecast, Member, tabulate
+from skhedge._members.requests import keywords_of
 from skhedge._typing import Keywords
 
 # They wrap a model, but do not hand it their keywords.
@@ -91,7 +91,7 @@ class RiverMember(Member):
     def untrained(self) -> Self:
         return type(self)(self.name, self.model.clone(), self.classifies)
 
-    def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, dict[str, Any]]]:
+    def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, Keywords]]:
         """A copy of each row, and its keywords."""
         keys = self.key_of(rows).get(KEY)
         for position, x in enumerate(rows.river_records):
@@ -150,16 +150,16 @@ def takes(model: Any, method: str, keyword: str) -> bool:
         # A pipeline picks each step's keywords, but hands all to a wrapper, which may then fail.
         last = last_river_step(model)
         return (
-            not _signature(last, method)[1]
+            not keywords_of(last, method)[1]
             or takes(last, method, keyword)
-            or any(keyword in _signature(step, method)[0] for step in model.steps.values())
+            or any(keyword in keywords_of(step, method)[0] for step in model.steps.values())
         )
     return reaches_a_learner(model, method, keyword)
 
 
 def reaches_a_learner(model: Any, method: str, keyword: str) -> bool:
     model = last_river_step(model)
-    named, open_ended = _signature(model, method)
+    named, open_ended = keywords_of(model, method)
     if keyword in named:
         return True
     if not open_ended or isinstance(model, _DROP_KEYWORDS):
@@ -168,14 +168,6 @@ def reaches_a_learner(model: Any, method: str, keyword: str) -> bool:
     if inner is None:  # River's own models without an inner one, its forests, drop them too
         return not getattr(model, method).__module__.startswith("river.")
     return (takes if keyword != "w" else reaches_a_learner)(inner, method, keyword)
-
-
-def _signature(model: Any, method: str) -> tuple[set[str], bool]:
-    """The names of a method's parameters, and whether it accepts any other."""
-    if not hasattr(model, method):
-        return set(), False
-    parameters = inspect.signature(getattr(model, method)).parameters
-    return set(parameters), any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
 
 def quick_copy(value: Any, memo: dict[int, Any]) -> Any:

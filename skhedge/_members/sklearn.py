@@ -1,6 +1,5 @@
 """scikit-learn's models and pipelines."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,7 @@ from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClas
 from sklearn.utils import get_tags
 
 from skhedge._inputs.batch import Batch
-from skhedge._inputs.rows import RecordRows, Rows
+from skhedge._inputs.rows import Rows
 from skhedge._members.boosters import may_change_input
 from skhedge._members.layout import Layout
 from skhedge._members.member import KEY, Forecast, Member
@@ -48,14 +47,13 @@ class SklearnMember(Member):
         check_threshold(self)
 
     def predict(self, rows: Rows) -> Forecast:
-        if self._trained:
-            try:
-                return self._predict(self.private(self.layout.features(rows)), self.key_of(rows))
-            except NotFittedError:
-                return None
-        try:  # some models forecast without a sign of having been fitted
-            return self._predict(self.private(self.layout.features(rows, keep=False)), {})
-        except Exception:
+        key = self.key_of(rows) if self._trained else {}
+        try:
+            return self._predict(self.private(self.layout.features(rows, self._trained)), key)
+        except Exception as error:
+            # An untrained model is tried, since some forecast without a sign of having been fitted.
+            if self._trained and not isinstance(error, NotFittedError):
+                raise
             return None
 
     def decide(self, rows: Rows) -> np.ndarray:
@@ -64,7 +62,8 @@ class SklearnMember(Member):
         return np.asarray(self.model.predict(X)).reshape(len(rows))
 
     def learn(self, batch: Batch) -> None:
-        if self._first_learning < len(self._steps()) and not _is_blank(batch.rows):
+        is_blank = batch.rows.has_dicts and not batch.rows.key_set
+        if self._first_learning < len(self._steps()) and not is_blank:
             self._learn(self.layout.features(batch.rows), batch)
             self.layout.check_new_keys(batch.rows)
 
@@ -76,9 +75,9 @@ class SklearnMember(Member):
         if isinstance(last, FrozenEstimator) or not (fitting or is_incremental(last)):
             return True  # it learns nothing, so it ignores nothing
         if fitting:
-            return has_weights(last.fit) or requests_weights(self.model)
+            return has_weights(last, "fit") or requests_weights(self.model)
         resampled = len(steps_of(self.model, samplers=True)) > len(self._steps())
-        return has_weights(last.partial_fit) and not resampled  # new rows would have no weight
+        return has_weights(last, "partial_fit") and not resampled  # new rows would have no weight
 
     def obstacle(self) -> str | None:
         unfitted = [step for step in self._steps()[: self._first_learning] if not is_fitted(step)]
@@ -152,10 +151,6 @@ class SklearnMember(Member):
 
 def _length(X: Any) -> int:
     return len(X) if isinstance(X, list) else X.shape[0]
-
-
-def _is_blank(rows: Rows) -> bool:
-    return isinstance(rows, RecordRows) and not rows.key_set and isinstance(rows.data[0], Mapping)
 
 
 def check_threshold(member: Member) -> None:

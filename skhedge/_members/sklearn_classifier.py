@@ -167,9 +167,9 @@ def with_eval_sets(
     sets = routed.get("eval_set")
     if not isinstance(sets, list) or not (coded or len(labels) < len(classes)):
         return routed
-    code_of = {label: code for code, label in enumerate(labels)}
-    changed: dict[str, Any] = {"eval_set": []}
-    for X, y in sets:
+    code_of = Classes(labels).column
+    changed: Keywords = {"eval_set": []}
+    for position, (X, y) in enumerate(sets):
         given = np.asarray(y).ravel().tolist()
         if coded and not set(given) <= set(classes) and set(given) <= set(range(len(classes))):
             given = [classes[int(code)] for code in given]  # as VotingClassifier wants them
@@ -177,7 +177,7 @@ def with_eval_sets(
         targets = [code_of[given[row]] if coded else given[row] for row in kept]
         for name in ("sample_weight_eval_set", "eval_sample_weight"):
             if routed.get(name):
-                weights = np.asarray(routed[name][len(changed["eval_set"])])
+                weights = np.asarray(routed[name][position])
                 changed.setdefault(name, []).append(weights[kept])
         changed["eval_set"].append((as_rows(X).take(np.array(kept)).data, np.array(targets)))
     return routed | changed

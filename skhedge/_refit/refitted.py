@@ -1,7 +1,7 @@
 """What a `Refit` has learned: its window, its latest good model and the classes."""
 
 from collections import Counter
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import RecordRows, compact
 from skhedge._members.kinds import adapt, restored_member
 from skhedge._members.member import Classes, Member
-from skhedge._members.sklearn import SklearnMember
 from skhedge._refit.window import Window
 from skhedge._typing import Stored
 
@@ -37,7 +36,7 @@ class Refitted:
         self.unfitted_rows += len(y)
 
     def fit(self, estimator: Any) -> None:
-        member = cast(SklearnMember, adapt(NAME, estimator).untrained())
+        member: Any = adapt(NAME, estimator).untrained()
         rows, y, weights = self.window.read()
         if isinstance(rows, RecordRows):
             member.layout.template = self.window.template
@@ -61,17 +60,15 @@ class Refitted:
         except Exception as error:
             self.unfitted_rows = 0
             self.failures += 1
-            first = not self._failing
+            if self._failing:
+                return
             self._failing = True
-            if first:
-                then = (
-                    "It has no model yet" if self.member is None else "It keeps its last good model"
-                )
-                warn(
-                    f"Refit failed to fit {type(estimator).__name__} on the latest "
-                    f"{self.window.size} rows: {type(error).__name__}: {error}\n"
-                    f"{then}, and tries again."
-                )
+            then = "It keeps its last good model" if self.member else "It has no model yet"
+            warn(
+                f"Refit failed to fit {type(estimator).__name__} on the latest "
+                f"{self.window.size} rows: {type(error).__name__}: {error}\n"
+                f"{then}, and tries again."
+            )
 
     def export(self) -> Stored:
         return {

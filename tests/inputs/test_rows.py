@@ -48,7 +48,7 @@ def test_ids_that_floats_cannot_tell_apart_have_no_snapshot():
 @pytest.mark.parametrize("wrap", [lambda model: model, lambda model: Refit(model, every=10)])
 def test_nothing_is_stored_or_done_per_column_of_sparse_rows(wrap, rng, monkeypatch):
     X, y = sparse.random(60, 2**18, 2e-5, "csr", rng=rng), np.arange(60) % 2
-    monkeypatch.setattr("skhedge._members.layout._fate", None)
+    monkeypatch.setattr("skhedge._members.layout._nan_handling", None)
     alone = len(pickle.dumps(sgd_classifier().partial_fit(X, y, classes=[0, 1])))
     model = FlipFlopEnsemble([wrap(sgd_classifier())])
     for learn in (lambda m: m.partial_fit(X, y, classes=[0, 1]), lambda m: m.fit(X, y)):
