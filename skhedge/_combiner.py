@@ -270,7 +270,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             )
             prior = prior_by_name(self.prior, names, open_ended=True)
             return _Forecasters(
-                names, Aggregator(settings, prior, history_limit(self.history), True)
+                names, Aggregator(settings, prior, history_limit(self.history), is_ensemble=False)
             )
         newcomers = names[len(learned.names) :]
         by_name = is_by_name(self.prior)

@@ -72,7 +72,7 @@ def panel_steps(
 
 
 class Arrays(NamedTuple):
-    """What `play` reads and writes. An array with no rows is left out."""
+    """What `play` reads and writes. An array with no rows and no columns is left out."""
 
     forecasts: Floats  # rows x entries x members; a member with NaN or infinity sits out
     issued: Floats  # the issued fields of row t wait for its outcome at t modulo the length
@@ -128,16 +128,18 @@ def play(
             if issues and not anyone:
                 for c in range(state.entries):
                     combined[t, c] = math.nan
-                for k in range(members if len(weights) else 0):
+                for k in range(weights.shape[1]):
                     weights[t, k] = 0.0
             while anyone:  # twice if somebody joins; a second `prepare` would be compiled again
                 state.prepare()
                 if issues:
                     chosen = state.propose()
                     row.mix(row.forecasts, chosen, state.combined)
-                    state.correction.apply(state.combined, combined[t])
+                    state.correction.apply(row, state.combined, combined[t])
+                    if state.interval.is_used:
+                        state.interval.issue(row, combined[t, 0], 1.0)
                     state.realised.issue(state.combined, combined[t], state.expert.common.rounds)
-                    for k in range(members if len(weights) else 0):
+                    for k in range(weights.shape[1]):
                         weights[t, k] = chosen[k]
                     for cell in range(issued.shape[1]):
                         issued[slot, cell] = state.buffer[cell]
@@ -145,9 +147,9 @@ def play(
                     for cell in range(issued.shape[1]):
                         state.buffer[cell] = issued[slot, cell]
                     # The history has the weights whose regret it reports: here the rule's own.
-                    own = len(regrets) > 0 and not (step["issues"] or state.realised.counts)
-                    for k in range(members if own else 0):
-                        weights[t, k] = state.expert.round.weights[k]
+                    if len(regrets) and not (step["issues"] or state.realised.counts):
+                        for k in range(members):
+                            weights[t, k] = state.expert.round.weights[k]
                 if not (settles and state.members.admit(state.expert.common.prior, row.present)):
                     break
                 state.join(state.members.joined)
@@ -169,9 +171,11 @@ def play(
                 if state.realised.counts:
                     state.realised.learn(row, state.expert.common.rounds)
                 state.learn()
-                state.correction.learn(row)
+                state.correction.learn(row, state.expert.common)
+                if state.interval.is_used:
+                    state.interval.learn(row)
             state.members.add_round(row)
-            for k in range(members if len(losses) else 0):
+            for k in range(losses.shape[1]):
                 losses[t, k] = row.losses[k] if row.present[k] > 0 else math.nan
         if len(regrets):
             regrets[t]["regret"], regrets[t]["bound"] = state.regret_and_bound()

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from skhedge._aggregation.blend.mode import Blend
-from skhedge._aggregation.round.class_correction import ClassCorrection
-from skhedge._aggregation.round.correction import Correction
+from skhedge._aggregation.round.correction import ClassCorrection, NumberCorrection
 from skhedge._aggregation.round.modes import Expert, Gradient, Mode
 from skhedge._aggregation.round.row import Row
 from skhedge._inputs.checks import choice, flag
 from skhedge._typing import Floats
-from skhedge.losses._kernels import SQUARED
 from skhedge.losses._loss import as_loss, is_for_probabilities
 from skhedge.rules import Rule
 from skhedge.rules._learner import checked_prior
@@ -47,7 +45,6 @@ class Settings:
         # Whether a number is the members' times weights that are known before the row is.
         self.weighs_in_advance = not (correct or self.classifies or mode == "blend")
         self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope
-        self.heeds_zeros = mode == "blend" and self.loss.kind == SQUARED
         self.arguments: dict[str, Any] = {
             "rule": self.rule,
             "loss": loss if callable(loss) else copy.copy(loss),
@@ -60,16 +57,16 @@ class Settings:
     def changed(self, **arguments: Any) -> "Settings":
         return Settings(**self.arguments | arguments)
 
-    def new_state(self, prior: Floats, entries: int = 1) -> Mode:
+    def new_state(self, prior: Floats, entries: int = 1, is_ensemble: bool = False) -> Mode:
         """The state before anybody has joined."""
         kind = _MODES[self.mode].for_rule(self.rule._state_type())
         if self.correct:
-            kind = kind.holding(correction=ClassCorrection if self.classifies else Correction)
+            kind = kind.holding(correction=ClassCorrection if self.classifies else NumberCorrection)
         state = (kind if self.classifies else kind.with_one_entry())(len(prior), entries)
-        state.correction.configure(self.decay)
-        state.correction.heeds_zeros = self.heeds_zeros
-        state.configure(self._rule_options, self.decay)
         self.configure_row(state.row)
+        state.row.is_ensemble = is_ensemble
+        state.correction.configure()
+        state.configure(self._rule_options, self.decay)
         # The blend's bound allows for a loss that is not convex.
         convex = self.loss.is_convex or self.mode == "blend"
         state.bounds_what_is_given = convex and not self.correct
@@ -81,6 +78,7 @@ class Settings:
         row.loss_kind = self.loss.kind
         row.quantile = self.loss.quantile
         row.classifies = self.classifies
+        row.longest_decay = self.decay
 
 
 def is_by_name(prior: Any) -> bool:

@@ -367,7 +367,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
             member.errors = draft.errors
         prior = np.array([shares[name] for name in models])
         history = history_limit(self.history)
-        return LearnedEnsemble(members, Aggregator(settings, prior, history, open_ended=False))
+        return LearnedEnsemble(members, Aggregator(settings, prior, history, is_ensemble=True))
 
     def _streaming_state(self) -> LearnedEnsemble:
         learned = self._new_state(trained=True)

@@ -90,6 +90,11 @@ def bounded(value: float) -> float:
 
 
 @kernel
+def clipped(value: float, limit: float) -> float:
+    return greater(-limit, lesser(value, limit))
+
+
+@kernel
 def lesser_if(condition: bool, least: float, value: float) -> float:
     """A step of a minimum that may pass over `value`. With infinity it would not vectorise."""
     return lesser(least, value if condition else _LARGEST)

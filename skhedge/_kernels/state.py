@@ -115,7 +115,10 @@ class State:
         return exported
 
     def restore(self, exported: Mapping[str, Any]) -> None:
+        """A field that is left out keeps its value."""
         for name, value in exported.items():
+            if name not in self.declaration.fields:  # a missed migration would else lose it
+                raise ValueError(f"The stored state has a field {name!r} that {self.kind} lacks.")
             if isinstance(value, Mapping):
                 getattr(self, name).restore(value)
             else:

@@ -184,7 +184,9 @@ def _get(context: Any, builder: Any, kind: StateType, state: Any, name: str) -> 
             return start
         return _packed(builder, [start, _fixed(builder, places, 1)])
     own["numbers"] = builder.gep(own["numbers"], [_INTEGER(field.first_number)], inbounds=True)
-    own["places"], own["size"] = places, _INTEGER(field.size) if field.size else own["size"]
+    own["places"] = places
+    if field.size:
+        own["size"] = _INTEGER(field.size)
     return _packed(builder, list(own.values()))
 
 

@@ -1,18 +1,22 @@
 """One object per kind of forecast. It owns the encoding, the errors, the play and the columns."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skhedge._aggregation.panel.intervals import floored
+from skhedge._aggregation.blend import mode, quantiles
 from skhedge._aggregation.panel.pooling import (
     PooledWeights,
+    fixed_ridge,
     learn_skills,
     learn_weights,
     mix_completely,
+    ridge_for_points,
+    ridge_for_quantiles,
 )
-from skhedge._aggregation.panel.residuals import ClassResiduals, Residuals, Sample
+from skhedge._aggregation.panel.residuals import ClassResiduals, Residuals, Sample, medians
 from skhedge._aggregation.panel.series import (
     Chunk,
     Combined,
@@ -20,8 +24,9 @@ from skhedge._aggregation.panel.series import (
     corrected,
     play_rounds,
 )
+from skhedge._aggregation.panel.widening import floored
 from skhedge._aggregation.settings import Settings
-from skhedge._kernels.numerics import SAME
+from skhedge._kernels.numerics import SAME, TINY
 from skhedge._tables.reading.reading import Columns, Forecasts
 from skhedge._typing import Floats, Integers
 from skhedge.losses import Pinball
@@ -36,6 +41,7 @@ class Kind(ABC):
     """`entries` has the models' columns for each entry: the point, a level or a class."""
 
     weighs_each_entry = False
+    fallback_start = mode.POOLED_FALLBACK_START
 
     def __init__(
         self, entries: list[Columns], settings: Settings, prior: dict[Any, float], pooling: str
@@ -47,6 +53,11 @@ class Kind(ABC):
         if pooling != "none":  # all partitions of a long table must agree on the order
             self.models.sort(key=str)
         self.prior = np.array([prior[model] for model in self.models])
+
+    def uncorrected(self) -> Self:
+        twin = copy.copy(self)
+        twin.settings = self.settings.changed(correct=False)
+        return twin
 
     @property
     def passes(self) -> int:
@@ -69,12 +80,29 @@ class Kind(ABC):
     def learn_pooled(self, sample: Sample) -> PooledWeights:
         decay = self.settings.decay
         partial = self.pooling == "partial"
+        residuals = self.residuals(sample, self.stacked(sample.rows))
         if partial and self.weighs_each_entry:
-            return learn_skills(sample, self.residuals(sample), decay)
-        return learn_weights(sample, self.residuals(sample), self.prior, decay, partial)
+            return learn_skills(sample, residuals, decay)
+        ridge = ridge_for_points if partial else fixed_ridge
+        return learn_weights(sample, residuals, self.prior, decay, partial, ridge)
+
+    def learn_fallback(self, sample: Sample, results: Floats) -> Floats:
+        """The panel's shares of the uncorrected results, rows x entries, and of the plain rules."""
+        start = np.array([*self.fallback_start.values()])
+        forecasts = self.stacked(sample.rows)
+        shares = self.prior * np.isfinite(forecasts)
+        forecasts[shares == 0] = np.nan
+        shares /= np.maximum(shares.sum(axis=2, keepdims=True), TINY)
+        mean = np.where(np.isnan(results), np.nan, np.nansum(shares * forecasts, axis=2))
+        median = mean if self.settings.classifies else medians(forecasts)
+        residuals = self.residuals(sample, np.dstack([results, median, mean][: len(start)]))
+        ridge = ridge_for_quantiles if self.weighs_each_entry else ridge_for_points
+        learned = learn_weights(sample, residuals, start, self.settings.decay, False, ridge)
+        learned.fallback[learned.joined[:, 0], : len(start)] = learned.weights[learned.joined[:, 0]]
+        return learned.fallback
 
     @abstractmethod
-    def residuals(self, sample: Sample) -> Residuals: ...
+    def residuals(self, sample: Sample, forecasts: Floats) -> Residuals: ...
 
     def play(self, chunk: Chunk, pooled: PooledWeights | None, with_weights: bool) -> Combined:
         if self.pooling != "complete":
@@ -113,8 +141,8 @@ class Points(Kind):
     def __init__(self, points: Columns, *options: Any) -> None:
         super().__init__([points], *options)
 
-    def residuals(self, sample: Sample) -> Residuals:
-        return Residuals(sample, self.stacked(sample.rows), [self.settings.loss])
+    def residuals(self, sample: Sample, forecasts: Floats) -> Residuals:
+        return Residuals(sample, forecasts, [self.settings.loss])
 
 
 class Classes(Kind):
@@ -124,14 +152,15 @@ class Classes(Kind):
         by_class = zip(*grids.values(), strict=True)
         super().__init__([dict(zip(grids, each, strict=True)) for each in by_class], *options)
 
-    def residuals(self, sample: Sample) -> Residuals:
-        return ClassResiduals(sample, self.stacked(sample.rows), self.settings.loss)
+    def residuals(self, sample: Sample, forecasts: Floats) -> Residuals:
+        return ClassResiduals(sample, forecasts, self.settings.loss)
 
 
 class Quantiles(Kind):
     """The levels that `play` gives may cross, until they are `put_in_order`."""
 
     weighs_each_entry = True
+    fallback_start = quantiles.FALLBACK_START
 
     def __init__(
         self, forecasts: Forecasts, settings: Settings, prior: dict[Any, float], pooling: str
@@ -147,8 +176,8 @@ class Quantiles(Kind):
         levels = len(self.levels)
         return (1 if self.settings.mode == "blend" else levels) + levels * self._shifts
 
-    def residuals(self, sample: Sample) -> Residuals:
-        return Residuals(sample, self.stacked(sample.rows), [each.loss for each in self._by_level])
+    def residuals(self, sample: Sample, forecasts: Floats) -> Residuals:
+        return Residuals(sample, forecasts, [each.loss for each in self._by_level])
 
     def play(self, chunk: Chunk, pooled: PooledWeights | None, with_weights: bool) -> Combined:
         if self.pooling == "complete":
@@ -168,9 +197,10 @@ class Quantiles(Kind):
                 for c, settings in enumerate(self._by_level)
             ]
             played = Combined(*(np.hstack(parts) for parts in zip(*each_alone, strict=True)))
-        for c, settings in enumerate(self._by_level if self._shifts else ()):
-            edge = played.values[:, [c]]
-            played.values[:, [c]] = floored(chunk, corrected(settings, edge, chunk), edge)
+        if self._shifts:
+            for c, settings in enumerate(self._by_level):
+                edge = played.values[:, [c]]
+                played.values[:, [c]] = floored(chunk, corrected(settings, edge, chunk), edge)
         return played
 
     def put_in_order(self, result: Result, point: Floats | None) -> None:
@@ -187,8 +217,9 @@ class Quantiles(Kind):
         given = ~np.isnan(values.T)
         in_order = np.sort(values.T, axis=1)
         values.T[given] = in_order[~np.isnan(in_order)]  # missing levels keep their place
-        for c in range(len(values) if len(result.weights) and not self.settings.correct else 0):
-            self._follow_sorting(result.weights[:, c], c, before[c], values[c])
+        if len(result.weights) and not self.settings.correct:
+            for c in range(len(values)):
+                self._follow_sorting(result.weights[:, c], c, before[c], values[c])
 
     def _follow_sorting(self, weights: Floats, entry: int, before: Floats, after: Floats) -> None:
         """Where sorting moved a value, move weight to the nearest forecast that lies that far."""

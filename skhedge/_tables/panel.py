@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation.panel.intervals import ScoreTables
 from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.timeline import starts_of
@@ -27,7 +26,6 @@ class Pooled:
     models: list[Any]  # of all partitions
     refits: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in the calendar
     weights: dict[type, PooledWeights] = field(default_factory=dict)  # by kind of forecast
-    bands: ScoreTables | None = None
     widenings: dict[float, Floats] = field(default_factory=dict)  # by the lower level
 
 
@@ -93,7 +91,7 @@ def start_learning(
         schedule.dates_known(rows, timeline, pooled.calendar, alike)
     )
     arrives = pooled.refits.searchsorted(arrives) + 1
-    return Sample(rows, timeline, own, usable, arrives, len(pooled.refits) + 1)
+    return Sample(series, rows, timeline, own, usable, arrives, len(pooled.refits) + 1)
 
 
 def _refits(windows: Floats, series: Integers) -> Integers:

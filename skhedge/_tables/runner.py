@@ -3,19 +3,22 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skhedge._aggregation.driver import Progress
-from skhedge._aggregation.panel import intervals
+from skhedge._aggregation.panel.intervals import bounds
+from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.series import Chunk
+from skhedge._aggregation.panel.widening import learn_widening, widened
 from skhedge._tables.kinds import Kind, Quantiles, Result
 from skhedge._tables.panel import Pooled
 from skhedge._tables.schedule import Schedule
 from skhedge._tables.scores import central_intervals
-from skhedge._typing import Floats
+from skhedge._typing import Floats, Integers
 
 _CHUNK_CELLS = 160_000  # forecasts; few enough for the cache, enough to hide Python's overhead
 _LEAST_MEMBERS = 8
@@ -34,34 +37,17 @@ class Runner:
 
     def combine(self, kind: Kind, with_weights: bool) -> Result:
         if self.pooled and self.sample:
-            self.pooled.weights[type(kind)] = kind.learn_pooled(self.sample)
+            self.pooled.weights[type(kind)] = self._learn(kind, self.sample)
         pooled = self.pooled.weights[type(kind)] if self.pooled else None
-        entries = len(kind.entries)
-        targets = len(self.outcomes)
-        shape = len(kind.models) * with_weights, entries if kind.weighs_each_entry else 1, targets
-        result = Result(np.empty((entries, targets)), np.empty(shape))
-
-        def fill(chunk: Chunk) -> None:
-            values, weights = kind.play(chunk, pooled, with_weights)
-            result.values[:, chunk.rows] = values.T
-            if with_weights:
-                result.weights[..., chunk.rows] = weights.T
-
-        self._spread(fill, kind)
-        return result
+        return self._play(kind, pooled, with_weights)
 
     def bands(self, kind: Kind, points: Floats, levels: Floats) -> Floats:
         """The intervals of `level`, as levels x targets."""
-        decay = kind.settings.decay
         edges = np.empty((len(levels), len(points)))
-        if self.pooled and (sample := self.sample):
-            given = kind.stacked(sample.rows), points[sample.rows]
-            self.pooled.bands = intervals.learn_bands(sample, *given, levels, decay)
-        tables = self.pooled.bands if self.pooled else None
 
         def fill(chunk: Chunk) -> None:
-            given = kind.stacked(chunk.rows), points[chunk.rows]
-            edges[:, chunk.rows] = intervals.bands(chunk, *given, levels, decay, tables).T
+            rows = kind.stacked(chunk.rows), points[chunk.rows], chunk.outcomes
+            edges[:, chunk.rows] = bounds(chunk.timeline, *rows, levels, kind.settings.decay).T
             chunk.progress(chunk.timeline.length)
 
         self._spread(fill, kind)
@@ -74,47 +60,83 @@ class Runner:
         """
         assert self.pooled is not None
         widenings = self.pooled.widenings
-        pairs = central_intervals(kind.levels).values()
-        by_level = dict(zip(kind.levels, edges, strict=True))
+        pairs = {
+            (low, high): edges[[kind.levels.index(low), kind.levels.index(high)]].T
+            for low, high in central_intervals(kind.levels).values()
+        }
         if sample := self.sample:
             decay = kind.settings.decay
-            for low, high in pairs:
-                bounds = by_level[low][sample.rows], by_level[high][sample.rows]
-                widenings[low] = intervals.learn_widening(sample, *bounds, high - low, decay)
+            for (low, high), given in pairs.items():
+                widenings[low] = learn_widening(sample, given[sample.rows], high - low, decay)
 
         def fill(chunk: Chunk) -> None:
-            for low, high in (pair for pair in pairs if pair[0] in widenings):
-                given = np.column_stack([by_level[low][chunk.rows], by_level[high][chunk.rows]])
-                extra = intervals.widening_units(chunk, *given.T) * widenings[low][chunk.refits]
-                widened = intervals.floored(chunk, given + extra[:, None] * [-1, 1], given)
-                by_level[low][chunk.rows], by_level[high][chunk.rows] = widened.T
+            for (low, high), given in pairs.items():
+                if low in widenings:
+                    wider = widened(chunk, given[chunk.rows], widenings[low])
+                    edges[kind.levels.index(low), chunk.rows] = wider[:, 0]
+                    edges[kind.levels.index(high), chunk.rows] = wider[:, 1]
 
         self._spread(fill, kind)
 
-    def _spread(self, fill: Callable[[Chunk], None], kind: Kind) -> None:
-        """Call `fill` on chunks of whole series."""
+    def _learn(self, kind: Kind, sample: Sample) -> PooledWeights:
+        learned = kind.learn_pooled(sample)
+        if kind.pooling == "complete":
+            return learned
+        # The fallback judges the results as they would have been issued, so the sample is played.
+        quiet = replace(self, progress=lambda rows: None)
+        results = quiet._play(kind.uncorrected(), learned, False, sample.series).values
+        return learned._replace(fallback=kind.learn_fallback(sample, results[:, sample.rows].T))
+
+    def _play(
+        self,
+        kind: Kind,
+        pooled: PooledWeights | None,
+        with_weights: bool,
+        series: Integers | None = None,
+    ) -> Result:
+        entries = len(kind.entries)
+        targets = len(self.outcomes)
+        shape = len(kind.models) * with_weights, entries if kind.weighs_each_entry else 1, targets
+        result = Result(np.empty((entries, targets)), np.empty(shape))
+
+        def fill(chunk: Chunk) -> None:
+            values, weights = kind.play(chunk, pooled, with_weights)
+            result.values[:, chunk.rows] = values.T
+            if with_weights:
+                result.weights[..., chunk.rows] = weights.T
+
+        self._spread(fill, kind, series)
+        return result
+
+    def _spread(
+        self, fill: Callable[[Chunk], None], kind: Kind, among: Integers | None = None
+    ) -> None:
+        """Call `fill` on chunks of whole series: all of them, or those `among` some."""
         schedule = self.schedule
         pooled = self.pooled
-        alike = kind.pooling == "complete"
+        is_complete = kind.pooling == "complete"
 
-        def work(series: range, progress: Progress) -> None:
+        def work(series: range | Integers, progress: Progress) -> None:
             rows, timeline = schedule.rows_of(series)
             outcomes = np.require(self.outcomes[rows], requirements=["C", "W", "A"])
             refits = np.zeros(timeline.length, np.int64)
             if pooled:
-                known = schedule.dates_known(rows, timeline, pooled.calendar, alike)
+                known = schedule.dates_known(rows, timeline, pooled.calendar, is_complete)
                 refits = pooled.refits.searchsorted(known)
             fill(Chunk(rows, timeline, outcomes, refits, progress))
 
         cells = max(len(kind.models) * len(kind.entries), _LEAST_MEMBERS)
-        spans = list(schedule.spans(max(_CHUNK_CELLS // cells, 1)))
+        spans: list[Any] = list(schedule.spans(max(_CHUNK_CELLS // cells, 1)))
+        if among is not None:
+            parts = np.split(among, among.searchsorted([span.stop for span in spans]))
+            spans = [part for part in parts if len(part)]
         threads = self.threads if kind.settings.loss.function is None else 1
         _in_threads(work, spans, threads, self.progress)
 
 
 def _in_threads(
-    work: Callable[[range, Progress], None],
-    parts: Sequence[range],
+    work: Callable[[Any, Progress], None],
+    parts: Sequence[Any],
     threads: int,
     report: Progress,
 ) -> None:

@@ -158,7 +158,8 @@ def test_serving_changes_no_figure_of_a_plain_rule(mode, table):
     pd.testing.assert_frame_equal(*histories, check_exact=True)
 
 
-def test_a_format_4_model_still_knows_that_it_served(table):
+def test_a_format_4_model_still_knows_that_it_served(table, monkeypatch):
+    monkeypatch.setattr("skhedge._storage.migrations.from_4.aggregator_from_4", lambda same: same)
     X, y = table
     stored = ForecastCombiner().partial_fit(X[:50], y[:50]).__getstate__() | {"format": 4}
     for checksums in ([], [123]):

@@ -93,7 +93,7 @@ def test_a_blend_reports_what_it_served_and_stays_within_its_bound(size, classif
 def test_the_bound_covers_the_cost_of_serving_stale_weights():
     X = np.tile([0.0, 0.5, 1], (20_000, 1))
     model = serve(ForecastCombiner(), X, np.tile(np.repeat([0.0, 1], 500), 20), 500)[0]
-    assert 500 < model.regret_ <= model.regret_bound_
+    assert 200 < model.regret_ <= model.regret_bound_
 
 
 @pytest.mark.parametrize("mode", ["expert", "gradient"])

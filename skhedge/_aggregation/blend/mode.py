@@ -2,32 +2,30 @@
 
 1. Far forecasts are winsorised.
 2. A few candidates each weigh the winsorised forecasts, and stacking weighs the candidates.
-3. The safeguard weighs the result against the "expert" forecast. The guarantee rests on it alone.
+3. The fallback weighs the result against the plain median and mean.
+4. The safeguard weighs that against the "expert" forecast. The guarantee rests on it alone.
 """
 
 import math
 from typing import Annotated, Any
 
 from skhedge._aggregation.blend.passive_aggressive import PassiveAggressive
-from skhedge._aggregation.blend.safeguard import STRETCH, Safeguard
-from skhedge._aggregation.blend.stacking import (
-    DRIFTING,
-    EXPERT,
-    FRESH,
-    POLY,
-    POOLED,
-    RIDGE,
-    SKEW_DOWN,
-    SKEW_UP,
-    STACKING_MEMORY,
-    TRIMMED,
-    Stacking,
-)
+from skhedge._aggregation.blend.safeguard import Safeguard
 from skhedge._aggregation.blend.statistics import SeriesStatistics
-from skhedge._aggregation.blend.winsorising import OutlierMask
 from skhedge._aggregation.round.modes import LOSS_PRECISION, Mode
 from skhedge._aggregation.round.row import Combination, Point
-from skhedge._aggregation.round.scale import MEMORY
+from skhedge._aggregation.round.scale import STRETCH
+from skhedge._aggregation.round.stacking import (
+    MEAN,
+    MOST_CANDIDATES,
+    PLAIN,
+    RESULT,
+    RIDGE,
+    STRONG_RIDGE,
+    WEAK_RIDGE,
+    Residual,
+    Stacking,
+)
 from skhedge._kernels.fields import Issued, Option, PerMember, Scratch, Size
 from skhedge._kernels.numerics import bounded, difference, greater, greater_if, lesser, snapped
 from skhedge._typing import Floats
@@ -35,28 +33,40 @@ from skhedge.losses._kernels import CUSTOM
 from skhedge.rules._mlpoly import MLPolyState
 from skhedge.rules._state import RuleState, normalise
 
-_MOST_RIDGE = 30.0
+# The candidates. Those in use are always the first so many.
+EXPERT, POLY, TRIMMED, DRIFTING, FRESH, SKEW_DOWN, SKEW_UP, POOLED = range(MOST_CANDIDATES)
+_START_OF_TABLES = {TRIMMED: 1.0}
+_START_OF_PANELS = {TRIMMED: 0.5, POOLED: 0.5}
+_START_OF_ENSEMBLES = {EXPERT: 0.25, POLY: 0.5, TRIMMED: 0.25}
+_FALLBACK_START = {RESULT: 0.6, PLAIN: 0.2, MEAN: 0.2}
+POOLED_FALLBACK_START = {RESULT: 0.8, PLAIN: 0.1, MEAN: 0.1}
+
+_STACKING_MEMORY = 0.98
+_INERTIA = 0.9  # of the drifting update
 _WORST_BRIER = 2.0
-_DELAYS = 3.0  # of the outcomes, that the memory spans at least
-_EXACT, _EXACT_ROUNDS = 0.03, 3  # of the next best member's loss, over at least so many
+_EXACT = 0.03  # of the next best member's loss
+_EXACT_ROUNDS = 3  # over which it must have been
 
 
 class Blend(Mode):
     statistics: SeriesStatistics
-    outliers: OutlierMask
     poly: MLPolyState
     drifting: PassiveAggressive
     fresh: PassiveAggressive
-    stacking: Stacking
+    stacking: Annotated[Stacking, Size(MOST_CANDIDATES)]
+    fallback: Annotated[Stacking, Size(len(_FALLBACK_START))]
+    residual: Residual  # of the stacked forecast
     safeguard: Annotated[Safeguard, Size(2)]
     slack: float
     unseen_gains: PerMember  # over the "expert" forecast, in the rounds that each member sat out
-    candidates: Option[int]  # how many are in use
     is_shared: Option[bool]  # the statistics are learned elsewhere, for all steps of a series
+    is_pooled: Option[bool]  # and they include what the panel has learned
     stacked: Issued[Point]
+    unguarded: Issued[Combination]  # the fallback's result
     by_expert: Issued[Combination]
     by_poly: Scratch[Point]
     expert_share: Scratch[float]
+    weights: Scratch[PerMember]
     spare: Scratch[PerMember]
 
     @classmethod
@@ -68,33 +78,14 @@ class Blend(Mode):
         for rule in (self.expert, self.poly):
             rule.start(decay, STRETCH, LOSS_PRECISION)
         self.safeguard.configure(rule_options, decay)
-        self.statistics.configure(decay)
-        self.drifting.keeps = 0.9
+        self.drifting.inertia = _INERTIA
         self.realised.counts = True
-        self.candidates = SKEW_UP + 1
-        self.stacking.shares.decay = min(decay, STACKING_MEMORY)
-        self.stacking.shares.ridge = RIDGE
-        self.stacking.error_scale.decay = MEMORY
-        self.stacking.start_at({TRIMMED: 1.0})
-
-    def use_ensemble_recipe(self) -> None:
-        """Their weights must not hang on the row, and untrained ones have no useful middle."""
-        self.candidates = FRESH + 1
-        self.stacking.start_at({EXPERT: 0.25, POLY: 0.5, TRIMMED: 0.25})
-
-    def ignore_order(self, ignored: bool) -> None:
-        """Then nothing is forgotten but by `half_life`, and nothing follows the latest error."""
-        decay = self.expert.common.decay
-        shares = self.stacking.shares
-        skill = self.statistics.skill
-        if ignored:
-            self.candidates = TRIMMED + 1
-            shares.decay = decay
-            skill.decay = decay
-            return
-        self.candidates = FRESH + 1
-        shares.decay = min(decay, STACKING_MEMORY)
-        self.statistics.configure(decay)
+        if self.row.is_ensemble:  # untrained members have no useful middle
+            self.stacking.start_at(_START_OF_ENSEMBLES)
+            self.fallback.start_at({RESULT: 1.0})
+        else:
+            self.stacking.start_at(_START_OF_TABLES)
+            self.fallback.start_at(_FALLBACK_START)
 
     def join(self, shares: Floats) -> None:
         self.expert.common.set_prior(shares)
@@ -102,53 +93,47 @@ class Blend(Mode):
 
     def expect_shared(self, pooled: bool) -> None:
         self.is_shared = True
+        self.is_pooled = pooled
         self.shared_start = self.statistics.of_row.span().start
         if pooled:
-            self.candidates = POOLED + 1
-            self.stacking.start_at({TRIMMED: 0.5, POOLED: 0.5})
+            self.stacking.start_at(_START_OF_PANELS)
+
+    def candidates(self) -> int:
+        """How many are in use. An ensemble's weights must not depend on the row."""
+        if self.row.is_unordered:
+            return TRIMMED + 1
+        if self.row.is_ensemble:
+            return FRESH + 1
+        return POOLED + 1 if self.is_pooled else SKEW_UP + 1
 
     def prepare(self) -> None:
         row = self.row
-        of_row = self.statistics.of_row
-        trusted = self.outliers.trust(row.present)
-        if self.is_shared:  # the trimmed mean has learned from all steps, and earns more trust
-            self.stacking.shares.ridge = lesser(RIDGE * of_row.window[0], _MOST_RIDGE)
-        else:
-            self.statistics.prepare(row, trusted)
+        if not self.is_shared:
+            self.statistics.prepare(row, row.present)
         self.expert.choose_weights(row.present)
-        row.mix(of_row.forecasts, self.poly.choose_weights(trusted), self.by_poly.forecast)
+        self.poly.choose_weights(row.present)
+        row.mix(self.statistics.of_row.forecasts, self.poly.round.weights, self.by_poly.forecast)
         self.drifting.weigh(row)
         self.fresh.weigh(row)
         self.expert_share = self.safeguard.expert_share()
 
     def propose(self) -> Floats:
         row = self.row
-        stacking = self.stacking
         of_row = self.statistics.of_row
-        forecasts = of_row.forecasts
         expert = self.expert.round.weights
-        weights = stacking.weights
-        stacking.add(EXPERT, forecasts, expert)
-        stacking.add(POLY, forecasts, self.poly.round.weights)
-        stacking.add(DRIFTING, forecasts, self.drifting.weights)
-        stacking.add(FRESH, forecasts, self.fresh.weights)
-        if self.candidates <= SKEW_DOWN:
-            stacking.add(TRIMMED, forecasts, of_row.skills)
-        else:
-            if not self.is_shared:
-                self.statistics.rank(row)
-            stacking.add(TRIMMED, forecasts, of_row.trimmed)
-            stacking.add(SKEW_DOWN, forecasts, of_row.skewed_down)
-            stacking.add(SKEW_UP, forecasts, of_row.skewed_up)
-            if self.candidates > POOLED:
-                stacking.add(POOLED, forecasts, of_row.pooled)
+        weights = self.weights
+        self.stack()
+        self.fall_back()
+        if self.has_exact_leader():
+            for k in range(self.size):
+                weights[k] = expert[k]
 
-        for k in range(self.size if self.has_exact_leader() else 0):
-            weights[k] = expert[k]
-        row.mix(forecasts, weights, self.stacked.forecast)
+        unguarded = self.unguarded.forecast
+        row.mix(of_row.forecasts, weights, unguarded)
         for c in range(self.entries):
-            self.by_expert.forecast[c] = stacking.proposals[c][EXPERT]
-            self.stacked.forecast[c] = snapped(self.stacked.forecast[c], self.by_expert.forecast[c])
+            self.stacked.forecast[c] = self.fallback.proposals[c][RESULT]
+            self.by_expert.forecast[c] = self.stacking.proposals[c][EXPERT]
+            unguarded[c] = snapped(unguarded[c], self.by_expert.forecast[c])
         share = self.expert_share
         for k in range(self.size):
             weights[k] = (1 - share) * weights[k] + share * expert[k]
@@ -156,65 +141,109 @@ class Blend(Mode):
         normalise(weights, row.present, self.size)  # rounding would show in a lone forecast
         return weights
 
+    def stack(self) -> None:
+        """Fill `weights` with the candidates' weights times their shares."""
+        of_row = self.statistics.of_row
+        self.add_candidate(EXPERT, self.expert.round.weights)
+        self.add_candidate(POLY, self.poly.round.weights)
+        self.add_candidate(DRIFTING, self.drifting.weights)
+        self.add_candidate(FRESH, self.fresh.weights)
+        if self.row.is_ensemble:
+            self.add_candidate(TRIMMED, of_row.skills)
+            return
+        if not self.is_shared:
+            self.statistics.rank(self.row)
+        self.add_candidate(TRIMMED, of_row.trimmed)
+        self.add_candidate(SKEW_DOWN, of_row.skewed_down)
+        self.add_candidate(SKEW_UP, of_row.skewed_up)
+        self.add_candidate(POOLED, of_row.pooled)
+
+    def add_candidate(self, candidate: int, weights: Floats) -> None:
+        share = self.stacking.shares[candidate]
+        forecasts = self.statistics.of_row.forecasts
+        self.stacking.propose(candidate, share, weights, self.row, forecasts, self.weights)
+
+    def fall_back(self) -> None:
+        """Move `weights` toward the median and the mean."""
+        row = self.row
+        of_row = self.statistics.of_row
+        mean = self.spare
+        for k in range(self.size):
+            mean[k] = row.present[k]
+        normalise(mean, row.present, self.size)
+        median = mean if row.is_ensemble or row.classifies else of_row.median
+        # Nothing is known in the first round, and a clear lead would only be diluted.
+        learns = of_row.rounds[0] > 0 and not self.is_pooled and self.fallback.lead() <= RIDGE
+        shares = self.fallback.shares if learns else of_row.fallback
+        for rule in range(self.fallback.size):
+            weights = self.weights if rule == RESULT else mean if rule == MEAN else median
+            self.fallback.propose(rule, shares[rule], weights, row, of_row.forecasts, self.weights)
+
     def has_exact_leader(self) -> bool:
-        """Whether one member has been all but exact at this step. Between sales, that is luck."""
+        """Whether one member has been all but exact at this step.
+
+        On intermittent demand, a forecast of zero is often exact by chance.
+        """
         common = self.expert.common
         best = math.inf
         second = math.inf
         for k in range(self.size):
             total = common.shifts + common.totals[k] if self.row.present[k] > 0 else math.inf
-            best, second = lesser(best, total), lesser(second, greater(best, total))
+            second = lesser(second, greater(best, total))
+            best = lesser(best, total)
         return (
             common.rounds >= _EXACT_ROUNDS
             and best < _EXACT * second
-            and self.statistics.of_row.spike[0] == 0
+            and self.statistics.of_row.intermittence[0] == 0
         )
 
     def learn(self) -> None:
         row = self.row
-        of_row = self.statistics.of_row
-        spare = self.spare
-        if of_row.spike[0] > 0:
-            self.expect_spike(of_row.spike[0], of_row.spike[1])
-        if row.classifies and self.candidates > SKEW_DOWN:  # a table's first upset is no surprise
+        if row.classifies and not row.is_ensemble:  # a table's first upset is no surprise
             self.safeguard.rule.common.expect(_WORST_BRIER * row.sample_weight)
-        row.charge(self.stacked)
+        row.charge(self.unguarded)
         row.charge(self.by_expert)
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
-        self.safeguard.learn(self.stacked.loss, self.by_expert.loss, row.sample_weight)
+        self.safeguard.learn(self.unguarded.loss, self.by_expert.loss, row.sample_weight)
         self.note_what_widens_the_bound()
+        self.learn_candidates()
+        self.learn_shares()
+        if not self.is_shared:
+            self.statistics.learn(row)
 
-        if self.candidates > FRESH:
+    def learn_candidates(self) -> None:
+        row = self.row
+        of_row = self.statistics.of_row
+        spare = self.spare
+        if not row.is_unordered:
             for k in range(self.size):
                 spare[k] = (self.poly.round.weights[k] + of_row.skills[k]) / 2
             self.drifting.learn(row, of_row.forecasts, spare)
             self.fresh.learn(row, of_row.forecasts, spare)
         row.judge(self.by_poly)
         self.by_poly.linearise(of_row.forecasts, spare)
-        self.poly.take_losses(self.outliers.trusted, spare, row.sample_weight)
-        # Weights that serve a whole batch must not be fitted to the end of the last one.
-        decay = lesser(1 - 1 / (1 + _DELAYS * row.lag), self.expert.common.decay)
-        self.stacking.shares.least_decay = self.statistics.skill.least_decay = decay
-        self.stacking.learn(row, self.stacked, self.candidates)
-        if not row.classifies:
-            self.outliers.learn(row, self.stacked.forecast[0], self.stacking.error_scale.value)
-        if not self.is_shared:
-            self.statistics.learn(row)
+        self.poly.take_losses(row.present, spare, row.sample_weight)
 
-    def expect_spike(self, intermittence: float, demand: float) -> None:
-        """A sale is no typing error, even if this step ahead has seen none."""
-        size = intermittence * (demand if demand > 0 else abs(self.row.target[0]))
-        self.stacking.error_scale.expect(size)
-        width = self.row.sample_weight * bounded(size * size)
-        self.expert.common.expect(width)
-        self.poly.common.expect(width)
-        self.safeguard.rule.common.expect(width)
+    def learn_shares(self) -> None:
+        row = self.row
+        stacked = self.stacked
+        residual = self.residual
+        weight = row.relative_weight
+        row.judge(stacked)
+        residual.learn(stacked, row.target, row.classifies)
+        # A trimmed mean that has learned from all steps earns more trust.
+        steps = greater(self.statistics.of_row.window[0], 1.0)
+        ridge = lesser(WEAK_RIDGE * steps, STRONG_RIDGE)
+        decay = row.decay(_STACKING_MEMORY)
+        self.stacking.learn(stacked, residual, self.candidates(), weight, decay, ridge)
+        if not row.is_unordered:
+            self.fallback.learn(stacked, residual, self.fallback.size, weight, decay, RIDGE)
 
     def note_what_widens_the_bound(self) -> None:
         row = self.row
         share = self.expert_share
         expert = self.by_expert.loss
-        guarded = (1 - share) * self.stacked.loss + share * expert
+        guarded = (1 - share) * self.unguarded.loss + share * expert
         mixture = 0.0
         gain = bounded(row.sample_weight * difference(expert, guarded))
         for k in range(self.size):

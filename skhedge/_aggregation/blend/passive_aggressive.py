@@ -16,7 +16,7 @@ _FARTHEST = 1e100  # its square is finite
 
 
 class PassiveAggressive(State):
-    keeps: Option[float]  # the part of its own weights that it starts from; the rest is cautious
+    inertia: Option[float]  # the part of its own weights that it starts from; the rest is cautious
     tilt: PerMember  # weight over prior share, less 1, so that zero is the prior
     weights: Scratch[PerMember]
     forecast: Scratch[PerEntry]
@@ -36,9 +36,9 @@ class PassiveAggressive(State):
         weights = self.weights
         reach = self.reach
         present = row.present
-        keeps = self.keeps
+        inertia = self.inertia
         for k in range(self.size):
-            weights[k] = keeps * weights[k] + (1 - keeps) * cautious[k]
+            weights[k] = inertia * weights[k] + (1 - inertia) * cautious[k]
             reach[k] = 0.0
         row.mix(forecasts, weights, self.forecast)
         squared_miss = TINY
@@ -49,7 +49,7 @@ class PassiveAggressive(State):
             for k in range(self.size):
                 reach[k] += bounded(miss * bounded(difference(forecasts[c][k], own)))
 
-        guide = present if keeps > 0 else cautious  # shares out what is moved
+        guide = present if inertia > 0 else cautious  # shares out what is moved
         unit = 1 / squared_miss
         pull = 0.0
         pulled_reach = 0.0

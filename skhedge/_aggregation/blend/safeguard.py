@@ -1,6 +1,6 @@
 """The blend's last level, on which its guarantee rests.
 
-It is not active until the stacked forecast has trailed the "expert" one by more than the widest
+It is not active until the fallback's forecast has trailed the "expert" one by more than the widest
 round. From then on the user's rule weighs the two.
 """
 
@@ -9,25 +9,23 @@ from typing import Any
 import numpy as np
 
 from skhedge._aggregation.round.modes import LOSS_PRECISION
+from skhedge._aggregation.round.scale import STRETCH
 from skhedge._kernels.fields import PerMember, Scratch
 from skhedge._kernels.numerics import CLEARLY, bounded, difference, greater
 from skhedge._kernels.state import State
 from skhedge.rules._state import RuleState
 
-# A rule of the blend scales a round down to at most this many times the widest before it, so that
-# one mistyped value does not outweigh the rest of the series.
-STRETCH = 3.0
-_EARLY = 22.0  # rounds, in which it is slower to start: the leader is just the latest lucky member
+_EARLY = 30.0  # rounds, in which it is slower to start: the leader is just the latest lucky member
 _PRIOR = (0.9, 0.1)
 
 
 class Safeguard(State):
-    """Its two members are the stacked forecast and the "expert" one."""
+    """Its two members are the unguarded forecast and the "expert" one."""
 
     rule: RuleState
     active: bool
     rounds_inactive: float
-    trailing: float  # the stacked forecast's summed excess loss until it became active
+    trailing: float  # the unguarded forecast's summed excess loss until it became active
     losses: Scratch[PerMember]
 
     def configure(self, rule_options: dict[str, Any], decay: float) -> None:
@@ -38,11 +36,11 @@ class Safeguard(State):
     def expert_share(self) -> float:
         return self.rule.choose_weights(self.rule.common.prior)[1] if self.active else 0.0
 
-    def learn(self, stacked: float, expert: float, scale: float) -> None:
-        self.losses[0] = stacked
+    def learn(self, unguarded: float, expert: float, scale: float) -> None:
+        self.losses[0] = unguarded
         self.losses[1] = expert
         if not self.active:
-            self.monitor(bounded(difference(stacked, expert)), scale)
+            self.monitor(bounded(difference(unguarded, expert)), scale)
             # The rule starts with the whole deficit, or a few calm rounds would make it forget.
             self.losses[0] = self.trailing
             self.losses[1] = 0.0

@@ -2,7 +2,7 @@
 
 import math
 
-from skhedge._aggregation.round.scale import MOST, ErrorScale
+from skhedge._aggregation.round.scale import MOST, STRETCH, Scale
 from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import Option, PerMember, Scratch
 from skhedge._kernels.numerics import TINY, greater, lesser
@@ -13,16 +13,13 @@ HEAD_START = 3.0  # outcomes on which every member is taken to have been typical
 STEP_HEAD_START = 10.0  # on which it is taken to have done at each step as at all
 _NEIGHBOUR = math.exp(-1 / 1.5)  # what an outcome counts for the next step ahead
 _LEAST = 0.01  # of a member's loss at all steps, that it is taken to have near one
-_SURPRISE = 3.0  # times a member's own usual error, at which one wild forecast is clipped
 
 
 class Skill(State):
     """For the outcomes of one round: close `error_scale`, add to the new sums, and `close`."""
 
-    decay: Option[float]
-    least_decay: Scratch[float]  # a longer memory, where outcomes come late
-    steeper: Option[bool]  # it sums a loss over many levels, which is less noisy than one error
-    error_scale: ErrorScale  # of the typical error; it is the unit of the sums
+    is_for_quantiles: Option[bool]  # a loss over many levels is less noisy than one squared error
+    error_scale: Scale  # of the typical error; it is the unit of the sums
     own: PerMember  # summed losses
     typical: PerMember
     new_own: Scratch[PerMember]
@@ -30,12 +27,11 @@ class Skill(State):
 
     def weigh(self, present: Floats, weights: Floats) -> None:
         """Up to a factor: the prior over the cube of the relative error, or its fourth power."""
-        steeper = self.steeper
+        is_steep = self.is_for_quantiles
         for k in range(self.size):
             ratio = (self.typical[k] + HEAD_START) / (self.own[k] + HEAD_START)
-            weights[k] = (
-                present[k] * ratio * (ratio * ratio * ratio if steeper else math.sqrt(ratio))
-            )
+            rest = ratio * ratio * ratio if is_steep else math.sqrt(ratio)
+            weights[k] = present[k] * ratio * rest
 
     def in_units(self, member: int, own: float, typical: float) -> tuple[float, float]:
         """The two losses, of which the typical error and the excess over it are clipped apart."""
@@ -44,29 +40,22 @@ class Skill(State):
         if unit == 0:
             return (MOST if own > 0 else 0.0), 0.0
         clipped = lesser(typical, limit)
-        if not self.steeper:
+        if not self.is_for_quantiles:  # one wild forecast must not end a good record
             record = (self.own[member] + HEAD_START) / (self.typical[member] + HEAD_START)
-            limit = lesser(
-                limit, greater(self.error_scale.peak, _SURPRISE * math.sqrt(record) * unit)
-            )
+            usual = math.sqrt(record) * unit
+            limit = lesser(limit, greater(self.error_scale.peak, STRETCH * usual))
         own = greater(clipped + lesser(own - typical, limit), 0.0) / unit
         typical = clipped / unit
-        return (own, typical) if self.steeper else (own * own, typical * typical)
+        return (own, typical) if self.is_for_quantiles else (own * own, typical * typical)
 
-    def fading(self) -> float:
-        """It also puts the past in the present unit, so that a spike outweighs the calm before."""
-        shift = lesser(self.error_scale.shift, 1 / self.decay)
-        return greater(self.decay, self.least_decay) * (1.0 if self.steeper else shift * shift)
-
-    def close(self) -> None:
+    def close(self, fading: float) -> None:
         """The record of a member who gave no forecast does not fade."""
-        fading = self.fading()
         for k in range(self.size):
             own = self.new_own[k]
             typical = self.new_typical[k]
-            decay = fading if own + typical > 0 else 1.0
-            self.own[k] = self.own[k] * decay + own
-            self.typical[k] = self.typical[k] * decay + typical
+            kept = fading if own + typical > 0 else 1.0
+            self.own[k] = self.own[k] * kept + own
+            self.typical[k] = self.typical[k] * kept + typical
             self.new_own[k] = self.new_typical[k] = 0.0
 
 
@@ -84,11 +73,12 @@ def fill_step_factors(
         all_own = 0.0
         all_typical = 0.0
         for step in range(steps):
-            factors[step, k], spare[step, k] = near_own, near_typical  # from the steps before
+            factors[step, k] = near_own  # from the steps before
+            spare[step, k] = near_typical
             near_own = _NEIGHBOUR * (near_own + own[step, k])
             near_typical = _NEIGHBOUR * (near_typical + typical[step, k])
-            all_own = all_own + own[step, k]
-            all_typical = all_typical + typical[step, k]
+            all_own += own[step, k]
+            all_typical += typical[step, k]
         overall = all_own / all_typical if all_typical > TINY else 0.0
         near_own = 0.0
         near_typical = 0.0

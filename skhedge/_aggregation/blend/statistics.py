@@ -3,11 +3,13 @@
 import math
 from typing import Annotated
 
+from skhedge._aggregation.blend.demand import Demand
 from skhedge._aggregation.blend.skill import Skill
 from skhedge._aggregation.blend.trimming import Ranking
-from skhedge._aggregation.blend.winsorising import Winsorised, Winsoriser
+from skhedge._aggregation.blend.winsorising import CENTRE, Winsorised, Winsoriser
 from skhedge._aggregation.round.row import Row
-from skhedge._aggregation.round.scale import MEMORY
+from skhedge._aggregation.round.scale import SHORT_MEMORY
+from skhedge._aggregation.round.stacking import RESULT
 from skhedge._kernels.fields import PerMember, Scratch, Size
 from skhedge._kernels.numerics import (
     SAME,
@@ -25,13 +27,16 @@ from skhedge.rules._state import normalise
 class RowStatistics(Winsorised):
     """What the statistics make of one row. It has arrays only, so that it is copied as one span."""
 
-    skills: PerMember  # this and the next four are weights
+    skills: PerMember  # this and the next five are weights
     trimmed: PerMember
     skewed_down: PerMember
     skewed_up: PerMember
+    median: PerMember
     pooled: PerMember
-    spike: Annotated[PerMember, Size(2)]  # the series' intermittence, and its size of demand
+    intermittence: Annotated[PerMember, Size(1)]
     window: Annotated[PerMember, Size(1)]  # how many rows were issued with it
+    rounds: Annotated[PerMember, Size(1)]  # that the skills have learned from
+    fallback: Annotated[PerMember, Size(3)]  # the shares of a series that learns none of its own
 
 
 class SeriesStatistics(State):
@@ -39,14 +44,11 @@ class SeriesStatistics(State):
 
     winsoriser: Winsoriser
     skill: Skill
+    demand: Demand
     of_row: Scratch[RowStatistics]
     ranking: Scratch[Ranking]  # of the winsorised forecasts, if they differ from those given
     spare: Scratch[PerMember]
     errors: Scratch[PerMember]  # the roots of the losses
-
-    def configure(self, decay: float) -> None:
-        self.skill.decay = min(decay, MEMORY)
-        self.skill.error_scale.decay = self.winsoriser.error_scale.decay = MEMORY
 
     def prepare(self, row: Row, prior: Floats) -> None:
         """Winsorise the row, and weigh by skill times `prior`."""
@@ -57,21 +59,27 @@ class SeriesStatistics(State):
                 for c in range(self.entries):
                     result.forecasts[c][k] = row.forecasts[c][k]
         else:
+            self.winsoriser.floor = self.demand.spike()
             self.winsoriser.apply(row.forecasts[0], row.present, result)
-            result.spike[0] = self.winsoriser.zeros.intermittence()
-            result.spike[1] = self.winsoriser.demand.value
+        result.intermittence[0] = self.demand.intermittence()
+        result.rounds[0] = self.skill.error_scale.rounds
+        result.fallback[RESULT] = 1.0
         self.skill.weigh(prior, result.skills)
         normalise(result.skills, row.present, self.size)
 
     def rank(self, row: Row) -> None:
-        """Fill the candidates that go by a forecast's place in its row."""
+        """Fill the weights that go by a forecast's place in its row."""
         result = self.of_row
         middle = 0.0
         if self.winsoriser.acted:
             self.ranking.fill(result.forecasts[0], row.present)
+        if not row.classifies:
+            self.ranked().weighted_median(row.present, result.median)
         self.trim(row, result.skills, result.trimmed)
         for k in range(self.size):
             middle += result.trimmed[k] * result.forecasts[0][k]
+            # The median of intermittent demand would lose most of it.
+            result.median[k] += result.intermittence[0] * (result.trimmed[k] - result.median[k])
         for upward in range(2):
             self.skew(row, middle, upward > 0, result.skewed_up if upward else result.skewed_down)
 
@@ -81,14 +89,16 @@ class SeriesStatistics(State):
     def trim(self, row: Row, skills: Floats, weights: Floats) -> None:
         """The trimmed mean by these skills. As far as the series is intermittent, it gives way to
         a mean of all by the skills' squares. Probabilities are not trimmed."""
-        share = 1.0 if row.classifies else self.of_row.spike[0]
+        share = 1.0 if row.classifies else self.of_row.intermittence[0]
         mass = 0.0
         if not row.classifies:
             self.ranked().trimmed_mean(skills, 0.0, weights)
-        for k in range(self.size if share > 0 else 0):
+        if share == 0:
+            return
+        for k in range(self.size):
             self.spare[k] = skills[k] * (skills[k] / row.present[k]) if row.present[k] > 0 else 0.0
             mass += self.spare[k]
-        for k in range(self.size if share > 0 else 0):
+        for k in range(self.size):
             weights[k] = (1 - share) * weights[k] + share * self.spare[k] / mass
 
     def skew(self, row: Row, middle: float, upward: bool, weights: Floats) -> None:
@@ -101,7 +111,6 @@ class SeriesStatistics(State):
         mass = 0.0
         distance = abs(difference(end, middle))
         moved = 0.0 if row.classifies else 1.0 if distance <= scale else scale / distance
-        moved *= 1 - result.spike[0] / 2  # a zero is near, and would often be right by luck
         for k in range(self.size):
             weights[k] = row.present[k] if result.forecasts[0][k] == end else 0.0
             mass += weights[k]
@@ -144,17 +153,21 @@ class SeriesStatistics(State):
             mass += row.present[k] if near else 0.0
         return total / mass if mass > 0 else 0.0
 
-    def measure(self, row: Row, as_issued: Floats, typical: float, decay: float) -> None:
-        if row.loss_kind == SQUARED and not row.classifies:
-            self.winsoriser.learn_demand(row.target[0], decay)
-            self.skill.error_scale.expect(self.winsoriser.spike())
-        self.skill.error_scale.add(typical)
+    def measure(self, row: Row, as_issued: Floats, typical: float) -> None:
         if not row.classifies:
-            self.winsoriser.learn(row.forecasts[0], row.present, as_issued, row.target[0], decay)
+            self.winsoriser.learn(row.forecasts[0], row.present, as_issued, row.target[0])
+            if row.loss_kind == SQUARED:  # under absolute error, zero is the right forecast
+                self.demand.add(row.target[0])
+        self.skill.error_scale.add(typical, 1.0)
 
     def close_scales(self) -> None:
-        self.skill.error_scale.close()
-        self.winsoriser.error_scale.close()
+        self.skill.error_scale.close(SHORT_MEMORY)
+        self.winsoriser.close()
+        self.demand.close()
+
+    def fading(self, row: Row) -> float:
+        """What is kept of the skills' sums, once the scales are closed."""
+        return row.decay(SHORT_MEMORY) * self.skill.error_scale.fading()
 
     def score(self, row: Row, typical: float, discount: float, own: Floats, usual: Floats) -> None:
         """Add the row's errors to the skills, times `discount`, and in full to the two arrays."""
@@ -169,8 +182,8 @@ class SeriesStatistics(State):
 
     def learn(self, row: Row) -> None:
         """All four steps, for an outcome that came alone."""
-        typical = self.typical_error(row, self.winsoriser.as_issued[0])
-        self.measure(row, self.winsoriser.as_issued, typical, MEMORY)
+        typical = self.typical_error(row, self.winsoriser.as_issued[CENTRE])
+        self.measure(row, self.winsoriser.as_issued, typical)
         self.close_scales()
         self.score(row, typical, 0.0, self.skill.new_own, self.skill.new_typical)
-        self.skill.close()
+        self.skill.close(self.fading(row))

@@ -74,6 +74,11 @@ class Ranking(State):
         shift = skew * (0.99 - cut)
         self.window(weights, greater(cut + shift, 0.0), lesser(1 - cut + shift, 1.0), kept)
 
+    def weighted_median(self, weights: Floats, kept: Floats) -> None:
+        """Keep as much of the middle as an average member weighs. Of two members it is all."""
+        cut = 0.5 - 0.5 / self.count if self.count > 2 else 0.0
+        self.window(weights, cut, 1 - cut, kept)
+
     def nearest_distance(self, centre: float, wanted: int) -> float:
         """How far from `centre`, which lies at the middle, one must go to meet `wanted` values."""
         above = self.count // 2

@@ -3,22 +3,20 @@
 from typing import Annotated
 
 from skhedge._aggregation.blend.trimming import Ranking
-from skhedge._aggregation.round.row import Row
-from skhedge._aggregation.round.scale import MEMORY, ErrorScale, RunningMean, Zeros
+from skhedge._aggregation.round.scale import SHORT_MEMORY, MeanSize, Scale
 from skhedge._kernels.fields import Issued, PerEntryAndMember, PerMember, Scratch, Size
-from skhedge._kernels.numerics import CLEARLY, HEAVY, difference, greater, lesser, lesser_if
+from skhedge._kernels.numerics import CLEARLY, HEAVY, clipped, difference, greater, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
-# In units of the largest of the row's spread, the centre's error scale and the member's deviations:
-_NEAR = 3.0  # a forecast beyond this is pulled in to it
-_FAR = 9.0  # and one beyond this counts as the centre
-_ALLOWANCE_DECAY = 0.995
-ISSUED = 3
-_WIDEST = 8e307  # twice this is finite
+# What is issued with a row. The latest outcome is the one that was known then.
+CENTRE, _LATEST, _SPREAD = range(ISSUED := 3)
 
+# In units of the row's spread or the centre's error scale, whichever is larger:
+_NEAR = 3.0  # a forecast beyond this is pulled in to it
+_FAR = _NEAR * _NEAR  # and one beyond this counts as the centre
 _LEAP = 4 * _FAR  # of the centre from the latest outcome; seasons make smaller ones
-_OUTLYING = 30.0 * CLEARLY
+_WIDEST = 8e307  # twice this is finite
 
 
 class Winsorised(State):
@@ -31,8 +29,9 @@ class Winsorised(State):
     def unfold(self, weights: Floats) -> None:
         """Turn weights on these forecasts into weights on the members' own."""
         on_centre = self.moved(weights)
-        for k in range(self.size if on_centre > 0 else 0):
-            weights[k] = weights[k] * self.kept[k] + on_centre * self.centre_weights[k]
+        if on_centre > 0:
+            for k in range(self.size):
+                weights[k] = weights[k] * self.kept[k] + on_centre * self.centre_weights[k]
 
     def moved(self, weights: Floats) -> float:
         total = 0.0
@@ -42,16 +41,14 @@ class Winsorised(State):
 
 
 class Winsoriser(State):
-    error_scale: ErrorScale  # of the centre
-    change: RunningMean  # of the outcome, from the latest one known
-    demand: RunningMean  # the size of the outcomes that are not zero
-    zeros: Zeros
+    error_scale: Scale  # of the centre
+    change: MeanSize  # of the outcome, from the latest one known
+    floor: Scratch[float]  # of the unit, so that a sale is not taken for a wild forecast
     latest: float
     has_latest: bool
     level: float  # where the outcomes usually lie
-    deviations: PerMember  # each member's usual distance from the centre
     allowances: PerMember  # a member may go twice as far as it once did when it alone was right
-    as_issued: Issued[Annotated[PerMember, Size(ISSUED)]]  # centre, latest outcome, spread
+    as_issued: Issued[Annotated[PerMember, Size(ISSUED)]]
     ranking: Scratch[Ranking]  # of the forecasts that found the centre
     centre: Scratch[float]
     spread: Scratch[float]
@@ -64,9 +61,9 @@ class Winsoriser(State):
         self.find_centre(forecasts, present)
         if self.change.count > 1:  # before that, nothing could expose a wild centre
             self.check_centre(forecasts, present)
-        self.as_issued[0] = self.centre
-        self.as_issued[2] = self.spread
-        self.as_issued[1] = self.latest if self.has_latest else self.centre
+        self.as_issued[CENTRE] = self.centre
+        self.as_issued[_SPREAD] = self.spread
+        self.as_issued[_LATEST] = self.latest if self.has_latest else self.centre
 
     def apply(self, forecasts: Floats, present: Floats, result: Winsorised) -> None:
         self.locate(forecasts, present)
@@ -78,7 +75,7 @@ class Winsoriser(State):
         ordinary = CLEARLY * 2 * _NEAR * self.error_scale.value
         for k in range(self.size):
             distance = abs(forecasts[k] - centre)
-            near = greater(_NEAR * greater(unit, self.deviations[k]), 2 * self.allowances[k])
+            near = greater(_NEAR * unit, 2 * self.allowances[k])
             kept = 1.0 if distance <= CLEARLY * near else near / distance
             kept = kept if distance <= CLEARLY * _FAR / _NEAR * near else 0.0
             kept = 1.0 if abs(forecasts[k] - self.level) < ordinary else kept
@@ -91,15 +88,7 @@ class Winsoriser(State):
             self.spell_centre(result.centre_weights)
 
     def unit(self, spread: float) -> float:
-        least = greater(self.error_scale.value, self.spike())
-        return lesser(greater(spread, least), HEAVY)
-
-    def spike(self) -> float:
-        return self.zeros.intermittence() * self.demand.value
-
-    def learn_demand(self, outcome: float, decay: float) -> None:
-        self.demand.add(abs(outcome), decay)
-        self.zeros.add(outcome, decay)
+        return lesser(greater(spread, greater(self.error_scale.value, self.floor)), HEAVY)
 
     def find_centre(self, forecasts: Floats, voters: Floats) -> None:
         """The median. Between just two forecasts, the latest outcome has the casting vote."""
@@ -144,63 +133,33 @@ class Winsoriser(State):
         weights[int(ranking.members[below])] += down / (up + down)
         weights[int(ranking.members[above])] += up / (up + down)
 
-    def learn(
-        self, forecasts: Floats, present: Floats, as_issued: Floats, outcome: float, decay: float
-    ) -> None:
-        """`decay` is as for `RunningMean.add`. The round ends when `error_scale` is closed."""
-        centre = as_issued[0]
-        near = _NEAR * self.unit(as_issued[2])
-        count = 0.0
-        miss = nearest = abs(difference(centre, outcome))
+    def learn(self, forecasts: Floats, present: Floats, as_issued: Floats, outcome: float) -> None:
+        """Take in one outcome. Once those that arrive together are in, the round is `close`d."""
+        centre = as_issued[CENTRE]
+        near = CLEARLY * _NEAR * self.unit(as_issued[_SPREAD])
+        miss = abs(difference(centre, outcome))
         for k in range(self.size):
-            here = present[k] > 0
             allowed = self.allowances[k]
-            allowed *= _ALLOWANCE_DECAY if decay < 1 else 1.0
             distance = lesser(abs(forecasts[k] - centre), HEAVY)
-            error = abs(forecasts[k] - outcome)
-            right = 2 * CLEARLY * error < miss
-            misused = 2 * distance > allowed
-            judged = greater(allowed, distance) if right else allowed / 2 if misused else allowed
-            self.allowances[k] = judged if here & (distance > CLEARLY * near) else allowed
-            step = 1 - MEMORY if here else 0.0
-            self.deviations[k] += step * (lesser(distance, near) - self.deviations[k])
-            nearest = lesser_if(here, nearest, error)
-            count = count + (1.0 if here else 0.0)
-        # At first, a wild one of two would have been half of the centre.
-        blind = count == 2 and self.error_scale.count == 0
-        self.learn_error(nearest if blind else miss, as_issued[1], outcome, decay)
+            is_right = 2 * CLEARLY * abs(forecasts[k] - outcome) < miss
+            is_tested = (present[k] > 0) & (distance > near)
+            judged = allowed / 2 if 2 * distance > allowed else allowed
+            judged = greater(allowed, distance) if is_right else judged
+            self.allowances[k] = judged if is_tested else allowed
+        self.add_error(miss, as_issued[_LATEST], outcome)
 
-    def learn_error(self, miss: float, earlier: float, outcome: float, decay: float) -> None:
+    def add_error(self, miss: float, earlier: float, outcome: float) -> None:
         """Take in the centre's distance from an outcome, and the latest one known before it."""
         if self.has_latest:
-            self.change.add(abs(difference(earlier, outcome)), decay)
-        self.error_scale.add(miss)
-        most = lesser(self.change.value, self.error_scale.value)
-        self.level += (1 - decay) * greater(-most, lesser(outcome - self.level, most))
-        self.level = self.level if self.has_latest else outcome
+            self.change.add(abs(difference(earlier, outcome)), 1.0)
+        else:
+            self.level = outcome
+        self.error_scale.add(miss, 1.0)
         self.latest = outcome
         self.has_latest = True
 
-
-class OutlierMask(State):
-    """Who missed the latest outcome by far. Members who diverge together could else outvote all."""
-
-    masked: PerMember  # 1 or 0
-    trusted: Scratch[PerMember]
-
-    def trust(self, present: Floats) -> Floats:
-        """Those present and not masked; if that is nobody, all who are present."""
-        mass = 0.0
-        for k in range(self.size):
-            self.trusted[k] = present[k] * (1 - self.masked[k])
-            mass += self.trusted[k]
-        for k in range(self.size if mass == 0 else 0):
-            self.trusted[k] = present[k]
-        return self.trusted
-
-    def learn(self, row: Row, own: float, error_scale: float) -> None:
-        outcome = row.target[0]
-        far = _OUTLYING * greater(error_scale, abs(own - outcome))
-        for k in range(self.size):
-            missed = (row.present[k] > 0) & (abs(row.forecasts[0][k] - outcome) > far)
-            self.masked[k] = 1.0 if missed else 0.0
+    def close(self) -> None:
+        self.change.close(SHORT_MEMORY)
+        self.error_scale.close(SHORT_MEMORY)
+        most = lesser(self.change.value, self.error_scale.value)
+        self.level += (1 - SHORT_MEMORY) * clipped(self.latest - self.level, most)

@@ -6,12 +6,11 @@ import numpy as np
 
 from skhedge._aggregation.blend.skill import STEP_HEAD_START, fill_step_factors
 from skhedge._aggregation.blend.statistics import SeriesStatistics
-from skhedge._aggregation.blend.winsorising import ISSUED
+from skhedge._aggregation.blend.winsorising import CENTRE, ISSUED
 from skhedge._aggregation.driver import members_losses
 from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.round.row import Row, load_row
-from skhedge._aggregation.round.scale import MEMORY
 from skhedge._aggregation.settings import Settings
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerMember, Scratch
@@ -43,7 +42,6 @@ def first_pass(
     """For each row, the cells of its `RowStatistics`. `refits` has each row's in `pooled`."""
     rows, entries, members = forecasts.shape
     state = (FirstPass if settings.classifies else FirstPass.with_one_entry())(members, entries)
-    state.statistics.configure(settings.decay)
     settings.configure_row(state.row)
     span = state.statistics.of_row.span()
     function = settings.loss.function
@@ -58,6 +56,8 @@ def first_pass(
     shared = np.empty((rows, span.stop - span.start))
     run = _first_pass.version(state.kind)
     run(state, forecasts, outcomes, losses, *order, refits, *panel, *room, shared)
+    if pooled:  # the last of the cells
+        shared[:, -pooled.fallback.shape[1] :] = pooled.fallback[refits]
     return shared
 
 
@@ -92,12 +92,12 @@ def _first_pass(
         if first == starts[series]:
             for cell in range(len(blank)):
                 state.buffer[cell] = blank[cell]
-            series = series + 1
+            series += 1
             settled = first
 
         # Outcomes that come together err together, so n of them count as the root of n.
         discount = 1 / math.sqrt(greater(float(known[first] - settled), 1.0))
-        decay = MEMORY
+        has_outcomes = False
         for turn in range(2):  # an outcome is scored once the scales have had them all
             for place in range(settled, known[first]):
                 t = arrivals[place]
@@ -105,31 +105,31 @@ def _first_pass(
                     row, forecasts, t, state.prior, outcomes[t]
                 ):
                     continue
-                for k in range(state.size if len(given_losses) else 0):
+                for k in range(given_losses.shape[1]):
                     row.losses[k] = given_losses[t, k]
                 row.score()
-                error = statistics.typical_error(row, issued[t, 0])
+                error = statistics.typical_error(row, issued[t, CENTRE])
                 step = ahead[t]
                 if turn == 0:
-                    statistics.measure(row, issued[t], error, decay)
-                    decay = 1.0
+                    statistics.measure(row, issued[t], error)
+                    has_outcomes = True
                     continue
                 for k in range(state.size):
                     for new in range(state.reached, step + 1):
                         own[new, k] = typical[new, k] = 0.0
                 state.reached = step + 1 if step >= state.reached else state.reached
                 statistics.score(row, error, discount, own[step], typical[step])
-            if decay < 1:  # there was none
+            if not has_outcomes:
                 break
             if turn == 0:
                 statistics.close_scales()
-                fading = skill.fading()
+                fading = statistics.fading(row)
                 for step in range(state.reached):
                     for k in range(state.size):
                         own[step, k] *= fading
                         typical[step, k] *= fading
             else:
-                skill.close()
+                skill.close(statistics.fading(row))
                 fill_step_factors(
                     own, typical, state.reached, STEP_HEAD_START, by_step[_SPARE], factors
                 )

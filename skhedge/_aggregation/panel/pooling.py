@@ -1,24 +1,40 @@
 """The weights that the series of a panel learn together, by least squares, refit by refit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skhedge._aggregation.blend.skill import HEAD_START, STEP_HEAD_START, fill_step_factors
-from skhedge._aggregation.panel.residuals import POOLED_MEMORY, Residuals, Sample
-from skhedge._aggregation.round.least_squares import improve
+from skhedge._aggregation.panel.residuals import Residuals, Sample
+from skhedge._aggregation.round.scale import MEMORY
+from skhedge._aggregation.round.stacking import RIDGE, STRONG_RIDGE, improve
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.numerics import SAME, TINY
 from skhedge._typing import Floats, Integers
 
 MOST_STEPS = 200  # that a panel tells apart, so that its tables do not grow with the horizon
-_RIDGE_TOWARD_PRIOR = 10.0
 _REWEIGHINGS = 10  # of a refit's rows, under any loss but squared error
 _SWEEPS = 300
 _SWEPT_CELLS = 10**7
 _LOUDEST = 6.0  # a series' mean squared error of the members, over that of their centre
+
+Ridge = Callable[[int, int], float]  # from the numbers of series and of steps so far
+
+
+def fixed_ridge(series: int, steps: int) -> float:
+    return RIDGE
+
+
+def ridge_for_points(series: int, steps: int) -> float:
+    """The steps of a window err together, and so in part do the series."""
+    return max(steps * math.sqrt(series), STRONG_RIDGE)
+
+
+def ridge_for_quantiles(series: int, steps: int) -> float:
+    """A loss over many levels is less noisy than one squared error."""
+    return math.sqrt(series)
 
 
 class PooledWeights(NamedTuple):
@@ -28,6 +44,7 @@ class PooledWeights(NamedTuple):
     skills: Floats  # steps x members, by which that mean weighs them
     products: Floats  # under complete pooling: of the errors, to weigh any few of the members
     joined: np.ndarray  # who has had an outcome
+    fallback: Floats  # under partial pooling: the shares of the result and of the plain rules
 
     @classmethod
     def blank(
@@ -35,7 +52,8 @@ class PooledWeights(NamedTuple):
     ) -> "PooledWeights":
         weights = np.zeros((refits, members))
         skills = np.ones((refits, steps, members))
-        return cls(weights, skills, np.zeros((refits * products, members, members)), weights > 0)
+        matrices = np.zeros((refits * products, members, members))
+        return cls(weights, skills, matrices, weights > 0, np.eye(1, 3).repeat(refits, axis=0))
 
     def filled(self, learned: Integers) -> "PooledWeights":
         """Each refit that is not among those `learned` repeats the one before."""
@@ -102,8 +120,8 @@ class _Skills:
         for sums, each in zip(self._sums, (losses[..., :-1], losses[..., -1:]), strict=True):
             np.add.at(sums, steps, np.where(given, each, 0.0).sum(axis=1))
         self._reached = reached = max(self._reached, steps.max() + 1)
-        (own, typical) = self._sums
-        (spare, factors) = np.empty(self._sums.shape)
+        own, typical = self._sums
+        spare, factors = np.empty(self._sums.shape)
         head_start = STEP_HEAD_START * math.sqrt(series)  # series err together
         _step_factors.version()(own, typical, reached, head_start, spare, factors)
         factors[reached:] = factors[reached - 1]
@@ -115,19 +133,19 @@ def learn_skills(sample: Sample, residuals: Residuals, decay: float) -> PooledWe
     """For quantiles under partial pooling: one skill for all steps, by the fourth power."""
     members = residuals.errors.shape[2]
     learned = PooledWeights.blank(sample.length, members, 1)
-    skills = _Skills(1, members, min(decay, POOLED_MEMORY), 4)
+    skills = _Skills(1, members, min(decay, MEMORY), 4)
     for refit, rows, so_far, _ in _by_refit(sample, residuals.usable):
         learned.skills[refit] = skills.after(residuals, rows, 0 * rows, so_far)
     return learned.filled(sample.arrives[residuals.usable])
 
 
 def learn_weights(
-    sample: Sample, residuals: Residuals, prior: Floats, decay: float, partial: bool
+    sample: Sample, residuals: Residuals, prior: Floats, decay: float, partial: bool, ridge: Ridge
 ) -> PooledWeights:
     """Partial pooling starts at the trimmed mean, which comes last among the columns. Complete
     pooling must stay linear, and so starts at the prior."""
     members = len(prior)
-    decay = min(decay, POOLED_MEMORY)
+    decay = min(decay, MEMORY)
     timeline = sample.timeline
     size = members + partial
     prior = prior / prior.sum()
@@ -147,25 +165,23 @@ def learn_weights(
         seen = seen | (present := ~np.isnan(errors)).any(axis=(0, 1))
         joined = seen
         start = prior
-        ridge = _RIDGE_TOWARD_PRIOR
         if partial:
             learned.skills[refit] = own = skills.after(residuals, rows, steps[rows], so_far)
-            middles = residuals.middles(errors, prior, own[steps[rows]])
-            errors = np.dstack([errors, middles])
+            errors = np.dstack([errors, residuals.trimmed_means(errors, prior, own[steps[rows]])])
             joined = np.append(seen, True)
             start = np.eye(1, size, members)[0]
-            ridge = farthest * math.sqrt(so_far)
         shares = past.shares(residuals, rows, series, factors)
         weights = weights if weights.any() else start * joined
         earlier = past.faded(factors, shares)
         series = series.repeat(errors.shape[1])
-        for _ in range(1 + (not present.all()) if residuals.are_squared else _REWEIGHINGS):
+        passes = 1 + (not present.all()) if residuals.are_squared else _REWEIGHINGS
+        for _ in range(passes):
             # A member who sits out is charged the error of the others' combination.
             mixed = np.nan_to_num(_mix(weights, errors, start)[0])[..., None]
             flat = np.where(np.isnan(errors), mixed, errors) * np.sqrt(residuals.pulls(rows, mixed))
             flat = flat.reshape(-1, size)
             products = earlier + (flat.T * shares[series]) @ flat
-            weights = _solved(weights, products, start, ridge, joined)
+            weights = _solved(weights, products, start, ridge(so_far, farthest), joined)
         past.add(series, flat)
         learned.weights[refit] = weights[:members]
         learned.joined[refit] = seen
@@ -187,9 +203,7 @@ def mix_completely(
         sets = np.column_stack([refits[rows], np.packbits(present[rows, entries], axis=1)])
         _, first, which = np.unique(sets, axis=0, return_index=True, return_inverse=True)
         solved = [
-            _solved(
-                prior, pooled.products[refits[row]], prior, _RIDGE_TOWARD_PRIOR, present[row, c]
-            )
+            _solved(prior, pooled.products[refits[row]], prior, RIDGE, present[row, c])
             for row, c in zip(rows[first], entries[first], strict=True)
         ]
         weights[rows, entries] = np.array(solved)[which.ravel()]
@@ -208,17 +222,14 @@ def _mix(weights: Floats, forecasts: Floats, prior: Floats) -> tuple[Floats, Flo
 
 
 def _by_refit(sample: Sample, usable: np.ndarray) -> Iterator[tuple[int, Integers, int, int]]:
-    """Each refit with usable rows, those rows, and how many series and steps there have been."""
-    rows = np.flatnonzero(usable)
-    rows = rows[np.argsort(sample.arrives[rows], kind="stable")]
-    ends = sample.arrives[rows].searchsorted(np.arange(sample.length + 1))
-    is_first = np.zeros(len(rows), bool)
-    is_first[np.unique(sample.timeline.series[rows], return_index=True)[1]] = True
-    series = is_first.cumsum()
-    steps = np.maximum.accumulate(sample.timeline.ahead[rows] + 1)
-    for refit in np.flatnonzero(np.diff(ends)).tolist():
-        end = ends[refit + 1]
-        yield refit, rows[ends[refit] : end], series[end - 1], steps[end - 1]
+    """`Sample.by_refit`, and how many series and steps there have been."""
+    timeline = sample.timeline
+    seen = np.zeros(len(sample.series), bool)
+    steps = 0
+    for refit, rows in sample.by_refit(usable):
+        seen[timeline.series[rows]] = True
+        steps = max(steps, timeline.ahead[rows].max() + 1)
+        yield refit, rows, seen.sum(), steps
 
 
 def _solved(

@@ -1,13 +1,15 @@
 """A panel's errors as pooling learns from them. Arrays are rows x entries x members."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skhedge._aggregation.blend.trimming import Ranking
 from skhedge._aggregation.panel.timeline import Timeline
-from skhedge._aggregation.round.scale import MOST, ErrorScale
+from skhedge._aggregation.round.correction import LEAST_CHANCE
+from skhedge._aggregation.round.scale import MEMORY, MOST, Scale
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import PerMember
 from skhedge._kernels.state import State
@@ -15,22 +17,28 @@ from skhedge._typing import Floats, Integers
 from skhedge.losses._kernels import LOG, SQUARED
 from skhedge.losses._loss import Loss
 
-POOLED_MEMORY = 0.99  # per refit
 _FARTHEST = 0.7  # a member's distance from the centre, as a part of the limit on the centre's error
 _UNIT_OF_PROBABILITIES = 0.7
-_LEAST_CHANCE = 0.01
 _LEAST_ERROR = 0.25  # a smaller one would weigh without bound under absolute loss
 
 
 class Sample(NamedTuple):
     """The series that a panel learns from. What it learns has a row per refit, and one before."""
 
+    series: Integers
     rows: Integers | slice  # their positions among the table's targets
     timeline: Timeline
     outcomes: Floats
     refits: Integers  # for each row, the latest refit that it may use
     arrives: Integers  # and the first that knows its outcome
     length: int  # of refits, with the row before any
+
+    def by_refit(self, usable: np.ndarray) -> Iterator[tuple[int, Integers]]:
+        """Each refit that is the first to know some usable rows, and those rows."""
+        rows = np.flatnonzero(usable & (self.arrives < self.length))
+        rows = rows[np.argsort(self.arrives[rows], kind="stable")]
+        refits, firsts = np.unique(self.arrives[rows], return_index=True)
+        return zip(refits.tolist(), np.split(rows, firsts[1:]), strict=False)
 
 
 class Residuals:
@@ -73,18 +81,15 @@ class Residuals:
     def losses(self, rows: Integers, errors: Floats) -> Floats:
         return self.pulls(rows, errors) * errors * errors
 
-    def middles(self, errors: Floats, prior: Floats, skills: Floats) -> Floats:
+    def trimmed_means(self, errors: Floats, prior: Floats, skills: Floats) -> Floats:
         """The error of the trimmed mean by these skills, which are rows x members."""
         means = np.empty((len(errors), 1, 1))
         _trimmed_means.version()(_Trimmer(errors.shape[2]), errors, prior * skills, means)
         return means
 
     def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
-        scale = ErrorScale(1)
         sizes = np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
-        scale.decay = POOLED_MEMORY
-        scale.believes = True
-        units, limits, shifts = sample.timeline.running(scale, sizes, sample.arrives)
+        units, limits, shifts = sample.timeline.running(Scale(1), MEMORY, sizes, sample.arrives)
         limits = np.minimum(limits, 2 * MOST * units)
         return units[:, None, None], limits[:, None, None], shifts
 
@@ -114,14 +119,12 @@ class ClassResiduals(Residuals):
         """Pearson's statistic has the slope of the log loss."""
         if self.are_squared:
             return np.ones(errors.shape)
-        return 0.5 / np.maximum(
-            errors * _UNIT_OF_PROBABILITIES + self._targets[rows], _LEAST_CHANCE
-        )
+        return 0.5 / np.maximum(errors * _UNIT_OF_PROBABILITIES + self._targets[rows], LEAST_CHANCE)
 
     def losses(self, rows: Integers, errors: Floats) -> Floats:
         return errors * errors
 
-    def middles(self, errors: Floats, prior: Floats, skills: Floats) -> Floats:
+    def trimmed_means(self, errors: Floats, prior: Floats, skills: Floats) -> Floats:
         weights = np.where(np.isnan(errors[:, :1]), 0.0, prior * skills[:, None] ** 2)
         weights /= weights.sum(axis=2, keepdims=True)
         return np.nansum(errors * weights, axis=2, keepdims=True)
@@ -148,7 +151,8 @@ def _trimmed_means(state: _Trimmer, errors: Floats, skills: Floats, means: Float
     for t in range(len(errors)):
         for k in range(state.size):
             here = not math.isnan(errors[t, 0, k])
-            state.present[k], state.values[k] = (1.0, errors[t, 0, k]) if here else (0.0, 0.0)
+            state.present[k] = 1.0 if here else 0.0
+            state.values[k] = errors[t, 0, k] if here else 0.0
         state.ranking.fill(state.values, state.present)
         state.ranking.trimmed_mean(skills[t], 0.0, state.kept)
         means[t, 0, 0] = 0.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skhedge._aggregation.blend.quantiles import QuantileBlend, play_quantiles
+from skhedge._aggregation.blend.quantiles import ISSUED, QuantileBlend, play_quantiles
 from skhedge._aggregation.driver import Progress, blocks, drive, new_arrays
 from skhedge._aggregation.loop import panel_steps
 from skhedge._aggregation.panel.first_pass import first_pass
@@ -70,7 +70,6 @@ def play_rounds(
 def corrected(settings: Settings, values: Floats, chunk: Chunk) -> Floats:
     """A combination, rows x entries, shifted by each series and step for itself."""
     alone = settings.changed(rule="ftl", mode="expert", correct=True)
-    alone.heeds_zeros = settings.heeds_zeros
     return play_rounds(alone, np.ones(1), np.array(values[..., None], order="C"), chunk).values
 
 
@@ -89,10 +88,12 @@ def blend_quantiles(
     state.configure(levels, prior / prior.sum(), decay)
     steps = panel_steps(chunk.outcomes, timeline.starts, timeline.known, timeline.arrivals)
     steps["source"] = chunk.refits[steps["row"]]
-    combined, centres = np.empty((2, *forecasts.shape[:2]))
+    combined = np.full(forecasts.shape[:2], np.nan)
+    issued = np.empty((*combined.shape, ISSUED))
     weights = np.zeros(forecasts.shape if with_weights else (0, 0, 0))
     skills = pooled.skills[:, 0].copy() if pooled else np.ones((1, len(prior)))
-    arrays = forecasts, combined, centres, weights, state.buffer.copy(), skills
+    shares = pooled.fallback if pooled else np.empty((0, 0))
+    arrays = forecasts, combined, issued, weights, state.buffer.copy(), skills, shares
     for block in blocks(steps, state, chunk.progress):
         play_quantiles.version()(state, block, *arrays)
     return Combined(combined, weights)

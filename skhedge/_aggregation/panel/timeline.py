@@ -40,7 +40,7 @@ class Timeline:
 
     def __init__(self, starts: Integers, horizon: int) -> None:
         self.starts = starts
-        self._horizon = horizon
+        self.lag = horizon - 1  # the outcomes that come between a forecast and its own
         self.length = int(starts[-1])
 
     @cached_property
@@ -51,7 +51,7 @@ class Timeline:
     @cached_property
     def known(self) -> Integers:
         """For each row, up to which place in `arrivals` it may look."""
-        return np.maximum(np.arange(self.length) - (self._horizon - 1), 0)
+        return np.maximum(np.arange(self.length) - self.lag, 0)
 
     @cached_property
     def windows(self) -> Integers:
@@ -81,11 +81,11 @@ class Timeline:
         knows = self.known > self.starts[self.series]
         return np.where(knows, after[self.arrivals[self.known - 1]], 0.0)
 
-    def running(self, scale: Scale, sizes: Floats, arrives: Integers) -> "Scales":
+    def running(self, scale: Scale, decay: float, sizes: Floats, arrives: Integers) -> "Scales":
         """Each series' scale of these sizes, which are NaN where unknown."""
         scales = Scales(*np.empty((3, self.length)))
         order = self.starts, self.arrivals, arrives
-        _run_scale.version(scale.kind)(scale, scale.buffer.copy(), sizes, *order, *scales)
+        _run_scale.version(scale.kind)(scale, decay, scale.buffer.copy(), sizes, *order, *scales)
         return scales
 
     @cached_property
@@ -194,6 +194,7 @@ def _so_far(series: Integers, counts: Integers) -> Integers:
 @EntryPoint
 def _run_scale(
     scale: Scale,
+    decay: float,
     blank: Floats,
     sizes: Floats,
     starts: Integers,
@@ -211,9 +212,9 @@ def _run_scale(
         for place in range(first, end):
             t = arrivals[place]
             if not math.isnan(sizes[t]):
-                scale.add(sizes[t])
+                scale.add(sizes[t], 1.0)
             if place + 1 == end or arrives[arrivals[place + 1]] != arrives[t]:
-                scale.close()
+                scale.close(decay)
                 for earlier in range(first, place + 1):
                     t = arrivals[earlier]
                     values[t] = scale.value

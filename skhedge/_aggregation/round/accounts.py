@@ -6,13 +6,11 @@ from typing import Annotated
 import numpy as np
 
 from skhedge._aggregation.round.row import Combination, Row
-from skhedge._aggregation.round.scale import MEMORY, RunningMean
+from skhedge._aggregation.round.scale import LONG_MEMORY, MeanSize
 from skhedge._kernels.fields import Issued, PerMember, Scratch, Size
-from skhedge._kernels.numerics import bounded, difference, greater, greater_if
+from skhedge._kernels.numerics import TINY, bounded, difference, greater, greater_if, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
-
-_LAG_DECAY = 0.999
 
 
 class MemberStatistics(State):
@@ -22,7 +20,7 @@ class MemberStatistics(State):
     weight_sums: PerMember  # of the sample weights
     scored: PerMember
     sat_out: PerMember
-    mean_weight: RunningMean
+    mean_weight: MeanSize
     joined: Scratch[PerMember]  # `shares`, with a zero for each who has not joined
 
     def admit(self, prior: Floats, present: Floats) -> bool:
@@ -43,8 +41,9 @@ class MemberStatistics(State):
         return True
 
     def relate_weight(self, row: Row) -> None:
-        self.mean_weight.add(row.sample_weight, MEMORY)
-        row.relative_weight = self.mean_weight.times(row.sample_weight)
+        usual = self.mean_weight
+        usual.update(row.sample_weight, LONG_MEMORY)
+        row.relative_weight = lesser(row.sample_weight, usual.limit) / greater(usual.value, TINY)
 
     def add_aside(self, member: int, losses: Floats, sample_weights: Floats) -> None:
         """Count as scored some rounds that a member on probation was made to sit out."""
@@ -80,7 +79,7 @@ class RealisedRegret(State):
         self.rounds_known[0] = rounds
 
     def note_lag(self, row: Row, rounds: float) -> None:
-        self.lag = row.lag = greater(self.lag * _LAG_DECAY, rounds - self.rounds_known[0])
+        self.lag = row.lag = greater(self.lag * LONG_MEMORY, rounds - self.rounds_known[0])
 
     def learn(self, row: Row, rounds: float) -> None:
         self.stale = self.rounds_known[0] != rounds

@@ -5,6 +5,7 @@ from typing import Any
 
 from skhedge._aggregation.round.accounts import MemberStatistics, RealisedRegret
 from skhedge._aggregation.round.correction import NoCorrection
+from skhedge._aggregation.round.interval import Interval
 from skhedge._aggregation.round.row import Point, Row
 from skhedge._kernels.fields import Option, PerEntry, PerMember, Scratch
 from skhedge._kernels.state import State
@@ -21,6 +22,7 @@ class Mode(State):
     members: MemberStatistics
     expert: RuleState  # the user's rule over the members
     correction: NoCorrection
+    interval: Interval
     realised: RealisedRegret
     bounds_what_is_given: Option[bool]  # the bound covers the very forecasts that the user gets
     shared_start: Option[int]  # where in the buffer a row's shared statistics go
@@ -36,12 +38,6 @@ class Mode(State):
         """Set the options, and whatever else does not start at zero."""
         self.expert.restore(rule_options)
         self.expert.start(decay, precision=LOSS_PRECISION)
-
-    def use_ensemble_recipe(self) -> None:
-        """Be told, before the first round, that the members are an ensemble's models."""
-
-    def ignore_order(self, ignored: bool) -> None:
-        """Be told that the order of the rounds to come means nothing, and when that is over."""
 
     def join(self, shares: Floats) -> None:
         """Take in a new prior. Until they join, members are charged the mixture's loss."""

@@ -6,10 +6,12 @@ import numpy as np
 
 from skhedge._kernels.compile import EntryPoint, exact_kernel
 from skhedge._kernels.fields import Option, PerEntry, PerEntryAndMember, PerMember
-from skhedge._kernels.numerics import HEAVY, bounded, difference, lesser
+from skhedge._kernels.numerics import HEAVY, bounded, difference, greater, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 from skhedge.losses._kernels import CUSTOM, ZERO_ONE, loss_of, slope_of
+
+_DELAYS = 3.0  # of the outcomes, that a memory spans at least
 
 
 class Combination(State):
@@ -40,6 +42,9 @@ class Row(State):
     loss_kind: Option[int]
     quantile: Option[float]
     classifies: Option[bool]
+    is_ensemble: Option[bool]  # the members are an ensemble's models, and not a table's columns
+    longest_decay: Option[float]  # that `half_life` allows
+    is_unordered: bool  # the order of the rounds may mean nothing, as in an ensemble's `fit`
     forecasts: PerEntryAndMember  # zero for those who gave none
     present: PerMember  # the prior, with a zero for each who sits out
     target: PerEntry  # the outcome: one number, or a 1 for its class among zeros
@@ -47,6 +52,11 @@ class Row(State):
     relative_weight: float  # the same, over the usual one
     lag: float  # how late outcomes have lately come, in rounds
     losses: PerMember
+
+    def decay(self, usual: float) -> float:
+        """What serves a whole batch must not be fitted to the end of the last one."""
+        spanning = 1.0 if self.is_unordered else 1 - 1 / (1 + _DELAYS * self.lag)
+        return lesser(greater(usual, spanning), self.longest_decay)
 
     def mix(self, forecasts: Floats, weights: Floats, mixed: Floats) -> None:
         """Write the weighted mean of these or other forecasts of the members into `mixed`."""
@@ -92,8 +102,9 @@ class Row(State):
         """Fill its slope."""
         kind = self.loss_kind
         quantile = self.quantile
-        for c in range(self.entries if kind != CUSTOM else 0):
-            point.slope[c] = slope_of(kind, quantile, point.forecast[c], self.target[c])
+        if kind != CUSTOM:
+            for c in range(self.entries):
+                point.slope[c] = slope_of(kind, quantile, point.forecast[c], self.target[c])
 
 
 @exact_kernel

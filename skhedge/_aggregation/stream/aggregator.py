@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skhedge._aggregation.panel.intervals import bounds
+from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.round.row import no_and_yes, normalise_probabilities
 from skhedge._aggregation.settings import Settings
 from skhedge._aggregation.stream.history import History
@@ -26,8 +28,8 @@ class Aggregator:
     Probabilities need not sum to 1, and are normalised in place. An event's chance comes as
     one entry, and is the last of the two that are given back.
 
-    With `open_ended`, a member joins at its first forecast and more can be added. The state then
-    has a spare member who is always absent, and whom a newcomer copies.
+    Unless it serves an ensemble, a member joins at its first forecast and more can come. The state
+    then has a spare member who is always absent, and whom a newcomer copies.
     """
 
     _one_row: OneRow | None
@@ -35,15 +37,17 @@ class Aggregator:
     _next_weights: list[float] | None
     _weightless: list[int] | None
 
-    def __init__(self, settings: Settings, prior: Floats, history: float, open_ended: bool) -> None:
+    def __init__(
+        self, settings: Settings, prior: Floats, history: float, is_ensemble: bool
+    ) -> None:
         self.settings = settings
         self.members = len(prior)
-        self._open_ended = open_ended
         self._history = History(history) if history else None
-        given = np.append(prior, prior.mean()) if open_ended else prior
-        state = settings.new_state(given, 1 + settings.loss.of_event)
-        if not open_ended:
-            state.use_ensemble_recipe()
+        given = prior if is_ensemble else np.append(prior, prior.mean())
+        state = settings.new_state(given, 1 + settings.loss.of_event, is_ensemble)
+        if not settings.classifies:
+            state.interval.configure()
+        if is_ensemble:
             state.join(state.members.shares)
         self._adopt(Learning(state, {}))
 
@@ -60,6 +64,12 @@ class Aggregator:
         ):
             return np.einsum("tck,k->tc", forecasts, self.weights())
         return self._learning.look(self._normalised(forecasts)).combined
+
+    def bounds(self, forecasts: Floats, points: Floats, levels: Floats) -> Floats:
+        """Rows x levels, around the combined forecasts of these rows. NaN before any error."""
+        batch = Timeline(np.array([0, len(points)]), horizon=len(points))
+        rows = self._learning.counted(forecasts), points, np.full(len(points), np.nan)
+        return bounds(batch, *rows, levels, self.settings.decay, self._learning.state.interval)
 
     def issue(self, forecasts: Floats) -> list[IssuedForecast]:
         """`predict`, with all that it takes to learn from each row later."""
@@ -99,8 +109,10 @@ class Aggregator:
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
         self.settings.loss.check_outcomes(rounds.outcomes)
-        # Only the blend and the correction learn from their own forecasts.
-        served = rounds.served and (self.settings.mode == "blend" or self.settings.correct)
+        # A rule alone never sees its own forecasts, and a probation is judged as the rule plays.
+        is_plain = self.settings.mode != "blend" and not self.settings.correct
+        ignores = is_plain and (self.settings.classifies or bool(self._learning.probations))
+        served = rounds.served and not ignores
         rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts), served=served)
         learning, stretches = play_rounds(
             self._learning, self.settings, rounds, self._history is not None
@@ -145,8 +157,9 @@ class Aggregator:
     def weightless(self) -> list[int]:
         """The members on whom no prediction depends, as long as all others answer."""
         if self._weightless is None:
-            # A blend of numbers holds each forecast against all others, whatever their weights.
+            # The correction and a blend of numbers use each forecast, whatever its weight.
             compares = self.settings.mode == "blend" and not self.settings.classifies
+            compares |= self.settings.correct
             idle = self._learning.probations if compares else np.flatnonzero(self.weights() == 0)
             self._weightless = sorted(map(int, idle))
         return self._weightless
@@ -226,7 +239,7 @@ class Aggregator:
         state, probations = self._learning
         return {
             "arguments": self.settings.arguments,
-            "open_ended": self._open_ended,
+            "is_ensemble": state.row.is_ensemble,
             "history": None if self._history is None else self._history.export(self.members),
             "entries": state.entries,
             "state": state.export(),
@@ -236,9 +249,9 @@ class Aggregator:
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
         settings = Settings(**stored["arguments"])
-        open_ended = stored["open_ended"]
-        members = len(stored["state"]["members"]["given"]) - open_ended
-        self = cls(settings, np.ones(members), 0, open_ended)
+        is_ensemble = stored["is_ensemble"]
+        members = len(stored["state"]["members"]["given"]) - (not is_ensemble)
+        self = cls(settings, np.ones(members), 0, is_ensemble)
         state = self._learning.state
         if stored.get("entries", 1) > state.entries:
             state = state.reshaped(entries=stored["entries"])
@@ -271,7 +284,6 @@ class Aggregator:
         successor = object.__new__(type(self))
         successor.settings = self.settings
         successor.members = members
-        successor._open_ended = self._open_ended
         successor._history = self._history
         successor._adopt(learning)
         return successor

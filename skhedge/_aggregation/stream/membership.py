@@ -114,6 +114,7 @@ def without(state: Mode, member: int) -> Mode:
     kept = np.delete(np.arange(state.size), member)
     joined = state.expert.common.prior[kept] > 0
     twin = state.reshaped(kept)
+    twin.correction.drop_member(member)
     if state.expert.common.prior[member] == 0:
         return twin
     joined[0] |= not joined.any()

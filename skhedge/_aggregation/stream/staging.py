@@ -36,13 +36,13 @@ class IssuedForecast(NamedTuple):
         places = state.issued_places()
         block = np.zeros(state.issued_length)
         for name in places.keys() & self.places.keys():
-            (start, width, per_entry) = places[name]
-            was = self.places[name][0]
-            for row, old_row in enumerate(old if per_entry else [0]):
+            start, width, per_entry = places[name]
+            old_start, old_width, _ = self.places[name]
+            rows = old if per_entry else [0]
+            for row, old_row in enumerate(rows):
                 if old_row is not None:
-                    block[start + row * width :][:width] = self.block[was + old_row * width :][
-                        :width
-                    ]
+                    cells = self.block[old_start + old_row * old_width :][: min(width, old_width)]
+                    block[start + row * width :][: len(cells)] = cells
         combined = [0.0 if c is None else self.combined[c] for c in old]
         return self._replace(combined=combined, block=block, places=places)
 
@@ -166,13 +166,9 @@ def _play(
             played.weights[row] = issue.weights
             played.issued[row] = issue.block
     only_losses = settings.needs_only_losses and not state.realised.counts
-    if rounds.unordered:
-        state.ignore_order(True)
-    state.correction.rests = rounds.unordered
+    state.row.is_unordered = rounds.unordered
     drive(state, steps, played, settings.loss.function, labels, only_losses=only_losses)
-    if rounds.unordered:
-        state.ignore_order(False)
-        state.correction.rests = False
+    state.row.is_unordered = False
 
     probations = {}
     for member, probation in before.probations.items():

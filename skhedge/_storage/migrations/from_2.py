@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from skhedge._storage.migrations.issued import migrated, packed, unpacked
+
 # Format 3's candidates are: expert, poly, middle, drifting, fresh, lean down, lean up, panel.
 # For each candidate of the old mixture and of the old fit, this is the one that is most like it.
-_OF_MIXTURE, _OF_FIT = [0, 1, 1, 2, 2, 3, 4], [2, 3, 4, 2, 2, 5, 6]  # the fit's, after the mixture
+_OF_MIXTURE = [0, 1, 1, 2, 2, 3, 4]
+_OF_FIT = [2, 3, 4, 2, 2, 5, 6]  # those after the mixture
 _CANDIDATES = 8
 _MIDDLE = 2
 _FIRST_LEAN = 5
@@ -15,15 +18,7 @@ _MEMORY = 30.0  # rounds, for which what had been learned stands
 
 def from_2(stored: dict[str, Any]) -> dict[str, Any]:
     """Its blend had two learning levels."""
-    learned = stored["learned"]
-    if learned is not None and "aggregator" in learned:
-        stored = stored | {"learned": learned | {"aggregator": _aggregator(learned["aggregator"])}}
-    if "pending" in stored:
-        waiting = [
-            each | {"issue": _issue(each["issue"])} for each in stored["pending"]["predictions"]
-        ]
-        stored = stored | {"pending": stored["pending"] | {"predictions": waiting}}
-    return stored
+    return migrated(stored, _aggregator, _issue)
 
 
 def _aggregator(stored: dict[str, Any]) -> dict[str, Any]:
@@ -94,10 +89,7 @@ def _fit(fit: Any, mixture: dict[str, Any], leans: bool, rounds: float) -> dict[
 def _issue(issue: dict[str, Any]) -> dict[str, Any]:
     """The fields of a waiting prediction, each as rows x width, under their new names."""
     entries = len(issue["combined"])
-    fields = dict[str, tuple[np.ndarray, bool]]()
-    for name, (start, width, per_entry) in issue["places"].items():
-        cells = issue["block"][start : start + width * (entries if per_entry else 1)]
-        fields[name] = cells.reshape(-1, width), per_entry
+    fields = unpacked(issue)
     fields["audit.said.forecast"] = np.array(issue["combined"])[:, None], True
     fields["audit.rounds_known"] = np.array([[issue["rounds"]]]), False
     if "mixture.proposals" in fields:
@@ -109,15 +101,4 @@ def _issue(issue: dict[str, Any]) -> dict[str, Any]:
             np.append(fields["limit.as_issued"][0], 0.0)[None],
             False,
         )
-    places = {}
-    start = 0
-    for name, (cells, per_entry) in fields.items():
-        places[name] = (start, cells.shape[1], per_entry)
-        start = start + cells.size
-    block = np.concatenate([cells.ravel() for cells, _ in fields.values()])
-    return {
-        "combined": issue["combined"],
-        "weights": issue["weights"],
-        "block": block,
-        "places": places,
-    }
+    return packed(issue, fields)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skhedge._kernels.numerics import TINY
+from skhedge._storage.migrations.issued import migrated
 
 # By the end of a field's dotted name, with its parents already renamed.
 _NAMES = {
@@ -31,15 +32,11 @@ _NAMES = {
 
 def from_3(stored: dict[str, Any]) -> dict[str, Any]:
     """Its fields had other names, and its blend measured errors by their mean size."""
-    for part in ("learned", "draft"):
-        if stored.get(part) and "aggregator" in stored[part]:
-            old = stored[part]["aggregator"]
-            new = old | {"state": _state(old["state"]), "probations": old["trials"]}
-            stored = stored | {part: stored[part] | {"aggregator": new}}
-    if "pending" in stored:
-        waiting = [_prediction(each) for each in stored["pending"]["predictions"]]
-        stored = stored | {"pending": stored["pending"] | {"predictions": waiting}}
-    return stored
+    return migrated(stored, _aggregator, _issue)
+
+
+def _aggregator(old: dict[str, Any]) -> dict[str, Any]:
+    return old | {"state": _state(old["state"]), "probations": old["trials"]}
 
 
 def _name(parent: str, name: str) -> str:
@@ -68,11 +65,11 @@ def _state(old: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-def _prediction(stored: dict[str, Any]) -> dict[str, Any]:
+def _issue(issue: dict[str, Any]) -> dict[str, Any]:
     places = {}
-    for dotted, place in stored["issue"]["places"].items():
+    for dotted, place in issue["places"].items():
         path = [""]
         for name in dotted.split("."):
             path.append(_name(path[-1], name))
         places[".".join(path[1:])] = place
-    return stored | {"issue": stored["issue"] | {"places": places}}
+    return issue | {"places": places}

@@ -122,14 +122,14 @@ def test_a_blend_of_format_1_goes_on_about_as_well():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", long_blends())
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_blend_of_a_later_format_goes_on_about_as_well(version, name):
     """The file holds each after 300 rows, with its regret and its squared error on the next 100."""
     stored = pickle.loads((FOLDER / f"format{version}_blends.pickle").read_bytes())
     model, regret, before = stored[name]
     _, X, y = long_blends()[name]
     assert model.regret_ == pytest.approx(regret)
-    assert squared_error_of(model, X, y, range(300, 400)) < 1.05 * before
+    assert squared_error_of(model, X, y, range(300, 400)) < (1.05 if version < 4 else 1.1) * before
     assert model.summary().attrs == {"pending": 1, "dropped": 0, "unmatched": 0}
     assert model.summary()["rounds_scored"].max() == 399
 
@@ -138,3 +138,16 @@ def test_a_bound_of_format_2_is_void_if_a_member_had_sat_out():
     players = pickle.loads((FOLDER / "format2_bounds.pickle").read_bytes())
     assert players["always there"].regret_ <= players["always there"].regret_bound_
     assert players["sat out"].regret_bound_ is None
+
+
+@pytest.mark.parametrize("mode", ["expert", "blend"])
+@pytest.mark.parametrize("name", long_blends())
+def test_a_correction_of_format_4_goes_on_without_a_jump(name, mode):
+    """The file holds each after 300 biased rows, with its next predictions and later error."""
+    stored = pickle.loads((FOLDER / "format4_corrections.pickle").read_bytes())
+    model, expected, before = stored[name, mode]
+    _, X, y = long_blends()[name]
+    y = np.roll(y, 2) if name == "classes" else y + 3
+    twin = copy.deepcopy(model).set_params(max_pending=20)
+    assert_allclose(getattr(twin, "predict_proba", twin.predict)(X[300:310]), expected, atol=1e-9)
+    assert squared_error_of(model, X, y, range(300, 400)) < 1.1 * before

@@ -15,7 +15,7 @@ from skhedge import (
     losses,
 )
 from tests.frames import MODELS, panel
-from tests.models import Feature, Says, Tally, delayed
+from tests.models import Feature, Tally, delayed
 
 MODES = ["expert", "gradient", "blend"]
 
@@ -97,14 +97,17 @@ def test_an_ensemble_corrects_on_the_stream_and_not_in_fit(kind, mode, rng):
     assert model.predict_one(X.iloc[0].to_dict()) == pytest.approx(model.predict(X)[0])
 
 
-def test_an_ensemble_with_late_labels_corrects_as_the_combiner_does(rng):
+@pytest.mark.parametrize("kind", ["ensemble", "combiner"])
+def test_late_labels_and_a_pickle_leave_no_bias(kind, rng):
     members, X, y = biased(rng)
-    rows, options = (
-        list(zip(X.to_dict("records"), y, strict=True)),
-        {"correct": True, "max_pending": 5},
+    rows = list(zip(X.to_dict("records"), y, strict=True))
+    options = {"correct": True, "max_pending": 5}
+    model = (
+        FlipFlopEnsemble(members, **options) if kind == "ensemble" else ForecastCombiner(**options)
     )
-    models = FlipFlopEnsemble(members, **options), ForecastCombiner(mode="expert", **options)
-    assert_allclose(*(delayed(model, rows, 5, pickled_at=50)[1] for model in models))
+    said, resumed = (delayed(clone(model), rows, 5, pickled_at=at)[1] for at in (None, 50))
+    assert_allclose(said, resumed)
+    assert abs(np.mean(said[-50:] - y[-50:])) < 1
 
 
 def test_a_member_may_have_its_name():
@@ -150,20 +153,37 @@ def test_it_costs_a_classifier_little_without_runs_or_when_they_are_over(delay, 
     assert brier_of(corrected, labels, delay) < 1.03 * brier_of(plain, labels, delay)
 
 
-def test_the_shift_of_probabilities_is_the_newton_step_of_the_manual(rng):
-    labels, p = np.array(runs(rng, 200)[:100]) == "a", np.array([0.3, 0.7])
-    model = FlipFlopEnsemble([Says({False: 0.3, True: 0.7})], correct=True)
-    means, (factors, moments), curvature = np.zeros((2, 3)), np.zeros((2, 3)), np.zeros((3, 3))
-    for label in labels.tolist():
-        said, target = p * np.exp(means @ factors), np.eye(2)[int(label)]
-        said /= said.sum()
-        assert model.predict_proba_one({})[True] == pytest.approx(said[1], abs=0.005)
-        model.learn_one({}, label)
-        hessian = means.T @ (np.diag(said) - np.outer(said, said)) @ means
-        moments = 0.999 * moments + hessian @ factors - (said - target) @ means
-        curvature = 0.999 * curvature + hessian
-        factors = np.linalg.solve(curvature + 3 * np.eye(3), moments)
-        means += [1, 0.3, 0.01] * ((target - p)[:, None] - means)
+@pytest.mark.parametrize("horizon", [1, 200])
+def test_an_overstated_rare_event_is_brought_back_to_its_rate(horizon, rng):
+    odds = np.exp(rng.normal(-4, 1, 15_000))
+    table = pd.DataFrame({"a": 8 * odds / (1 + 8 * odds), "b": 15 * odds / (1 + 15 * odds)})
+    table["y"] = rng.random(15_000) < odds / (1 + odds)
+    result = combine(table, correct=True, horizon=horizon)[3000:]
+    assert result.combined.mean() == pytest.approx(result.y.mean(), rel=0.2)
+
+
+def test_a_history_sorted_by_class_does_no_lasting_harm(rng):
+    history, labels = ["a"] * 400 + ["b"] * 400, rng.choice([*"ab"], 1200).tolist()
+    scores = []
+    for model in (classifier(correct=True), classifier()):
+        brier_of(model, history + labels[:200])
+        scores.append(brier_of(model, labels[200:]))
+    assert scores[0] < 1.03 * scores[1]
+
+
+@pytest.mark.parametrize("members", [2, 40])
+def test_an_ensemble_goes_beyond_its_members_when_their_difference_tells(members, rng):
+    """The last two members share one error, which is twice as large in the second."""
+    y, shared = rng.normal([[50], [0]], 1, (2, 1500))
+    X = np.column_stack(
+        [y[:, None] + rng.normal(0, 5, (1500, members - 2)), y + shared, y + 2 * shared]
+    )
+    model = FlipFlopEnsemble([*map(Feature, range(members))], correct=True)
+    model.partial_fit(X[:1400], y[:1400])
+    assert np.std(model.predict(X[1400:]) - y[1400:]) < 0.3
+    if members > 2:
+        model.remove_member(model.summary().index[0])
+        assert np.std(model.predict(X[1400:]) - y[1400:]) < 0.3
 
 
 def test_a_classifier_is_not_shifted_by_fit_nor_misled_by_batches(rng):

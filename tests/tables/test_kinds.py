@@ -212,3 +212,19 @@ def test_the_plots_read_classes(rng):
     assert len(plot.weights(result, **BY_CLASS).collections) == 3
     assert "Brier" in plot.compare(result, **BY_CLASS).get_xlabel()
     pyplot.close("all")
+
+
+def test_a_panel_is_fitted_to_the_log_loss_if_that_is_given(rng):
+    """`low` is best for the likely events, and the log loss minds its zeros for the unlikely."""
+    chances = rng.choice([0.05, 0.6], 20_000)
+    table = pd.DataFrame({"unique_id": np.arange(20_000) // 100, "ds": np.arange(20_000) % 100})
+    table["y"] = rng.random(20_000) < chances
+    table["low"] = np.where(chances < 0.5, 0.0, 0.6)
+    table["high"] = np.where(chances < 0.5, 0.08, 0.8)
+    shares = np.linspace(0.01, 0.99, 99)[:, None]
+    mixed = (1 - shares) * table["low"].to_numpy() + shares * table["high"].to_numpy()
+    misses = np.abs(mixed - table.y.to_numpy())
+    for loss, losses in {"brier": misses**2, "log_loss": -np.log(1 - misses)}.items():
+        result = combine(table, loss=loss, pooling="complete", weights=True)
+        best = shares[losses.mean(axis=1).argmin(), 0]
+        assert result["weight:high"].iloc[-1] == pytest.approx(best, abs=0.06)

@@ -76,3 +76,9 @@ def test_an_interrupt_while_a_state_is_handed_to_compiled_code_is_raised(monkeyp
     with pytest.raises(KeyboardInterrupt):
         work.version()(state)
     assert state.wide.count == 1
+
+
+@pytest.mark.parametrize("stored", [{"gone": 1.0}, {"wide": {"count": 1, "gone": 1.0}}])
+def test_a_stored_field_that_is_not_known_is_refused(stored):
+    with pytest.raises(ValueError, match="gone"):
+        Outer(3).restore(stored)

@@ -50,7 +50,7 @@ def test_the_width_follows_the_series_and_the_step(pooling, rng):
     table["y"] = 1000 + rng.normal(size=len(table)) * np.sqrt(step) * np.where(is_noisy, 10, 1)
     widths = width(combine(table, level=95, pooling=pooling).query("cutoff > 30"))
     assert widths[is_noisy].mean() / widths[~is_noisy].mean() == pytest.approx(10, rel=0.2)
-    assert widths[step == 7].mean() / widths[step == 1].mean() == pytest.approx(7**0.5, rel=0.3)
+    assert widths[step == 7].mean() / widths[step == 1].mean() == pytest.approx(7**0.25)
 
 
 @pytest.mark.parametrize("factor", [0.1, 10])
@@ -179,3 +179,24 @@ def test_memory_grows_with_the_rows_and_not_with_cutoffs_times_steps(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5000 * 5000 * 8 / 4
+
+
+@pytest.mark.parametrize("first", [0, 1e-9, 1e-3])
+def test_forecasts_next_to_zero_give_no_absurd_bound(first, rng):
+    table = pd.DataFrame({"y": rng.poisson(0.3, 40) * 5.0, "a": 1.5, "b": 1.0})
+    table.loc[:9, ["a", "b"]] = first
+    assert combine(table, level=[95])["combined-hi-95"].max() < 10 * table.y.max()
+
+
+@pytest.mark.parametrize("pooling", ["partial", "complete"])
+def test_the_bias_of_other_series_stays_out_of_a_band(pooling, rng):
+    table = panel(rng, 50, 50)
+    is_fair = table.unique_id < "s2"
+    table.loc[~is_fair, "y"] += 3
+    assert coverage(combine(table, level=[80], pooling=pooling)[is_fair].dropna()) > 0.74
+
+
+def test_where_outcomes_take_either_sign_a_forecast_near_zero_is_no_surer(rng):
+    usual = 10 * np.sin(np.arange(3000) / 2)
+    result = combine(pd.DataFrame({"y": usual + rng.normal(size=3000), "a": usual}), level=[80])
+    assert coverage(result[100:].query("abs(a) < 2")) == pytest.approx(0.8, abs=0.05)

@@ -152,13 +152,23 @@ def test_a_level_out_of_range(column, rng):
         combine(panel(rng).assign(**{column: 50.0}))
 
 
-def test_the_winner_so_far_cannot_defeat_the_trimming(rng):
-    y = rng.normal(100, 10, 200)
-    table = pd.DataFrame({f"m{k}-q-50": y + rng.normal(0, 3 if k else 0.1, 200) for k in range(8)})
-    table.loc[199, "m0-q-50"] += 8  # not wild, but above all others
-    last = combine(table.assign(y=y), weights=True).iloc[-1]
-    assert last["m0-q-50"] == last.filter(regex="^m").max()
-    assert last["weight:m0"] == 0
+@pytest.mark.parametrize("pooling", ["none", "partial"])
+def test_one_good_model_among_many_decides_in_the_end(pooling, rng):
+    y = rng.normal(100, 10, 1000)
+    table = pd.DataFrame({f"m{k}-q-50": y + rng.normal(0, 5 if k else 1, 1000) for k in range(6)})
+    result = combine(table.assign(y=y, ds=range(1000)), pooling=pooling)[300:]
+    assert pinball(result, 0.5).mean() < 1.1 * (result.y - result["m0-q-50"]).abs().mean() / 2
+
+
+def test_the_median_takes_over_where_skill_does_not_last(rng):
+    """Whoever was best in one stretch is the worst in the next."""
+    y = rng.normal(100, 10, 1200)
+    table = pd.DataFrame({"y": y})
+    for k in range(5):
+        noise = np.roll([0.1, 8, 2, 2, 2], -k)[np.arange(1200) // 40 % 5]
+        table[f"m{k}-q-50"] = y + noise * rng.normal(size=1200)
+    median = table.filter(like="-q-").median(axis=1)
+    assert pinball(combine(table, horizon=40), 0.5).mean() < 1.05 * (y - median).abs().mean() / 2
 
 
 def calibrated(rng, spelling, levels, point=""):

@@ -11,6 +11,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
+from tests.frames import backtest, relative_error
 from tests.models import Feature
 
 WILD = [-999.0, 1e30, -1e308]
@@ -170,3 +171,21 @@ def test_members_who_diverge_together_are_outvoted_for_good(rng):
     for name, growth in {"m0": 1.2, "m1": 1.3, "m2": 1.5}.items():
         table[name] += growth ** np.arange(400.0)
     assert rms(errors(table)[100:]) < 1.2
+
+
+@pytest.mark.parametrize(("pooling", "most"), [("none", 1.3), ("partial", 1.06)])
+def test_equally_good_models_stay_near_their_plain_mean(pooling, most, rng):
+    table = backtest(rng, 200, 5, 10, noise=(0.1, 0.1, 0.1))
+    result = combine(table, pooling=pooling).assign(mean=table[[*"abc"]].mean(axis=1))
+    assert relative_error(result) < most * relative_error(result, "mean")
+
+
+def test_a_member_who_was_right_alone_is_trusted_until_it_is_wrong(rng):
+    table = table_of(rng, (1, 3, 3, 3), 3000)
+    table.loc[[100, 110, 120, 2000], ["y", "m0"]] += 300
+    table.loc[2100:2200:10, "m0"] += 300
+    table.loc[2050, "m1"] += 300
+    found = errors(table)
+    assert found[2000] < 90
+    assert found[2050] < 5
+    assert found[2100] > 100 > 10 > found[2200]
