@@ -241,7 +241,7 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         others = [name for prediction in issued if prediction for name in prediction.names]
         if any(issued):  # such a row still has the key of anyone who was removed since
             asked = [row for row, prediction in enumerate(issued) if prediction is None]
-            present = set(others) | (rows.take(np.array(asked)).key_set if asked else set())
+            present = set(others) | (rows.take(asked).key_set if asked else set())
             values = values[:, [key in present for key in keys]]
             keys = [key for key in keys if key in present]
         known = [] if learned is None else learned.names

@@ -261,7 +261,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
 
     def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
         learned = self._learned or self._current()
-        skip = self._skips()
+        skip = self.errors != "raise" and self._skips()  # saves a call
         prediction = None
         if remembers:
             answer, prediction = learned.issue_one(x, skip, params)
@@ -316,7 +316,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _learn_one(self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions) -> None:
         learned = self._learned or self._streaming_state()
         if w > 0:
-            learned.learn_one(x, y, w, self._skips(), params, issued)
+            skip = self.errors != "raise" and self._skips()
+            learned.learn_one(x, y, w, skip, params, issued)
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
         else:
@@ -422,7 +423,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         return self._learned or self._draft
 
     def _skips(self) -> bool:
-        return self.errors != "raise" and choice("errors", self.errors, ("raise", "skip")) == "skip"
+        return choice("errors", self.errors, ("raise", "skip")) == "skip"
 
     def _takes(self, keyword: str) -> bool:
         return super()._takes(keyword) or any(

@@ -43,7 +43,7 @@ class RepeatWatch:
         self.wait -= len(y)
         if not positions:
             return
-        records = rows.take(np.array(positions)).records
+        records = rows.take(positions).records
         sample = {}
         agreements = []
         for row, position in zip(map(fingerprint, records), positions, strict=True):

@@ -91,7 +91,8 @@ class OnlineModel(DualModel):
         $x $outcome $key
         """
         self._check_row(x)
-        if not (type(y) is type(w) is float and w == 1 and math.isfinite(y)):  # the usual row
+        is_valid = math.isfinite(y) if type(y) is float else type(y) is bool
+        if not (is_valid and type(w) is float and w == 1):  # saves the usual row two calls
             y, w = checked_outcome(y, w, self._classifies)
         match = issued = None
         if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):

@@ -37,7 +37,7 @@ class Rows(ABC):
     def __len__(self) -> int:
         return self.data.shape[0]
 
-    def take(self, positions: np.ndarray) -> "Rows":
+    def take(self, positions: Any) -> "Rows":
         rows = self._take(positions)
         if self.row_keys:
             rows.row_keys = [self.row_keys[position] for position in positions]
@@ -81,7 +81,7 @@ class Rows(ABC):
 
     def digest(self) -> tuple[int, int]:
         """A hash of the first row, and the length."""
-        return hash(fingerprint(self.take(np.zeros(1, int)).records[0])), len(self)
+        return hash(fingerprint(self.take([0]).records[0])), len(self)
 
     @property
     def cells(self) -> int:

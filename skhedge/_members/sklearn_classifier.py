@@ -179,5 +179,5 @@ def with_eval_sets(
             if routed.get(name):
                 weights = np.asarray(routed[name][position])
                 changed.setdefault(name, []).append(weights[kept])
-        changed["eval_set"].append((as_rows(X).take(np.array(kept)).data, np.array(targets)))
+        changed["eval_set"].append((as_rows(X).take(kept).data, np.array(targets)))
     return routed | changed

@@ -1,5 +1,6 @@
 """The quick way to play a single round, without allocations, which cost more than the round."""
 
+import struct
 import threading
 from typing import Any
 
@@ -26,13 +27,13 @@ class OneRow:
         forecasts = np.zeros((len(steps), state.entries, members))
         arrays = new_arrays(state, forecasts, weights=True)
         self._forecasts = forecasts[0].ravel()
+        self._pack = struct.Struct(f"{self._forecasts.size}d").pack_into
         self._combined = arrays.combined[0]
         self._weights = arrays.weights[-1]
         self._block = arrays.issued[0]
         self._outcomes = steps["outcome"]
         self._sample_weights = steps["sample_weight"]
         self._issues = steps["issues"]
-        self._was_late = False
         self._arguments = state, steps, *arrays
         self._kind = state.kind
         _COMPILED[state.kind] = play.unchecked(state.kind, self._arguments)
@@ -48,9 +49,7 @@ class OneRow:
         Only for one that is never loaded with an outcome. Threads take turns.
         """
         with self._lock:
-            self._forecasts[:] = forecasts
-            if self._probabilities is not None:
-                _COMPILED["normalise"](self._probabilities)
+            self._fill(forecasts)
             _COMPILED[self._kind](*self._arguments)
             if whole:
                 return self._combined.tolist(), self._weights.tolist(), self._block.copy()
@@ -61,16 +60,18 @@ class OneRow:
     ) -> None:
         """`forecasts` has all members' first entry, then their second, and so on. `issued` has
         the fields of its prediction, if that was made earlier."""
+        self._issues[0] = issued is None
         if issued is not None:
-            self._was_late = True
-            self._issues[0] = False
             self._block[:] = issued
-        elif self._was_late:
-            self._issues[0] = True
-            self._was_late = False
-        self._forecasts[:] = forecasts
         self._outcomes[0] = outcome
         self._sample_weights[0] = weight
+        self._fill(forecasts)
+
+    def _fill(self, forecasts: list[Any]) -> None:
+        try:  # three times as quick as NumPy's assignment, but it refuses None
+            self._pack(self._forecasts, 0, *forecasts)
+        except struct.error:
+            self._forecasts[:] = forecasts
         if self._probabilities is not None:
             _COMPILED["normalise"](self._probabilities)
 
