@@ -390,7 +390,7 @@ def bands(forecasts, combined, outcomes, levels, half_life=None):
         return (spread + k) ** (1 / 3) * (size + k) ** 0.5 * steps**0.25
 
     for t, (f, m, y) in enumerate(zip(forecasts, combined, outcomes, strict=True)):
-        spread = np.array([*map(capped_mean, np.abs(f - m[:, None]))])
+        spread = np.array([*map(capped_mean, np.abs(f - m[:, None]))]).clip(max=error.largest())
         own = shape(spread, m) * ratio.value
         width = np.maximum(own, (ratio.count * own + 3 * 1.5 * spread) / (ratio.count + 3))
         if t:

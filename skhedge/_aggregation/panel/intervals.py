@@ -25,14 +25,11 @@ def bounds(
     outcomes: Floats,
     levels: Floats,
     decay: float,
-    learned: Interval | None = None,
 ) -> Floats:
-    """Rows x levels, around the combined `points`. Each series starts from `learned`, if given."""
+    """Rows x levels, around the combined `points`."""
     state = _Series(forecasts.shape[2])
     state.interval.configure()
     state.row.longest_decay = decay
-    if learned is not None:
-        state.interval.restore(learned.export())
     order = timeline.starts, timeline.windows, timeline.known, timeline.arrivals, timeline.ahead
     rows = forecasts, np.require(points, float, ["C", "W"]), outcomes
     room = state.buffer.copy(), np.ones(state.size), np.empty((len(points), ISSUED)), 0 * levels
@@ -101,6 +98,5 @@ def _play(
             interval.issue(row, points[t], ahead[t] + 1.0)
             for cell in range(ISSUED):
                 issued[t, cell] = interval.issued[cell]
-            if interval.has_error:
-                for level in range(len(levels)):
-                    found[t, level] = interval.bound(scores[level])
+            for level in range(len(levels)):
+                found[t, level] = interval.bound(issued[t], scores[level])

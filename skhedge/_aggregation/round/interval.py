@@ -13,6 +13,7 @@ from scipy import special
 
 from skhedge._aggregation.round.row import Row
 from skhedge._aggregation.round.scale import BREAK, MEMORY, MeanSize
+from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Issued, Option, PerMember, Size
 from skhedge._kernels.numerics import HEAVY, TINY, bounded, clipped, difference, greater, lesser
 from skhedge._kernels.state import State
@@ -71,7 +72,8 @@ class Interval(State):
     def issue(self, row: Row, forecast: float, step: float) -> None:
         issued = self.issued
         issued[FORECAST] = forecast
-        issued[SPREAD] = self.spread(row, forecast)
+        # A member who stays far off says nothing of the error.
+        issued[SPREAD] = lesser(self.spread(row, forecast), self.error.largest())
         issued[STEP] = step
         own = bounded(self.shape() * self.ratio.value)
         trust = self.ratio.count / (self.ratio.count + _PRIOR_ERRORS)
@@ -157,8 +159,19 @@ class Interval(State):
         score = _FINE * math.sinh(place / _BINS_PER_UNIT)
         return lesser(score, 0.0) if level < 0.5 else greater(score, 0.0)
 
-    def bound(self, score: float) -> float:
-        """Of the issued row. It is not negative unless the forecast is, or an outcome has been."""
-        forecast = self.issued[FORECAST]
-        bound: float = forecast + score * self.issued[WIDTH]
+    def bound(self, issued: Floats, score: float) -> float:
+        """Of an issued row. It is not negative unless the forecast is, or an outcome has been."""
+        if not self.has_error:
+            return math.nan
+        forecast = issued[FORECAST]
+        bound: float = forecast + score * issued[WIDTH]
         return bound if self.was_negative or forecast < 0 else greater(bound, 0.0)
+
+
+@EntryPoint
+def fill_bounds(interval: Interval, issued: Floats, levels: Floats, bounds: Floats) -> None:
+    """Rows x levels, for rows that were issued since the latest outcome."""
+    for level in range(len(levels)):
+        score = interval.quantile(levels[level])
+        for t in range(len(issued)):
+            bounds[t, level] = interval.bound(issued[t], score)

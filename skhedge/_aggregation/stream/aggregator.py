@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation.panel.intervals import bounds
-from skhedge._aggregation.panel.timeline import Timeline
+from skhedge._aggregation.round.interval import ISSUED, fill_bounds
 from skhedge._aggregation.round.row import no_and_yes, normalise_probabilities
 from skhedge._aggregation.settings import Settings
 from skhedge._aggregation.stream.history import History
@@ -65,11 +64,14 @@ class Aggregator:
             return np.einsum("tck,k->tc", forecasts, self.weights())
         return self._learning.look(self._normalised(forecasts)).combined
 
-    def bounds(self, forecasts: Floats, points: Floats, levels: Floats) -> Floats:
-        """Rows x levels, around the combined forecasts of these rows. NaN before any error."""
-        batch = Timeline(np.array([0, len(points)]), horizon=len(points))
-        rows = self._learning.counted(forecasts), points, np.full(len(points), np.nan)
-        return bounds(batch, *rows, levels, self.settings.decay, self._learning.state.interval)
+    def bounds(self, forecasts: Floats, levels: Floats) -> Floats:
+        """Rows x levels. NaN before any error is known, and where all sit out."""
+        played = self._learning.look(forecasts, len(forecasts))
+        start = self._places["interval.issued"][0]
+        issued = played.issued[:, start : start + ISSUED].copy()
+        bounds = np.empty((len(issued), len(levels)))
+        fill_bounds.version()(self._learning.state.interval, issued, levels, bounds)
+        return np.where(np.isnan(played.combined), np.nan, bounds)
 
     def issue(self, forecasts: Floats) -> list[IssuedForecast]:
         """`predict`, with all that it takes to learn from each row later."""
