@@ -1,6 +1,6 @@
 """Accuracy beside the peers, on the data that ships with River and scikit-learn and on yours.
 
-python examples/benchmarks/accuracy.py [--panels|--tables|--streams|--hub|--classes CSV ...] ...
+python examples/benchmarks/accuracy.py [--panels|--tables|--streams|--hubs|--classes CSV ...] ...
 """
 
 import argparse
@@ -16,53 +16,136 @@ import accuracy_tables
 import numpy as np
 import pandas as pd
 
+STREAM_ROWS = 8000
+
 
 def show(title: str, score: Callable[[Any], dict[str, float]], cases: dict[str, Any]) -> None:
-    if cases:
-        board = pd.DataFrame({name: score(case) for name, case in cases.items()}).T
-        board.loc["geometric mean"] = np.exp(np.log(board).mean())
-        print(title, board.round(3).to_string(), sep="\n", end="\n\n", flush=True)
+    if not cases:
+        return
+    board = pd.DataFrame({name: score(case) for name, case in cases.items()}).T
+    summary = {
+        "geometric mean": np.exp(np.log(board).mean()),
+        "lowest": board.min(),
+        "highest": board.max(),
+    }
+    board = pd.concat([board, pd.DataFrame(summary).T])
+    print(title, board.to_string(float_format="{:.3f}".format), sep="\n", end="\n\n", flush=True)
 
 
 def read(paths: list[Path], **options: Any) -> dict[str, pd.DataFrame]:
-    return {path.name.split(".")[0]: pd.read_csv(path, **options) for path in paths}
+    frames = {}
+    for path in paths:
+        frame = pd.read_csv(path, low_memory=False, **options)
+        for name in frame.filter(["ds", "cutoff"]).select_dtypes(exclude="number"):
+            frame[name] = pd.to_datetime(frame[name])
+        frames[path.name.split(".")[0]] = frame
+    return frames
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    for flag, what in {
-        "--panels": "backtests with unique_id, ds, cutoff, y and a column per model",
-        "--tables": "with the columns that combine takes by default",
-        "--streams": "with the target in y, and a number per feature",
-        "--hub": "a hub's quantiles with cutoff and y added",
-        "--classes": "probabilities in the columns model, class and value",
-    }.items():
-        parser.add_argument(flag, nargs="+", type=Path, default=[], help=what)
-    parser.add_argument("--published", default="FluSight-ensemble", help="the hub's own ensemble")
-    given = parser.parse_args()
-
-    tables = {"polls": accuracy_tables.polls()} | read(given.tables, low_memory=False)
+def backtests(given: argparse.Namespace) -> None:
     panels = read(given.panels)
-    bounded = {name: table for name, table in panels.items() if table.filter(like="-lo-").size}
-    hubs = {
-        f"{name}, pooling {pooling}": partial(accuracy_tables.hub, hub, pooling=pooling)
-        for name, hub in read(given.hub, dtype={"location": str}).items()
-        for pooling in ("none", "partial")
-    }
-    streams = {name: accuracy_streams.rows_of(each) for name, each in read(given.streams).items()}
     show("RMSE over the median's", accuracy_panels.points, panels)
     show("Totals", accuracy_panels.totals, panels)
     slow = {f"{steps} ahead": accuracy_panels.slow_movers(steps) for steps in (1, 7)}
     show("Slow movers", accuracy_panels.totals, slow)
     for pooling in ("none", "partial"):
         show(f"level, pooling {pooling}", partial(accuracy_panels.levels, pooling=pooling), panels)
-    show("RMSE over ML-Poly's", accuracy_tables.points, tables)
-    show("Intervals", accuracy_tables.intervals, bounded)
-    show("Hubs", lambda score: score(given.published), hubs)
+
+
+def tables(given: argparse.Namespace) -> None:
+    frames = {"polls": accuracy_tables.polls()} | read(given.tables)
+    show("RMSE over ML-Poly's", accuracy_tables.points, frames)
+
+
+def quantiles(given: argparse.Namespace) -> None:
+    bounded = {
+        name: panel for name, panel in read(given.panels).items() if panel.filter(like="-lo-").size
+    }
+    show("The models' own intervals", accuracy_tables.intervals, bounded)
+    hubs = read(given.hubs, dtype={"location": str})
+    for pooling in ("none", "partial"):
+        score = partial(accuracy_tables.hub, published=given.published, pooling=pooling)
+        show(f"Hubs, pooling {pooling}", score, hubs)
+
+
+def probabilities(given: argparse.Namespace) -> None:
     show("Brier score over the mean's", accuracy_tables.classes, read(given.classes))
+
+
+def long_streams(given: argparse.Namespace) -> dict[str, accuracy_streams.Rows]:
+    frames = read(given.streams, nrows=STREAM_ROWS)
+    return {name: accuracy_streams.rows_of(frame) for name, frame in frames.items()}
+
+
+def streams(given: argparse.Namespace) -> None:
     show("Error over the best member's", accuracy_streams.hostile, accuracy_streams.bundled())
-    show("The same on long streams", accuracy_streams.long, streams)
-    show("Correction", accuracy_streams.corrected, accuracy_streams.bundled() | streams)
-    numbers = {name: each for name, each in read(given.streams).items() if each.y.nunique() > 9}
+    show("The same on long streams", accuracy_streams.prompt_labels, long_streams(given))
+
+
+def late_labels(given: argparse.Namespace) -> None:
+    title = f"Error over the best member's, labels {accuracy_streams.DELAY} rows late"
+    show(title, accuracy_streams.late_labels, long_streams(given))
+
+
+def correction(given: argparse.Namespace) -> None:
+    title = "Squared error or Brier score over the uncorrected blend's"
+    show(title, accuracy_streams.corrected, accuracy_streams.bundled())
+    show("The same on long streams", accuracy_streams.corrected, long_streams(given))
+
+
+def live_intervals(given: argparse.Namespace) -> None:
+    numbers = {
+        name: rows
+        for name, rows in long_streams(given).items()
+        if not accuracy_streams.has_classes(rows)
+    }
+    show("Live 90% intervals", accuracy_streams.live_intervals, numbers)
+
+
+def batches(given: argparse.Namespace) -> None:
+    numbers = {
+        name: frame
+        for name, frame in read(given.streams, nrows=STREAM_ROWS).items()
+        if frame["y"].nunique() > accuracy_streams.MOST_CLASSES
+    }
     show("Weekly batches", accuracy_streams.weekly_batches, numbers)
+
+
+def sklearn(given: argparse.Namespace) -> None:
     show("Accuracy or R2", accuracy_sklearn.scores, accuracy_sklearn.DATASETS)
+
+
+PARTS = [
+    streams,
+    late_labels,
+    correction,
+    live_intervals,
+    batches,
+    sklearn,
+    backtests,
+    tables,
+    quantiles,
+    probabilities,
+]
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    for flag, what in {
+        "--panels": "backtests with unique_id, ds, cutoff, y and a column per model",
+        "--tables": "with the columns that combine takes by default",
+        "--streams": "with the target in y, and a number per feature",
+        "--hubs": "a hub's quantiles with cutoff and y added",
+        "--classes": "probabilities in the columns model, class and value",
+    }.items():
+        parser.add_argument(flag, nargs="+", type=Path, default=[], help=what)
+    parser.add_argument(
+        "--published",
+        nargs="+",
+        default=["FluSight-ensemble", "EuroCOVIDhub-ensemble"],
+        help="the name of each hub's own ensemble",
+    )
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="parts to run")
+    given = parser.parse_args()
+    for name in given.only:
+        parts[name](given)

@@ -1,4 +1,4 @@
-"""Backtests of a few windows: `combine` beside three short methods, and `level` beside conformal.
+"""Backtests of a few windows: `combine` beside other ways to combine, and `level` beside conformal.
 
 Each series' loss is scaled by the RMSE of its plain mean, so that all count alike.
 """
@@ -19,14 +19,17 @@ def models_of(panel: pd.DataFrame) -> list[str]:
 
 
 def replay(method: Method, panel: pd.DataFrame) -> pd.Series:
-    """Each cutoff's rows, from the rows whose outcome had come. The median fills in at first."""
+    """Each cutoff's rows, from the rows whose outcome had come. The median fills in at first,
+    and for a model that is missing."""
     models = models_of(panel)
+    median = panel[models].median(axis=1)
+    panel = panel.fillna(dict.fromkeys(models, median))
     parts = [
         method(past, window, models)
         for cutoff, window in panel.groupby("cutoff")
         if len(past := panel[panel.ds <= cutoff])
     ]
-    return pd.concat(parts).reindex(panel.index).fillna(panel[models].median(axis=1))
+    return pd.concat(parts).reindex(panel.index).fillna(median)
 
 
 def inverse_mse(past: pd.DataFrame, window: pd.DataFrame, models: list[str]) -> pd.Series:
@@ -43,14 +46,17 @@ def greedy(past: pd.DataFrame, window: pd.DataFrame, models: list[str]) -> pd.Se
     errors = past[models].sub(past.y, axis=0)
     scales = errors.median(axis=1).pow(2).groupby(past.unique_id).transform("sum").pow(0.5)
     scaled = errors.div(scales, axis=0)[scales > 0].to_numpy()
-    products, stages = scaled.T @ scaled, [np.zeros(len(models))]
+    products = scaled.T @ scaled
 
-    def loss(counts: np.ndarray) -> float:
-        return counts @ products @ counts / counts.sum() ** 2
+    def least(counts: np.ndarray) -> np.ndarray:
+        """Of several rows of counts, the one whose weighted mean has the least loss."""
+        losses = (counts @ products * counts).sum(axis=1) / counts.sum(axis=1) ** 2
+        return counts[losses.argmin()]
 
+    stages = [np.zeros(len(models))]
     for _ in range(100):
-        stages.append(min(stages[-1] + np.eye(len(models)), key=loss))
-    best = min(stages[1:], key=loss)
+        stages.append(least(stages[-1] + np.eye(len(models))))
+    best = least(np.array(stages[1:]))
     return window[models] @ best / best.sum()
 
 
@@ -67,14 +73,22 @@ def points(panel: pd.DataFrame) -> dict[str, float]:
     entrants = {
         pooling: combine(panel, pooling=pooling).combined
         for pooling in ("none", "partial", "complete")
-    } | {"inverse MSE": replay(inverse_mse, panel), "AutoGluon": replay(greedy, panel)}
+    }
+    entrants |= {
+        "partial, corrected": combine(panel, pooling="partial", correct=True).combined,
+        "plain mean": panel[models_of(panel)].mean(axis=1),
+        "inverse MSE": replay(inverse_mse, panel),
+        "AutoGluon": replay(greedy, panel),
+        "ML-Poly": combine(panel, rule="mlpoly", mode="gradient").combined,
+    }
     informed = panel.cutoff >= panel.groupby("unique_id").ds.transform("min")
 
     def error(forecast: pd.Series) -> float:
         squares = (forecast - panel.y)[informed] ** 2
         return scaled(panel, squares.groupby(panel.unique_id).mean() ** 0.5)
 
-    return {name: error(each) / error(median) for name, each in entrants.items()}
+    board = {name: error(each) / error(median) for name, each in entrants.items()}
+    return board | {"complete over partial": board["complete"] / board["partial"]}
 
 
 def slow_movers(steps: int) -> pd.DataFrame:
@@ -108,7 +122,8 @@ def totals(panel: pd.DataFrame) -> dict[str, float]:
 
 def conformal_radius(result: pd.DataFrame, share: float) -> pd.Series:
     """The quantile of the earlier errors' sizes in that series and step, once there are two."""
-    sizes, radii = (result.y - result.combined).abs(), []
+    sizes = (result.y - result.combined).abs()
+    radii = []
     step = result.groupby(["unique_id", "cutoff"]).ds.rank()
     series_and_step = result.groupby(["unique_id", step]).ngroup()
     for cutoff, window in series_and_step.groupby(result.cutoff):
@@ -119,11 +134,14 @@ def conformal_radius(result: pd.DataFrame, share: float) -> pd.Series:
 
 def levels(panel: pd.DataFrame, pooling: str) -> dict[str, float]:
     result = combine(panel[KEYS + models_of(panel)], level=[80, 95], pooling=pooling)
-    y, board = result.y, {}
+    y = result.y
+    board = {}
     for level in (80, 95):
-        radius, tail = conformal_radius(result, level / 100), (100 - level) / 200
+        radius = conformal_radius(result, level / 100)
+        tail = (100 - level) / 200
         ours = result[f"combined-lo-{level}"], result[f"combined-hi-{level}"]
-        theirs, rows = (result.combined - radius, result.combined + radius), radius.notna()
+        theirs = result.combined - radius, result.combined + radius
+        rows = radius.notna()
         scores = (
             (tail * (high - low) + (low - y).clip(0) + (y - high).clip(0))[rows]
             for low, high in (ours, theirs)

@@ -35,11 +35,12 @@ def scores(load: Callable[..., Any]) -> dict[str, float]:
     folds = model_selection.RepeatedKFold(n_splits=5, n_repeats=2, random_state=0)
 
     def score(model: Any) -> float:
-        return model_selection.cross_val_score(model, X, y, cv=folds, n_jobs=-1).mean()
+        return model_selection.cross_val_score(model, X, y, cv=folds).mean()
 
     if load is datasets.load_diabetes:
         members = REGRESSORS
-        vote, stack = ensemble.VotingRegressor(members), ensemble.StackingRegressor(members)
+        vote = ensemble.VotingRegressor(members)
+        stack = ensemble.StackingRegressor(members)
     else:
         members = CLASSIFIERS
         vote = ensemble.VotingClassifier(members, voting="soft")

@@ -1,10 +1,24 @@
 """The ensembles beside River's, with each row predicted before it is learned."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from river import datasets, dummy, ensemble, linear_model, naive_bayes, optim, stats, stream, tree
+from river import (
+    conf,
+    datasets,
+    dummy,
+    ensemble,
+    forest,
+    linear_model,
+    naive_bayes,
+    optim,
+    stats,
+    stream,
+    tree,
+)
 from river.preprocessing import StandardScaler
 from sklearn.datasets import load_diabetes
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -17,6 +31,10 @@ from sklearn.tree import DecisionTreeRegressor
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, Refit
 
 WEEK = 168
+DELAY = 24  # rows that are predicted before a late label comes
+MOST_CLASSES = 9
+LEVEL = 90
+WARM_UP = 100  # rows whose intervals are not scored
 Rows = list[tuple[dict[str, Any], Any]]
 
 # The last of each is hopeless: the regressor diverges, and the classifier ignores its features.
@@ -53,81 +71,186 @@ def rows_of(frame: pd.DataFrame) -> Rows:
 
 
 def has_classes(rows: Rows) -> bool:
-    return len({y for _, y in rows}) < 10
+    return len({y for _, y in rows}) <= MOST_CLASSES
 
 
-def over_best_member(rows: Rows, members: list[Any], entrants: dict[str, Any]) -> dict[str, float]:
-    """RMSE or error rate, over that of the member that was best in hindsight."""
-    classifies = has_classes(rows)
+def all_members(rows: Rows) -> list[Any]:
+    if has_classes(rows):
+        return [member.clone() for member in CLASSIFIERS]
+    return [member.clone() for member in REGRESSORS]
 
-    def error(model: Any) -> float:
-        misses = []
-        for x, y in rows:
-            guess = model.predict_one(x)
-            misses.append(guess != y if classifies else (guess - y) ** 2)
-            model.learn_one(x, y)
-        return np.mean(misses) ** (1 if classifies else 0.5)
 
-    peer = ensemble.VotingClassifier if classifies else ensemble.EWARegressor
-    entrants = {
-        "River": peer([member.clone() for member in members]),
-        "FlipFlop": FlipFlopEnsemble(members),
-        "FlipFlop, blend": FlipFlopEnsemble(members, mode="blend"),
-    } | entrants
-    best = min(error(member.clone()) for member in members)
-    return {name: error(model) / best for name, model in entrants.items()}
+def sound_members(rows: Rows) -> list[Any]:
+    return all_members(rows)[:-1]
+
+
+def ensemble_for(rows: Rows, delay: int = 0, **options: Any) -> FlipFlopEnsemble:
+    if delay:
+        options["max_pending"] = 2 * delay
+    return FlipFlopEnsemble(sound_members(rows), **options)
+
+
+def replay(model: Any, ask: Callable[..., Any], rows: Rows, delay: int = 0) -> list[Any]:
+    """What `ask` said of each row. The model learns a row after `delay` more were asked about."""
+    takes_keys = getattr(model, "max_pending", None)
+    keys = [{"key": number} if takes_keys else {} for number in range(len(rows))]
+    answers = []
+    for number, (x, _) in enumerate(rows):
+        answers.append(ask(x, **keys[number]))
+        if number >= delay:
+            model.learn_one(*rows[number - delay], **keys[number - delay])
+    return answers
+
+
+def error(model: Any, rows: Rows, delay: int = 0) -> float:
+    """The error rate, or the RMSE."""
+    pairs = zip(replay(model, model.predict_one, rows, delay), rows, strict=True)
+    if has_classes(rows):
+        return np.mean([guess != y for guess, (_, y) in pairs])
+    return np.sqrt(np.mean([(guess - y) ** 2 for guess, (_, y) in pairs]))
+
+
+def over_best_member(
+    rows: Rows, members: list[Any], entrants: dict[str, Any], delay: int = 0
+) -> dict[str, float]:
+    """Each entrant's error over that of the member that was best in hindsight."""
+    best = min(error(member, rows, delay) for member in members)
+    return {name: error(model, rows, delay) / best for name, model in entrants.items()}
+
+
+def rivers_average(rows: Rows, members: list[Any]) -> Any:
+    if has_classes(rows):
+        return ensemble.VotingClassifier(members)
+    return ensemble.EWARegressor(members)
 
 
 def hostile(rows: Rows) -> dict[str, float]:
-    members = CLASSIFIERS if has_classes(rows) else REGRESSORS
-    return over_best_member(rows, members, {"AdaHedge": AdaHedgeEnsemble(members)})
+    entrants = {
+        "vote or EWA": rivers_average(rows, all_members(rows)),
+        "FlipFlop": FlipFlopEnsemble(all_members(rows)),
+        "AdaHedge": AdaHedgeEnsemble(all_members(rows)),
+        "blend": FlipFlopEnsemble(all_members(rows), mode="blend"),
+    }
+    return over_best_member(rows, all_members(rows), entrants)
 
 
-def long(rows: Rows) -> dict[str, float]:
+def long_entrants(rows: Rows, delay: int) -> dict[str, Any]:
+    """Ours and the peers. ARF grows trees of its own, and the last outcome needs no model."""
+    entrants = {
+        "default": ensemble_for(rows, delay),
+        "blend": ensemble_for(rows, delay, mode="blend"),
+        "blend, corrected": ensemble_for(rows, delay, mode="blend", correct=True),
+        "vote or EWA": rivers_average(rows, sound_members(rows)),
+    }
     if has_classes(rows):
-        return over_best_member(rows, CLASSIFIERS[:-1], {})
-    booster = Refit(HistGradientBoostingRegressor(max_iter=50), every=250, window=5000)
-    with_booster = FlipFlopEnsemble([*REGRESSORS[:-1], booster], mode="blend")
-    return over_best_member(rows, REGRESSORS[:-1], {"blend, with Refit": with_booster})
+        meta = StandardScaler() | linear_model.SoftmaxRegression()
+        return entrants | {
+            "ARF": forest.ARFClassifier(seed=0),
+            "last outcome": dummy.NoChangeClassifier(),
+            "Stacking": ensemble.StackingClassifier(sound_members(rows), meta),
+        }
+    # The linear models in the regressor's leaves diverge on features that are not scaled.
+    return entrants | {
+        "ARF": StandardScaler() | forest.ARFRegressor(seed=0),
+        "last outcome": dummy.StatisticRegressor(stats.EWMean(1.0)),
+    }
+
+
+def prompt_labels(rows: Rows) -> dict[str, float]:
+    entrants = long_entrants(rows, delay=0)
+    if not has_classes(rows):
+        booster = HistGradientBoostingRegressor(max_iter=50, random_state=0)
+        members = [*sound_members(rows), Refit(booster, every=250, window=5000)]
+        entrants["blend with a booster"] = FlipFlopEnsemble(members, mode="blend")
+    return over_best_member(rows, sound_members(rows), entrants)
+
+
+def late_labels(rows: Rows) -> dict[str, float]:
+    return over_best_member(rows, sound_members(rows), long_entrants(rows, DELAY), DELAY)
+
+
+def brier_score(model: Any, rows: Rows, delay: int) -> float:
+    total = 0.0
+    answers = replay(model, model.predict_proba_one, rows, delay)
+    for answer, (_, y) in zip(answers, rows, strict=True):
+        chances = {y: 0.0} | answer
+        total += sum((chance - (label == y)) ** 2 for label, chance in chances.items())
+    return total / len(rows)
 
 
 def corrected(rows: Rows) -> dict[str, float]:
     """A blend's Brier score, or its squared error, with `correct=True` over that without."""
-    classifies = has_classes(rows)
 
-    def loss(correct: bool) -> float:
-        members, total = (CLASSIFIERS if classifies else REGRESSORS)[:-1], 0.0
-        model = FlipFlopEnsemble(members, mode="blend", correct=correct)
-        for x, y in rows:
-            if classifies:
-                said = {y: 0.0} | model.predict_proba_one(x)
-                total += sum((chance - (label == y)) ** 2 for label, chance in said.items())
-            else:
-                total += (model.predict_one(x) - y) ** 2
-            model.learn_one(x, y)
-        return total
+    def loss(delay: int, correct: bool) -> float:
+        model = ensemble_for(rows, delay, mode="blend", correct=correct)
+        if has_classes(rows):
+            return brier_score(model, rows, delay)
+        return error(model, rows, delay) ** 2
 
-    return {"correct=True": loss(True) / loss(False)}
+    return {
+        "prompt labels": loss(0, correct=True) / loss(0, correct=False),
+        "late labels": loss(DELAY, correct=True) / loss(DELAY, correct=False),
+    }
+
+
+def bounds_of(model: Any, rows: Rows, delay: int = 0, **options: Any) -> pd.DataFrame:
+    ask = partial(model.predict_one, with_interval=True, **options)
+    bands = replay(model, ask, rows, delay)
+    return pd.DataFrame([{"low": band.lower, "high": band.upper} for band in bands])[WARM_UP:]
+
+
+def live_intervals(rows: Rows) -> dict[str, float]:
+    """A blend's own band, beside that of River's wrapper around the same blend."""
+    blend = ensemble_for(rows, mode="blend")
+    points = pd.Series(replay(blend, blend.predict_one, rows))[WARM_UP:]
+    peaks = points > points.quantile(0.75)
+    y = pd.Series([y for _, y in rows])[WARM_UP:]
+
+    def loss(band: pd.DataFrame) -> float:
+        """The pinball losses of both bounds together."""
+        misses = (band.low - y).clip(0) + (y - band.high).clip(0)
+        return np.mean((100 - LEVEL) / 200 * (band.high - band.low) + misses)
+
+    def jackknife(window: int | None) -> pd.DataFrame:
+        wrapper = conf.RegressionJackknife(ensemble_for(rows, mode="blend"), LEVEL / 100, window)
+        return bounds_of(wrapper, rows)
+
+    ours = bounds_of(ensemble_for(rows, mode="blend"), rows, level=LEVEL)
+    late = bounds_of(ensemble_for(rows, DELAY, mode="blend"), rows, DELAY, level=LEVEL)
+    theirs = jackknife(window=None)
+    return {
+        "loss over River's": loss(ours) / loss(theirs),
+        "with a window": loss(ours) / loss(jackknife(window=200)),
+        "coverage": y.between(ours.low, ours.high).mean(),
+        "River's": y.between(theirs.low, theirs.high).mean(),
+        "at peaks": y.between(ours.low, ours.high)[peaks].mean(),
+        "River's at peaks": y.between(theirs.low, theirs.high)[peaks].mean(),
+        "coverage, late labels": y.between(late.low, late.high).mean(),
+    }
 
 
 def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
-    """Each week of hours is predicted at once, and then learned. RMSE over "expert" mode's."""
-    X, y = frame.drop(columns="y").to_numpy(float), frame["y"].to_numpy(float)
-    line, near = (make_pipeline(Scaler(), each) for each in (Ridge(), KNeighborsRegressor()))
-    models = line, near, DecisionTreeRegressor(max_depth=8, random_state=0)
+    """Each 168 rows are predicted at once, and then learned. RMSE over "expert" mode's."""
+    X = frame.drop(columns="y").to_numpy(float)
+    y = frame["y"].to_numpy(float)
+    models = [
+        make_pipeline(Scaler(), Ridge()),
+        make_pipeline(Scaler(), KNeighborsRegressor()),
+        DecisionTreeRegressor(max_depth=8, random_state=0),
+    ]
 
-    def error(**options: Any) -> float:
+    def rmse(**options: Any) -> float:
         model = FlipFlopEnsemble([Refit(each, every=WEEK) for each in models], **options)
-        first, second, *weeks = np.split(np.arange(len(y)), range(WEEK, len(y), WEEK))
-        model.partial_fit(X[: len(first) + len(second)], y[: len(first) + len(second)])
+        model.partial_fit(X[: 2 * WEEK], y[: 2 * WEEK])
         misses = []
-        for week in weeks:
+        for start in range(2 * WEEK, len(y), WEEK):
+            week = slice(start, start + WEEK)
             misses.extend(model.predict(X[week]) - y[week])
             model.partial_fit(X[week], y[week])
         return np.sqrt(np.mean(np.square(misses)))
 
-    expert = error()
+    expert = rmse()
     return {
-        "blend": error(mode="blend") / expert,
-        "blend, correct=True": error(mode="blend", correct=True) / expert,
+        "blend": rmse(mode="blend") / expert,
+        "blend, corrected": rmse(mode="blend", correct=True) / expert,
     }

@@ -20,53 +20,62 @@ def polls() -> pd.DataFrame:
 
 
 def points(table: pd.DataFrame) -> dict[str, float]:
-    def ratios(**options: object) -> pd.Series:
-        return compare(combine(table, **options))["ratio_by_series"]
+    opera = combine(table, rule="mlpoly", mode="gradient")["combined"]
 
-    ours, opera = ratios(), ratios(rule="mlpoly", mode="gradient")["combined"]
+    def ratios(**options: object) -> pd.Series:
+        result = combine(table, **options).assign(opera=opera)
+        return compare(result, baseline="opera")["ratio_by_series"]
+
+    ours = ratios()
     squared = {
         "defaults": ours["combined"],
         "correct=True": ratios(correct=True)["combined"],
         "plain mean": ours["plain mean"],
         "plain median": ours["plain median"],
     }
-    return {name: np.sqrt(loss / opera) for name, loss in squared.items()}
+    return {name: np.sqrt(ratio) for name, ratio in squared.items()}
 
 
 def intervals(table: pd.DataFrame) -> dict[str, float]:
-    calibrated = compare(combine(table, pooling="partial", correct=True))
-    return against(compare(combine(table)), "plain median") | {
-        "loss, pooled and corrected": calibrated.quantile_ratio["combined"]
-        / calibrated.quantile_ratio["plain median"],
-        "coverage, pooled and corrected": calibrated.coverage_80["combined"],
+    plain = compare(combine(table), baseline="plain median")
+    result = combine(table, pooling="partial", correct=True)
+    corrected = compare(result, baseline="plain median").loc["combined"]
+    return against(plain, "plain median") | {
+        "loss, pooled and corrected": corrected["quantile_ratio"],
+        "coverage, pooled and corrected": corrected["coverage_80"],
     }
 
 
-def hub(table: pd.DataFrame, published: str, **options: object) -> dict[str, float]:
+def hub(table: pd.DataFrame, published: list[str], **options: object) -> dict[str, float]:
     """The hub's own ensemble is no input, and is scored on the rows that the teams forecast."""
-    theirs = table["model_id"] == published
+    theirs = table["model_id"].isin(published)
+    (name,) = table.loc[theirs, "model_id"].unique()
     result = combine(table[~theirs], **HUB_COLUMNS, **options)
     ours = result[result["model_id"] == "combined"]
     keys = ["location", "cutoff", "target_end_date"]
     both = pd.concat([ours, table[theirs]]).groupby(keys).filter(lambda g: g.model_id.nunique() > 1)
-    ratios = compare(result, **HUB_COLUMNS)["quantile_ratio"]
-    over_median = {"over the teams' median": ratios["combined"] / ratios["plain median"]}
-    return against(compare(both, **HUB_COLUMNS), published) | over_median
+    report = compare(result, baseline="plain median", **HUB_COLUMNS)
+    over_median = {"over the teams' median": report.loc["combined", "quantile_ratio"]}
+    return against(compare(both, baseline=name, **HUB_COLUMNS), name) | over_median
 
 
 def classes(table: pd.DataFrame) -> dict[str, float]:
     """The Brier score over the plain mean's."""
-    columns, board = {"model_col": "model", "class_col": "class"}, {}
+    columns = {"model_col": "model", "class_col": "class"}
+    board = {}
     for pooling in ("none", "partial", "complete"):
         ratios = compare(combine(table, pooling=pooling, **columns), **columns)["ratio_to_mean"]
         board[pooling] = ratios["combined"]
+    corrected = combine(table, pooling="partial", correct=True, **columns)
+    board["partial, corrected"] = compare(corrected, **columns)["ratio_to_mean"]["combined"]
     return board | {"plain median": ratios["plain median"]}
 
 
 def against(report: pd.DataFrame, peer: str) -> dict[str, float]:
-    ours, theirs = report.loc["combined"], report.loc[peer]
+    ours = report.loc["combined"]
+    theirs = report.loc[peer]
     return {
-        f"pinball loss over {peer}'s": ours["quantile_ratio"] / theirs["quantile_ratio"],
+        "pinball loss over the peer's": ours["quantile_ratio"],
         "coverage of 80%": ours["coverage_80"],
         "its coverage": theirs["coverage_80"],
     }
