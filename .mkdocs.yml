@@ -5,7 +5,7 @@ theme:
   font: false
 nav:
   - index.md
-  - Guides: [scikit-learn.md, river.md, production.md, tables.md, quantiles.md, probabilities.md, recipes.md]
+  - Guides: [scikit-learn.md, river.md, production.md, intervals.md, tables.md, quantiles.md, probabilities.md, recipes.md]
   - Input: [members.md, frames.md]
   - choosing.md
   - method.md

@@ -170,20 +170,22 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
         forecasts: list[Any] = [x.get(name) for name in self._learned.names]
         return forecasts if all(type(forecast) is float for forecast in forecasts) else None
 
-    def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
+    def _combine_one(self, x: Any, params: Keywords, issues: bool) -> tuple[Any, Any]:
         learned = self._learned
         if not (forecasts := self._as_usual(x)):
             learned, lined_up = self._line_up(learned, RecordRows([x]))
             forecasts = lined_up.ravel().tolist()
         if learned is None:
             return math.nan, None
-        if not remembers:
+        if not issues:
             return learned.aggregator.predict_number(forecasts), None
         issue = learned.aggregator.issue_one(forecasts)
         made = Prediction(fingerprint(x), None, learned.names, forecasts, [], issue)
         return issue.combined[-1], made
 
-    def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
+    def _combine(
+        self, rows: Rows, room: int, level: float | None
+    ) -> tuple[np.ndarray, list[Prediction]]:
         learned, forecasts = self._line_up(self._learned, rows)
         if learned is None:
             return np.full((len(rows), 1), np.nan), []
@@ -192,7 +194,12 @@ class ForecastCombiner(RegressorMixin, OnlineModel):
             kept = forecasts[-room:]
             issues = learned.aggregator.issue(kept)
             made = predictions_of(rows, issues, kept[:, 0].tolist(), learned.names, [])
+        if level:
+            return learned.aggregator.interval(forecasts, level), made
         return learned.aggregator.predict(forecasts)[:, -1:], made
+
+    def _has_intervals(self) -> bool:
+        return not is_for_probabilities(self.loss)
 
     def _predict(self, rows: Rows) -> np.ndarray:
         return self._answer(rows, "predict")[:, 0]

@@ -100,6 +100,9 @@ key : hashable, optional
     With `max_pending`, an id that ties a prediction to its outcome.
 **params
     Keywords for the members that take them, such as River's `t`.
+$coverage
+level : float, default=95
+    The percentage of outcomes that the interval should hold.
 $row_keys
 key : array-like of shape (n_samples,), optional
     With `max_pending`, an id for each row, which ties its prediction to its outcome.

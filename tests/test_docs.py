@@ -103,6 +103,7 @@ def figure_of(name, printed):
         ("quickstart", "FlipFlopEnsemble", ["line", "tree", "neighbours", "EWARegressor"]),
         ("sklearn_pipeline", "VotingRegressor", ["skhedge"]),
         ("river_stream", "River vote", ["skhedge"]),
+        ("live_intervals", "skhedge", ["RegressionJackknife"]),
         ("pollsters", "combined", ["best fixed blend"]),
         ("daily_job", "combined", ["plain mean", "plain median"]),
         ("probabilities", "\ncombined", ["plain mean", "plain median"]),

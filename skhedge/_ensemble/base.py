@@ -259,11 +259,11 @@ class BaseEnsemble(OnlineModel, Wrapper):
             self.estimators = list((members | changed).items())
         return super().set_params(**params)
 
-    def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
+    def _combine_one(self, x: Any, params: Keywords, issues: bool) -> tuple[Any, Any]:
         learned = self._learned or self._current()
         skip = self.errors != "raise" and self._skips()  # saves a call
         prediction = None
-        if remembers:
+        if issues:
             answer, prediction = learned.issue_one(x, skip, params)
         else:
             answer = learned.predict_one(x, skip, params)
@@ -271,10 +271,13 @@ class BaseEnsemble(OnlineModel, Wrapper):
             self._warn_of_outage()
         return answer, prediction
 
-    def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
+    def _combine(
+        self, rows: Rows, room: int, level: float | None
+    ) -> tuple[np.ndarray, list[Prediction]]:
         skip = self._skips()
-        combined, predictions = self._current().predict(rows, skip, room, self._learned is None)
-        if skip and np.isnan(combined).any():
+        learned = self._current()
+        combined, predictions = learned.predict(rows, skip, room, self._learned is None, level)
+        if skip and level is None and np.isnan(combined).any():
             self._warn_of_outage()
         return combined, predictions
 

@@ -98,14 +98,14 @@ class LearnedEnsemble:
         return answer, Prediction(row, None, self.names, forecasts, classes.labels, issue)
 
     def predict(
-        self, rows: Rows, skip: bool, room: int, is_draft: bool
+        self, rows: Rows, skip: bool, room: int, is_draft: bool, level: float | None
     ) -> tuple[np.ndarray, list[Prediction]]:
-        """Rows x classes, NaN where all sit out; and the last `room` as predictions to remember."""
+        """Rows x classes or intervals, and the last `room` rows' predictions to remember."""
         snapshot = _snapshot(rows)
         ask = partial(calls.predict, rows=rows, skip=skip)
         unasked: Sequence[int] = ()
-        # A member that refuses NaN must get to say so.
-        if room or (rows.has_floats and not rows.is_finite):
+        # An interval needs all forecasts, and a member that refuses NaN must get to say so.
+        if room or level or (rows.has_floats and not rows.is_finite):
             forecasts = ask(self.members)
         else:
             forecasts, unasked = self._ask_those_with_weight(ask)
@@ -119,6 +119,8 @@ class LearnedEnsemble:
             issues = self.aggregator.issue(stacked[kept])
             own = by_row(forecasts, kept)
             predictions = predictions_of(rows, issues, own, self.names, self.classes.labels)
+        if level:
+            return self.aggregator.interval(stacked, level), predictions
         return self.aggregator.predict(stacked), predictions
 
     def learn_one(

@@ -34,7 +34,7 @@ class Ledger:
         self._fitted = fitted  # the checksum of the rows of `fit`, to predict which is no forecast
         self._answered = answered  # rows, since the weights last moved
         self._latest: Any = None  # the row last answered or its batch's digest, until a label comes
-        self._method: str | None = None  # by which that was asked
+        self._methods: tuple[str, ...] = ()  # by which that was asked
         self._watch = DelayWatch()
 
     def count(self, x: Any, method: str, rows: int = 1) -> None:
@@ -42,11 +42,11 @@ class Ledger:
         earlier = self._latest
         self._latest = x
         if earlier is not None:
-            if self._method not in (method, None) and are_equal(earlier, x):
-                self._method = None  # a class and its probabilities are one answer
+            if method not in self._methods and are_equal(earlier, x):
+                self._methods += (method,)  # a prediction and its intervals are one answer
                 return
             self._watch.predicted(earlier, x, self._answered)
-        self._method = method
+        self._methods = (method,)
         self._answered += rows
 
     def note_batch(

@@ -8,7 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from river import conf
+from sklearn.utils.metaestimators import available_if
 
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._docstrings import documented
@@ -20,6 +22,8 @@ from skhedge._inputs.callers import asked_for, asking, called_by_river
 from skhedge._inputs.checks import (
     check_key,
     checked_outcome,
+    flag,
+    interval_level,
 )
 from skhedge._inputs.rows import Rows
 from skhedge._typing import Keywords, Stored
@@ -102,22 +106,61 @@ class OnlineModel(DualModel):
         self._ledger.settle(x, match, w > 0)
 
     @documented
-    def predict_one(self, x: dict[Any, Any], key: Any = None, **params: Any) -> Any:
+    def predict_one(
+        self,
+        x: dict[Any, Any],
+        key: Any = None,
+        *,
+        with_interval: bool = False,
+        level: float = 95,
+        **params: Any,
+    ) -> Any:
         """Predict one row. It works before anything has been learned.
 
         Parameters
         ----------
-        $x $key
+        $x
+        with_interval : bool, default=False
+            Give an interval in place of the prediction, as `predict_interval` does.
+        $coverage $key
 
         Returns
         -------
-        float or label
+        float, label or river.conf.Interval
             The prediction. If no member can answer, it is 0.0, or None for a classifier.
         """
+        if with_interval is not False and flag("with_interval", with_interval):
+            if not self._has_intervals():
+                raise ValueError("with_interval is for numbers, and not for probabilities.")
+            level = interval_level(level)
+            return self._answer_one(x, key, params, f"interval {level}", level)
         answer = self._answer_one(x, key, params, "predict")
         if self._classifies:
             return max(answer, key=answer.__getitem__, default=None)
         return answer if answer == answer else 0.0
+
+    @available_if(lambda model: model._has_intervals())
+    @documented
+    def predict_interval(
+        self, X: Any, *, level: float = 95, key: ArrayLike | None = None
+    ) -> NDArray[np.float64]:
+        """Give an interval around each prediction for a batch, from the model's own past errors.
+
+        Only regressors have it. A prediction and its intervals, asked one after the other, count
+        as one prediction.
+
+        Parameters
+        ----------
+        $X $coverage $row_keys
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and the upper bounds. They are NaN until an error is known.
+        """
+        level = interval_level(level)
+        self._check_can_predict()
+        return self._answer(self._rows(X, key), f"interval {level}", level)
 
     @documented
     def set_params(self, **params: Any) -> Self:
@@ -145,36 +188,47 @@ class OnlineModel(DualModel):
     def _learn_matched(self, batch: Batch, match: Match) -> None: ...
 
     @abstractmethod
-    def _combine_one(self, x: Any, params: Keywords, remembers: bool) -> tuple[Any, Any]:
-        """The answer, and if it `remembers` the `Prediction`."""
+    def _combine_one(self, x: Any, params: Keywords, issues: bool) -> tuple[Any, Any]:
+        """The answer, and if it `issues` one the `Prediction`."""
 
     @abstractmethod
-    def _combine(self, rows: Rows, room: int) -> tuple[np.ndarray, list[Prediction]]:
-        """The answers, and the last `room` of them as predictions to remember."""
+    def _combine(
+        self, rows: Rows, room: int, level: float | None
+    ) -> tuple[np.ndarray, list[Prediction]]:
+        """The answers or their intervals, and the last `room` rows' predictions to remember."""
 
-    def _answer_one(self, x: Any, key: Any, params: Keywords, method: str) -> Any:
-        """A number or probabilities. NaN or `{}` if all sit out."""
+    def _has_intervals(self) -> bool:
+        return not self._classifies
+
+    def _answer_one(
+        self, x: Any, key: Any, params: Keywords, method: str, level: float | None = None
+    ) -> Any:
+        """A number or probabilities, NaN or `{}` if all sit out. With a `level`, the interval."""
         self._check_row(x)
         asked = asked_for("")
         if asked == "":  # it is the outermost
             asked = method
             if self._learned is None or self._learned.nests:
-                return asking(method, self._answer_one, x, key, params, method)
-        if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
-            answer, prediction = self._combine_one(x, params, True)
-            if prediction and asked:
-                self._ledger.remember(prediction._replace(key=key), asked, self.max_pending)
-            return answer
-        answer, _ = self._combine_one(x, params, False)
-        if asked:
+                return asking(method, self._answer_one, x, key, params, method, level)
+        has_keywords = self.max_pending != 0 or key is not None or params
+        remembers = bool(has_keywords and self._remembers(key, params))
+        answer, prediction = self._combine_one(x, params, remembers or level is not None)
+        if asked and not remembers:
             self._ledger.count(x, asked)
-        return answer
+        elif asked and prediction:
+            self._ledger.remember(prediction._replace(key=key), asked, self.max_pending)
+        if level is None:
+            return answer
+        if self._learned is None or math.isnan(answer):
+            return conf.Interval(math.nan, math.nan)
+        bounds = self._aggregator().bounds(prediction.issue.block[None], level)
+        return conf.Interval(*bounds[0].tolist())
 
-    def _answer(self, rows: Rows, method: str = "proba") -> np.ndarray:
-        """Rows x classes; one column in regression. NaN where all sit out."""
+    def _answer(self, rows: Rows, method: str = "proba", level: float | None = None) -> np.ndarray:
+        """Rows x classes, or one column, or with a `level` two. NaN where all sit out."""
         asked = asked_for(method)
         room = pending_limit(self.max_pending) if asked else 0
-        combined, predictions = asking(asked, self._combine, rows, room)
+        combined, predictions = asking(asked, self._combine, rows, room, level)
         if asked:
             self._ledger.note_batch(rows, asked, predictions, room)
         return combined

@@ -97,7 +97,7 @@ class Pending:
     unmatched: int = 0
     has_issued: bool = False
     warned: bool = False
-    latest: Any = None  # the method that was last asked, and each of its rows and keys
+    latest: Any = None  # the methods of the last prediction, and each of its rows and keys
 
     def __post_init__(self) -> None:
         self._serial = 0
@@ -109,13 +109,13 @@ class Pending:
     def add(self, predictions: list[Prediction], method: str, limit: int, skipped: int = 0) -> bool:
         """Say whether they are new. `skipped` older ones of the same batch had no room."""
         with self._lock:
-            # A class and its probabilities, asked one after the other, are one prediction.
-            latest = self.latest
+            # A class and its probabilities, or a number and its intervals, are one prediction.
+            methods, earlier = self.latest or ((), None)
             asked = [each[:2] for each in predictions]
-            self.latest = method, asked
-            if latest is not None and latest[0] != method and latest[1] == asked:
-                self.latest = None
+            if method not in methods and earlier == asked:
+                self.latest = (*methods, method), asked
                 return False
+            self.latest = (method,), asked
             self.has_issued = True
             for prediction in predictions:
                 self._put(prediction)

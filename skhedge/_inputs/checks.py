@@ -26,6 +26,17 @@ def number_above(name: str, value: Any, bound: float, *, allow_inf: bool = False
     return float(value)
 
 
+def interval_level(level: Any) -> float:
+    if not _is_number(level) or not 0 < level < 100:
+        raise ValueError(f"level must be a percentage strictly between 0 and 100; got {level!r}.")
+    if level < 1:
+        raise ValueError(
+            f"level is a percentage, so {level:g} would be a band that covers next to nothing. "
+            f"Did you mean {100 * level:g}?"
+        )
+    return float(f"{float(level):.7g}")  # as it was written, even in float32
+
+
 def fraction(name: str, value: Any, *, allow_ends: bool) -> float:
     if not _is_number(value) or not (0 <= value <= 1 if allow_ends else 0 < value < 1):
         span = "from 0 to 1" if allow_ends else "strictly between 0 and 1"

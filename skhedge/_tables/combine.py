@@ -1,7 +1,6 @@
 """`combine`: a frame of forecasts in, the same frame with their combination out."""
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, TypeVar
 
 import narwhals as nw
@@ -9,7 +8,7 @@ import numpy as np
 
 from skhedge._aggregation.settings import Settings
 from skhedge._docstrings import documented
-from skhedge._inputs.checks import choice, count
+from skhedge._inputs.checks import choice, count, interval_level
 from skhedge._tables.dask import combine_lazily
 from skhedge._tables.job import Job
 from skhedge._tables.reading.reading import Reading
@@ -129,19 +128,6 @@ def _checked_levels(level: Any) -> dict[str, float]:
     if level is None:
         return {}
     given = list(level) if np.iterable(level) and not isinstance(level, str) else [level]
-    if not given or not all(
-        isinstance(each, Real) and not isinstance(each, bool) and 0 < float(each) < 100
-        for each in given
-    ):
-        raise ValueError(
-            f"level must list percentages strictly between 0 and 100, such as [80, 95]; "
-            f"got {level!r}."
-        )
-    percents = sorted({float(f"{float(each):.7g}") for each in given})
-    if percents[0] < 1:
-        raise ValueError(
-            f"level is in percent, so {percents[0]:g} would be a band that covers next to nothing. "
-            f"Did you mean {100 * percents[0]:g}?"
-        )
+    percents = sorted(set(map(interval_level, given or [level])))
     lower = {f"-lo-{each:.10g}": (100 - each) / 200 for each in reversed(percents)}
     return lower | {f"-hi-{each:.10g}": (100 + each) / 200 for each in percents}

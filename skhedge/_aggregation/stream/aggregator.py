@@ -64,14 +64,19 @@ class Aggregator:
             return np.einsum("tck,k->tc", forecasts, self.weights())
         return self._learning.look(self._normalised(forecasts)).combined
 
-    def bounds(self, forecasts: Floats, levels: Floats) -> Floats:
-        """Rows x levels. NaN before any error is known, and where all sit out."""
+    def interval(self, forecasts: Floats, level: float) -> Floats:
+        """Rows x 2. NaN before any error is known, and where all sit out."""
         played = self._learning.look(forecasts, len(forecasts))
+        return np.where(np.isnan(played.combined), np.nan, self.bounds(played.issued, level))
+
+    def bounds(self, blocks: Floats, level: float) -> Floats:
+        """The same, from the issued fields of each row."""
         start = self._places["interval.issued"][0]
-        issued = played.issued[:, start : start + ISSUED].copy()
-        bounds = np.empty((len(issued), len(levels)))
-        fill_bounds.version()(self._learning.state.interval, issued, levels, bounds)
-        return np.where(np.isnan(played.combined), np.nan, bounds)
+        issued = blocks[:, start : start + ISSUED].copy()
+        bounds = np.empty((len(issued), 2))
+        tails = np.array([100 - level, 100 + level]) / 200
+        fill_bounds.version()(self._learning.state.interval, issued, tails, bounds)
+        return bounds
 
     def issue(self, forecasts: Floats) -> list[IssuedForecast]:
         """`predict`, with all that it takes to learn from each row later."""
@@ -111,9 +116,12 @@ class Aggregator:
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
         self.settings.loss.check_outcomes(rounds.outcomes)
-        # A rule alone never sees its own forecasts, and a probation is judged as the rule plays.
+        # Beside a rule alone, only the interval needs to know what was served. It does without
+        # where that would change the regret or a probation.
         is_plain = self.settings.mode != "blend" and not self.settings.correct
-        ignores = is_plain and (self.settings.classifies or bool(self._learning.probations))
+        ignores = is_plain and (
+            self.settings.classifies or rounds.late or self._learning.probations
+        )
         served = rounds.served and not ignores
         rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts), served=served)
         learning, stretches = play_rounds(
