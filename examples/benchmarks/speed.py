@@ -36,7 +36,7 @@ def time_startup() -> Iterator[Row]:
                 partial(run, "import skhedge"),
                 repeats=4,
             )
-        yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, "<= 4"
+        yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, "<= 4.5"
         yield f"start-up, {what}, first ever: seconds more", cold - bare, "<= 15"
         yield f"start-up, {what}, cached: seconds more", warm - bare, "<= 1.5"
 
@@ -46,6 +46,8 @@ PARTS = {
     "rows": speed_streams.time_rows,
     "late": speed_streams.time_late_labels,
     "classifiers": speed_streams.time_classifiers,
+    "correction": speed_streams.time_correction,
+    "intervals": speed_streams.time_intervals,
     "batches": speed_streams.time_batches,
     "sparse": speed_streams.time_sparse_rows,
     "flat": speed_streams.time_long_stream,

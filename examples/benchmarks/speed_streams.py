@@ -2,12 +2,14 @@
 
 import pickle
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from river import ensemble, linear_model, optim
+from river import conf, ensemble, linear_model, optim
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.linear_model import SGDClassifier, SGDRegressor
@@ -15,12 +17,19 @@ from sklearn.model_selection import TimeSeriesSplit
 from timing import Row, race, rng
 
 from skhedge import FlipFlopEnsemble
+from skhedge._aggregation.settings import Settings
+from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._aggregation.stream.staging import Rounds
 
 warnings.filterwarnings("ignore", "Rows are coming again")  # the other races reuse their rows
 
 
 def river_lines(count: int) -> list[linear_model.LinearRegression]:
     return [linear_model.LinearRegression(optim.SGD(0.001 * (i + 1))) for i in range(count)]
+
+
+def logistic(count: int) -> list[linear_model.LogisticRegression]:
+    return [linear_model.LogisticRegression(optim.SGD(0.01 * (i + 1))) for i in range(count)]
 
 
 def river_rows(count: int) -> list[tuple[dict[str, float], float]]:
@@ -69,10 +78,43 @@ def time_late_labels() -> Iterator[Row]:
         yield f"a remembered row, 10 members, {mode}: time over a plain one", kept / plain, "<= 2"
 
 
-def time_classifiers() -> Iterator[Row]:
-    def logistic(count: int) -> list[linear_model.LogisticRegression]:
-        return [linear_model.LogisticRegression(optim.SGD(0.01 * (i + 1))) for i in range(count)]
+def time_correction() -> Iterator[Row]:
+    rows = river_rows(20_000)
+    tasks = {
+        "regressors": (river_lines, rows),
+        "classifiers": (logistic, [(x, y > 0) for x, y in rows]),
+    }
+    for (task, (members, own)), mode in product(tasks.items(), ("expert", "blend")):
+        models = ([FlipFlopEnsemble(members(3), mode=mode, correct=c)] for c in (True, False))
+        corrected, plain = race_on_rows(own, *models)
+        yield f"a corrected row, 3 {task}, {mode}: over a plain one", corrected / plain, "<= 1.25"
 
+    def play(members: int, correct: bool) -> Callable[[], Any]:
+        """The aggregator alone, since the members' own time would hide it."""
+        settings = Settings("flipflop", "squared_error", "expert", None, False, correct)
+        aggregator = Aggregator(settings, np.ones(members), 0, is_ensemble=True)
+        rounds = Rounds(rng.normal(size=(2000, 1, members)), rng.normal(size=2000), np.ones(2000))
+        return partial(aggregator.stage, rounds)
+
+    hundred, thousand, plain = race(play(100, True), play(1000, True), play(1000, False))
+    yield "a corrected round, 1000 members: time over 100", thousand / hundred, "<= 10"
+    yield "a corrected round, 1000 members: time over a plain one", thousand / plain, ""
+
+
+def time_intervals() -> Iterator[Row]:
+    def with_interval(model: Any) -> Any:
+        ask = partial(model.predict_one, with_interval=True)
+        return SimpleNamespace(predict_one=ask, learn_one=model.learn_one)
+
+    ours, peer = race_on_rows(
+        river_rows(20_000),
+        [with_interval(FlipFlopEnsemble(river_lines(3)))],
+        [with_interval(conf.RegressionJackknife(ensemble.EWARegressor(river_lines(3))))],
+    )
+    yield "an interval + learn_one, 3 members: over a Jackknife of EWARegressor", ours / peer, ""
+
+
+def time_classifiers() -> Iterator[Row]:
     rows = [(x, y > 0) for x, y in river_rows(40_000)]
     for members, target in ((10, 1.15), (3, 1.4)):
         ours, peer = race_on_rows(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skhedge._foreign import blank_of
 from skhedge._tables.job import Job
-from skhedge._tables.panel import Census, Pooled, choose_sample
+from skhedge._tables.panel import Pooled, SeriesIndex, choose_sample
 from skhedge._tables.reading.keys import Series
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
@@ -67,9 +67,9 @@ class _Partition:
         result = self.job.run(reading, pooled) if len(reading.targets) else part
         return result.reindex(columns=self.meta.columns)
 
-    def census(self, part: pd.DataFrame) -> Census | None:
+    def series_index(self, part: pd.DataFrame) -> SeriesIndex | None:
         reading = None if part.empty else self._read(part, None)
-        return self.job.census(reading) if reading and len(reading.targets) else None
+        return self.job.series_index(reading) if reading and len(reading.targets) else None
 
     def sampled(self, part: pd.DataFrame, chosen: np.ndarray | None) -> pd.DataFrame | None:
         if chosen is None:
@@ -95,13 +95,13 @@ def _learned_lazily(gathered: Any, work: _Partition) -> Any:
     from dask import delayed
 
     parts = gathered.to_delayed()
-    choice = delayed(_choose)([delayed(work.census)(part) for part in parts])
+    choice = delayed(_choose)([delayed(work.series_index)(part) for part in parts])
     samples = [delayed(work.sampled)(part, choice[1][k]) for k, part in enumerate(parts)]
     return delayed(work.learn)(samples, choice[0])
 
 
-def _choose(censuses: list[Census | None]) -> tuple[Pooled, list[np.ndarray | None]]:
-    if not any(censuses):
+def _choose(indexes: list[SeriesIndex | None]) -> tuple[Pooled, list[np.ndarray | None]]:
+    if not any(indexes):
         raise ValueError("df is empty: it has no rows.")
-    pooled, chosen = choose_sample([each for each in censuses if each])
-    return pooled, [chosen.pop(0) if each else None for each in censuses]
+    pooled, chosen = choose_sample([each for each in indexes if each])
+    return pooled, [chosen.pop(0) if each else None for each in indexes]

@@ -12,7 +12,13 @@ from skhedge._aggregation.settings import Settings, is_by_name, prior_by_name
 from skhedge._inputs.callers import warn
 from skhedge._tables.diagnostics.frame import check_models, check_order, describe
 from skhedge._tables.kinds import Classes, Points, Quantiles
-from skhedge._tables.panel import Census, Pooled, choose_sample, start_learning, take_census
+from skhedge._tables.panel import (
+    Pooled,
+    SeriesIndex,
+    choose_sample,
+    index_of_series,
+    start_learning,
+)
 from skhedge._tables.reading.keys import time_key
 from skhedge._tables.reading.names import (
     CORRECTION,
@@ -81,9 +87,9 @@ class Job:
                 f"but df has no {reading.targets.asked.time_col!r}. Name it with time_col."
             )
 
-    def census(self, reading: Reading) -> Census:
+    def series_index(self, reading: Reading) -> SeriesIndex:
         forecasts = self._forecasts(reading)
-        return take_census(self._schedule(reading), forecasts, reading.layout.candidates())
+        return index_of_series(self._schedule(reading), forecasts, reading.layout.candidates())
 
     def run(self, reading: Reading, pooled: Pooled | None = None, learns: bool = False) -> Any:
         """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read."""
@@ -91,7 +97,7 @@ class Job:
         # Outcomes come before models, so that logged labels are named for what they are.
         schedule = self._schedule(reading)
         outcomes = reading.outcomes
-        (names, report_names) = self.new_names(reading)
+        names, report_names = self.new_names(reading)
         forecasts = self._forecasts(reading)
         settings = self.settings.changed(
             loss=reading.loss(self.loss), classifies=reading.has_classes
@@ -105,11 +111,11 @@ class Job:
         chosen = np.ones(len(schedule.starts) - 1, bool)
         sample = None
         if self.pooling != "none" and pooled is None:
-            (pooled, (chosen,)) = choose_sample([take_census(schedule, forecasts, [])])
+            pooled, (chosen,) = choose_sample([index_of_series(schedule, forecasts, [])])
             learns = True
         if pooled and learns:
-            alike = self.pooling == "complete"
-            sample = start_learning(pooled, schedule, np.flatnonzero(chosen), outcomes, alike)
+            by_date = self.pooling == "complete"
+            sample = start_learning(pooled, schedule, np.flatnonzero(chosen), outcomes, by_date)
         with tqdm(desc="Combining", total=0, unit="row", disable=not self.verbose) as bar:
             threads = joblib.effective_n_jobs(self.n_jobs)
             runner = Runner(schedule, outcomes, threads, bar.update, pooled, sample)

@@ -29,7 +29,7 @@ class Pooled:
     widenings: dict[float, Floats] = field(default_factory=dict)  # by the lower level
 
 
-class Census(NamedTuple):
+class SeriesIndex(NamedTuple):
     """What a table, or a partition of one, tells of itself before anything is learned."""
 
     dates: np.ndarray
@@ -39,7 +39,7 @@ class Census(NamedTuple):
     hashes: np.ndarray  # of each series' first forecasts, since its name must not matter
 
 
-def take_census(schedule: Schedule, forecasts: Forecasts, models: list[Any]) -> Census:
+def index_of_series(schedule: Schedule, forecasts: Forecasts, models: list[Any]) -> SeriesIndex:
     assert schedule.keys.times is not None
     rows = schedule.first_rows()
     hashes = np.zeros(len(schedule.starts) - 1, np.uint64)
@@ -48,17 +48,17 @@ def take_census(schedule: Schedule, forecasts: Forecasts, models: list[Any]) -> 
         cells = pd.util.hash_array(first.ravel()).reshape(first.shape)
         hashes += cells.sum(axis=0, where=np.isfinite(first))
     dates = np.sort(pd.unique(schedule.dates))
-    return Census(dates, schedule.keys.times.kind, models, schedule.dates[rows], hashes)
+    return SeriesIndex(dates, schedule.keys.times.kind, models, schedule.dates[rows], hashes)
 
 
-def choose_sample(censuses: list[Census]) -> tuple[Pooled, list[np.ndarray]]:
-    """Empty tables, and for each census which of its series enter the sample."""
-    if len(kinds := {each.kind_of_times for each in censuses}) > 1:
+def choose_sample(indexes: list[SeriesIndex]) -> tuple[Pooled, list[np.ndarray]]:
+    """Empty tables, and for each index which of its series enter the sample."""
+    if len(kinds := {each.kind_of_times for each in indexes}) > 1:
         raise ValueError(
             f"The time column holds {' and '.join(sorted(kinds))} in different partitions, so "
             "pooling has no one calendar."
         )
-    dates, _, models, first_dates, hashes = zip(*censuses, strict=True)
+    dates, _, models, first_dates, hashes = zip(*indexes, strict=True)
     first = np.concatenate(first_dates)
     hashed = np.concatenate(hashes)
     order = np.lexsort((hashed, first))
@@ -75,9 +75,9 @@ def choose_sample(censuses: list[Census]) -> tuple[Pooled, list[np.ndarray]]:
 
 
 def start_learning(
-    pooled: Pooled, schedule: Schedule, series: Integers, outcomes: Floats, alike: bool
+    pooled: Pooled, schedule: Schedule, series: Integers, outcomes: Floats, by_date: bool
 ) -> Sample:
-    """Fill `pooled.refits`, and give these series as the sample. `alike` is as for `Schedule`."""
+    """Fill `pooled.refits`, and give these series as the sample. `by_date` is as for `Schedule`."""
     rows, timeline = schedule.rows_of(series)
     own = outcomes[rows]
     count = len(pooled.calendar)
@@ -88,7 +88,7 @@ def start_learning(
     heard = np.minimum.reduceat(np.where(known, arrives, count), timeline.starts[:-1])
     pooled.refits = _refits(windows, np.bincount(heard, minlength=count).cumsum())
     usable = pooled.refits.searchsorted(
-        schedule.dates_known(rows, timeline, pooled.calendar, alike)
+        schedule.dates_known(rows, timeline, pooled.calendar, by_date)
     )
     arrives = pooled.refits.searchsorted(arrives) + 1
     return Sample(series, rows, timeline, own, usable, arrives, len(pooled.refits) + 1)

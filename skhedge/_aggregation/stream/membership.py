@@ -38,7 +38,7 @@ class Probation(NamedTuple):
     def after(self, mixtures: Floats, candidates: Floats) -> tuple["Probation", int]:
         """Take in rounds until it has passed, and say how many. NaN marks one that it missed."""
         evidence = list(self.evidence)
-        (_, distance, rounds) = self
+        _, distance, rounds = self
         taken = 0
         for mixture, losses in zip(mixtures.tolist(), candidates.tolist(), strict=True):
             taken += 1

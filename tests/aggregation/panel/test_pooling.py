@@ -231,7 +231,7 @@ def test_dask_stays_lazy_and_gathers_only_the_sample(rng, monkeypatch):
     lazy = combine(dd.from_pandas(table, npartitions=6), pooling="partial")
     assert sizes == [0]
     lazy.compute(scheduler="sync")
-    assert sizes[1 + 6] == 8 * 21  # after the census of each partition
+    assert sizes[1 + 6] == 8 * 21  # after the series of each partition were listed
     assert max(sizes) < len(table) / 2
 
 
