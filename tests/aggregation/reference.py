@@ -21,7 +21,8 @@ def decay_of(usual, half_life):
 class Scale:
     """A running root mean square, or with `power=1` a running mean."""
 
-    def __init__(self, decay=0.97, power=2):
+    def __init__(self, decay=0.97, power=2, highest_peak=100):
+        self.highest_peak = highest_peak
         self.decay = decay
         self.power = power
         self.value = self.count = self.peak = self.rounds = 0
@@ -42,7 +43,7 @@ class Scale:
         self.rounds += 1
         mean = old**self.power + (powers - old**self.power).sum() / self.count
         self.value = mean ** (1 / self.power)
-        self.peak = max(0.99 * self.peak, min(sizes.max(), 100 * self.value))
+        self.peak = max(0.99 * self.peak, min(sizes.max(), self.highest_peak * self.value))
         self.limit = min(limit, self.largest())
         self.shift = old / self.value if old else 1
 
@@ -265,7 +266,7 @@ def pooled_weights(forecasts, outcomes, prior, half_life, partial, ridge):
     """For each window, the panel's weights and its skills by step."""
     (series, windows, steps, members), decay = forecasts.shape, decay_of(0.99, half_life)
     start = np.eye(members + 1)[-1] if partial else prior
-    scales = [Scale(0.99) for _ in range(series)]
+    scales = [Scale(0.99, highest_peak=np.inf) for _ in range(series)]
     products, squares = np.zeros((series, len(start), len(start))), np.zeros((series, 2))
     sums, found = np.zeros((2, steps, members)), [(start, np.ones((steps, members)))]
     for window in range(windows - 1):
@@ -313,7 +314,7 @@ def blend(forecasts, outcomes, prior, half_life=None, pooling="none"):
     alone = np.eye(3)[0]
     results = played(forecasts, outcomes, prior, half_life, panel, [alone] * windows)
     plain = np.stack([results, np.median(forecasts, axis=3), forecasts @ prior], axis=3)
-    learned = pooled_weights(plain, outcomes, np.array([0.8, 0.1, 0.1]), half_life, False, ridge)
+    learned = pooled_weights(plain, outcomes, np.array([0.9, 0.05, 0.05]), half_life, False, ridge)
     fallback = [alone] + [shares for shares, _ in learned[1:]]
     return played(forecasts, outcomes, prior, half_life, panel, fallback)
 
@@ -377,17 +378,17 @@ def capped_mean(distances):
 
 def bands(forecasts, combined, outcomes, levels, half_life=None):
     """Windows x steps x levels, of one series."""
-    error, ratio = Scale(decay_of(0.99, half_life), 1), Scale(decay_of(0.99, half_life), 1)
+    error, ratio, usual_size = (Scale(decay_of(0.99, half_life), 1) for _ in range(3))
     edges = np.sinh(np.linspace(-1, 1, 97) * np.arcsinh(40)) / 2
     counts = 100 * np.diff([0, *stats.t.cdf(edges[1:-1] / 1.05, 4), 1])
     steps = np.arange(outcomes.shape[1]) + 1
     found = np.full((*outcomes.shape, len(levels)), np.nan)
-    usual_size = None
+    negative_share = 0
 
     def shape(spread, m):
         k = 0.3 * error.value
-        size = np.abs(m) if usual_size is None else usual_size
-        return (spread + k) ** (1 / 3) * (size + k) ** 0.5 * steps**0.25
+        size = np.abs(m) + 10 * negative_share * usual_size.value
+        return (spread + k) ** (1 / 3) * (size + k) ** 0.55 * steps**0.25
 
     for t, (f, m, y) in enumerate(zip(forecasts, combined, outcomes, strict=True)):
         spread = np.array([*map(capped_mean, np.abs(f - m[:, None]))]).clip(max=error.largest())
@@ -399,10 +400,11 @@ def bands(forecasts, combined, outcomes, levels, half_life=None):
             )
             scores = np.sinh(places) / 2
             scores = np.where(np.less(levels, 0.5), scores.clip(max=0), scores.clip(0))
-            floor = np.where((m < 0) | (usual_size is not None), -np.inf, 0)
+            floor = np.where((m < 0) | (outcomes[:t] < 0).any(), -np.inf, 0)
             found[t] = np.maximum(m[:, None] + width[:, None] * scores, floor[:, None])
-        if usual_size is None and (y < 0).any():
-            usual_size = np.abs(m[y < 0][0])
+        for count, outcome in enumerate(y, 1):
+            negative_share += ((outcome < 0) - negative_share) / (error.count + count)
+        usual_size.take(m)
         error.take(y - m)
         ratio.take(np.abs(y - m).clip(max=error.limit) / shape(spread, m))
         teaches = (np.abs(y - m) + spread > 0.01 * error.value) & (np.abs(y - m) < 1000 * width)

@@ -39,7 +39,7 @@ _START_OF_TABLES = {TRIMMED: 1.0}
 _START_OF_PANELS = {TRIMMED: 0.5, POOLED: 0.5}
 _START_OF_ENSEMBLES = {EXPERT: 0.25, POLY: 0.5, TRIMMED: 0.25}
 _FALLBACK_START = {RESULT: 0.6, PLAIN: 0.2, MEAN: 0.2}
-POOLED_FALLBACK_START = {RESULT: 0.8, PLAIN: 0.1, MEAN: 0.1}
+POOLED_FALLBACK_START = {RESULT: 0.9, PLAIN: 0.05, MEAN: 0.05}
 
 _STACKING_MEMORY = 0.98
 _INERTIA = 0.9  # of the drifting update
@@ -201,6 +201,7 @@ class Blend(Mode):
         row = self.row
         if row.classifies and not row.is_ensemble:  # a table's first upset is no surprise
             self.safeguard.rule.common.expect(_WORST_BRIER * row.sample_weight)
+        self.expect_sales()
         row.charge(self.unguarded)
         row.charge(self.by_expert)
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
@@ -210,6 +211,15 @@ class Blend(Mode):
         self.learn_shares()
         if not self.is_shared:
             self.statistics.learn(row)
+
+    def expect_sales(self) -> None:
+        """On intermittent demand a sale is no typing error, though this step has seen none."""
+        of_row = self.statistics.of_row
+        sale = of_row.sale[0] if of_row.sale[0] > 0 else abs(self.row.target[0])
+        spike = of_row.intermittence[0] * sale
+        width = self.row.sample_weight * bounded(spike * spike)
+        self.expert.common.expect(width)
+        self.poly.common.expect(width)
 
     def learn_candidates(self) -> None:
         row = self.row

@@ -34,6 +34,7 @@ class RowStatistics(Winsorised):
     median: PerMember
     pooled: PerMember
     intermittence: Annotated[PerMember, Size(1)]
+    sale: Annotated[PerMember, Size(1)]  # the usual size of one
     window: Annotated[PerMember, Size(1)]  # how many rows were issued with it
     rounds: Annotated[PerMember, Size(1)]  # that the skills have learned from
     fallback: Annotated[PerMember, Size(3)]  # the shares of a series that learns none of its own
@@ -62,6 +63,7 @@ class SeriesStatistics(State):
             self.winsoriser.floor = self.demand.spike()
             self.winsoriser.apply(row.forecasts[0], row.present, result)
         result.intermittence[0] = self.demand.intermittence()
+        result.sale[0] = self.demand.sale.value
         result.rounds[0] = self.skill.error_scale.rounds
         result.fallback[RESULT] = 1.0
         self.skill.weigh(prior, result.skills)
@@ -158,6 +160,7 @@ class SeriesStatistics(State):
             self.winsoriser.learn(row.forecasts[0], row.present, as_issued, row.target[0])
             if row.loss_kind == SQUARED:  # under absolute error, zero is the right forecast
                 self.demand.add(row.target[0])
+                self.skill.error_scale.expect(self.demand.spike())
         self.skill.error_scale.add(typical, 1.0)
 
     def close_scales(self) -> None:

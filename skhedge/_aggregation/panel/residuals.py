@@ -9,7 +9,7 @@ import numpy as np
 from skhedge._aggregation.blend.trimming import Ranking
 from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.round.correction import LEAST_CHANCE
-from skhedge._aggregation.round.scale import MEMORY, MOST, Scale
+from skhedge._aggregation.round.scale import MEMORY, MOST, PanelScale
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import PerMember
 from skhedge._kernels.state import State
@@ -89,7 +89,7 @@ class Residuals:
 
     def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
         sizes = np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
-        units, limits, shifts = sample.timeline.running(Scale(1), MEMORY, sizes, sample.arrives)
+        units, limits, shifts = sample.timeline.running(PanelScale(1), MEMORY, sizes, sample.arrives)
         limits = np.minimum(limits, 2 * MOST * units)
         return units[:, None, None], limits[:, None, None], shifts
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from skhedge._aggregation.round.row import Row
-from skhedge._aggregation.round.scale import BREAK, MEMORY, MeanSize
+from skhedge._aggregation.round.scale import BREAK, MEMORY, MOST, MeanSize
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Issued, Option, PerMember, Size
 from skhedge._kernels.numerics import HEAVY, TINY, bounded, clipped, difference, greater, lesser
@@ -24,7 +24,7 @@ FORECAST, SPREAD, STEP, WIDTH = range(ISSUED := 4)
 
 # A width is proportional to these powers of the members' spread, the forecast and the step ahead.
 _BY_SPREAD = 1 / 3
-_BY_SIZE = 0.5
+_BY_SIZE = 0.55
 _BY_STEP = 0.25
 _OFFSET = 0.3  # mean errors, added to the spread and the size, since either may be next to zero
 _PRIOR_ERRORS = 3.0  # that a short series is taken to have had
@@ -62,7 +62,9 @@ class Interval(State):
     counts: Annotated[PerMember, Size(_BINS)]
     has_error: bool
     was_negative: bool  # an outcome so far
-    usual_size: float  # stands in for the forecast's size from then on
+    negative_share: float  # of the recent outcomes
+    usual_size: MeanSize  # of the forecasts
+    latest_spread: float
     issued: Issued[Annotated[PerMember, Size(ISSUED)]]
 
     def configure(self) -> None:
@@ -95,6 +97,8 @@ class Interval(State):
                 total += 0.0 if is_far else here * distance
                 far += here if is_far else 0.0
                 count += here
+            if count == 1:  # a lone member agrees with nobody
+                return self.latest_spread
             if far <= capped or 2 * far >= count:
                 return spread
             spread = total / (count - 2 * far)
@@ -105,7 +109,7 @@ class Interval(State):
         issued = self.issued
         offset = _OFFSET * self.error.value
         # Where outcomes take either sign, a forecast near zero is no more certain than another.
-        size = self.usual_size if self.was_negative else abs(issued[FORECAST])
+        size = abs(issued[FORECAST]) + MOST * self.negative_share * self.usual_size.value
         by_spread = math.pow(issued[SPREAD] + offset, _BY_SPREAD)
         by_size = math.pow(lesser(size, HEAVY) + offset, _BY_SIZE)
         return by_spread * by_size * math.pow(issued[STEP], _BY_STEP)
@@ -114,14 +118,17 @@ class Interval(State):
         return bounded(difference(outcome, self.issued[FORECAST]))
 
     def measure(self, outcome: float, weight: float) -> None:
-        if outcome < 0 and not self.was_negative:
-            self.was_negative = True
-            self.usual_size = abs(self.issued[FORECAST])
+        self.was_negative |= outcome < 0
+        self.usual_size.add(abs(self.issued[FORECAST]), weight)
+        count = self.error.count + self.error.new_count + 1
+        self.negative_share += ((outcome < 0) - self.negative_share) / count
+        self.latest_spread = self.issued[SPREAD]
         self.has_error = True
         self.error.add(abs(self.miss(outcome)), weight)
 
     def close_errors(self, row: Row) -> None:
         self.error.close(row.decay(MEMORY))
+        self.usual_size.close(row.decay(MEMORY))
 
     def score(self, outcome: float, weight: float, decay: float) -> float:
         """`decay` fades the scores before a new one. It is given back if there was none, else 1."""

@@ -39,6 +39,14 @@ class Scale(State):
         """The total of so many ones."""
         return math.sqrt(count)
 
+    def highest_peak(self) -> float:
+        """Or a second typing error would count in full."""
+        return MOST * MOST * self.value
+
+    def expect(self, size: float) -> None:
+        """Count a size as seen, so that it will not be clipped."""
+        self.peak = greater(self.peak, size)
+
     def largest(self) -> float:
         if self.count == 0:
             return HEAVY
@@ -64,8 +72,7 @@ class Scale(State):
             self.rounds += 1
             self.value = self.total(old * self.norm(kept), self.new_total) / self.norm(self.count)
             self.shift = old / self.value if old > 0 else 1.0
-            peak = lesser(self.new_peak, MOST * MOST * self.value)
-            self.peak = greater(self.peak * MEMORY, peak)
+            self.peak = greater(self.peak * MEMORY, lesser(self.new_peak, self.highest_peak()))
             self.limit = lesser(self.limit, self.largest())
         self.new_total = self.new_count = self.new_peak = 0.0
 
@@ -88,3 +95,10 @@ class MeanSize(Scale):
 
     def norm(self, count: float) -> float:
         return count
+
+
+class PanelScale(Scale):
+    """For one series of many, which may go silent after a typing error without harm."""
+
+    def highest_peak(self) -> float:
+        return HEAVY
