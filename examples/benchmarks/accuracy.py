@@ -108,7 +108,7 @@ def batches(given: argparse.Namespace) -> None:
         for name, frame in read(given.streams, nrows=STREAM_ROWS).items()
         if frame["y"].nunique() > accuracy_streams.MOST_CLASSES
     }
-    show("Weekly batches", accuracy_streams.weekly_batches, numbers)
+    show("Weekly batches, over the best member", accuracy_streams.weekly_batches, numbers)
 
 
 def sklearn(given: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ from river import (
 )
 from river.preprocessing import StandardScaler
 from sklearn.datasets import load_diabetes
-from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, VotingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -230,17 +230,19 @@ def live_intervals(rows: Rows) -> dict[str, float]:
 
 
 def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
-    """Each 168 rows are predicted at once, and then learned. RMSE over "expert" mode's."""
+    """Each 168 rows are predicted at once, and then learned. RMSE over the best member's."""
     X = frame.drop(columns="y").to_numpy(float)
     y = frame["y"].to_numpy(float)
-    models = [
-        make_pipeline(Scaler(), Ridge()),
-        make_pipeline(Scaler(), KNeighborsRegressor()),
-        DecisionTreeRegressor(max_depth=8, random_state=0),
-    ]
+    models = {
+        "ridge": make_pipeline(Scaler(), Ridge()),
+        "neighbours": make_pipeline(Scaler(), KNeighborsRegressor()),
+        "tree": DecisionTreeRegressor(max_depth=8, random_state=0),
+    }
 
-    def rmse(**options: Any) -> float:
-        model = FlipFlopEnsemble([Refit(each, every=WEEK) for each in models], **options)
+    def members() -> list[Refit]:
+        return [Refit(each, every=WEEK) for each in models.values()]
+
+    def rmse(model: Any) -> float:
         model.partial_fit(X[: 2 * WEEK], y[: 2 * WEEK])
         misses = []
         for start in range(2 * WEEK, len(y), WEEK):
@@ -249,8 +251,11 @@ def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
             model.partial_fit(X[week], y[week])
         return np.sqrt(np.mean(np.square(misses)))
 
-    expert = rmse()
-    return {
-        "blend": rmse(mode="blend") / expert,
-        "blend, corrected": rmse(mode="blend", correct=True) / expert,
+    entrants = {
+        "default": FlipFlopEnsemble(members()),
+        "blend": FlipFlopEnsemble(members(), mode="blend"),
+        "blend, corrected": FlipFlopEnsemble(members(), mode="blend", correct=True),
+        "Voting": Refit(VotingRegressor(list(models.items())), every=WEEK),
     }
+    best = min(rmse(member) for member in members())
+    return {name: rmse(model) / best for name, model in entrants.items()}
