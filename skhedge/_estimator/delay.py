@@ -86,8 +86,9 @@ class DelayWatch:
             self._watching = False
             warn(
                 "Labels are coming late: other rows are predicted or learned between a row's "
-                "prediction and its label. So the weights and regret_ do not rest on the "
-                "predictions that you got. Set max_pending to the most that can await their label."
+                "prediction and its label. So the weights, regret_, intervals and any correction "
+                "do not rest on the predictions that you got. "
+                "Set max_pending to the most that can await their label."
             )
 
     def _late_behind_a_transformer(self) -> bool:

@@ -190,7 +190,8 @@ def passive_aggressive(w, guide, g, y):
 class Step:
     """The candidates, the stacking, the fallback and the safeguard of one step ahead."""
 
-    def __init__(self, prior, half_life, ridge, start):
+    def __init__(self, prior, half_life, ridge, start, early):
+        self.early = early
         self.prior = prior
         self.expert = ClippedRule(rules.FlipFlop(), prior, half_life)
         self.poly = ClippedRule(rules.MLPoly(), prior, half_life)
@@ -242,9 +243,8 @@ class Step:
         excess = 0 if np.isclose(stacked, expert, rtol=1e-10, atol=0) else stacked - expert
         excess *= self.safeguard.factor(abs(excess))
         self.trailing = 0 if is_first else self.rule_decay * self.trailing + excess
-        self.active = (
-            self.trailing > 1.000001 * max(30 / self.rounds, 1) ** 2 * self.safeguard.widest
-        )
+        youth = max(self.early / self.rounds, 1)
+        self.active = self.trailing > 1.000001 * youth**2 * self.safeguard.widest
         if self.active:
             self.safeguard.update(np.array([self.trailing, 0]))
 
@@ -314,7 +314,9 @@ def blend(forecasts, outcomes, prior, half_life=None, pooling="none"):
     alone = np.eye(3)[0]
     results = played(forecasts, outcomes, prior, half_life, panel, [alone] * windows)
     plain = np.stack([results, np.median(forecasts, axis=3), forecasts @ prior], axis=3)
-    learned = pooled_weights(plain, outcomes, np.array([0.9, 0.05, 0.05]), half_life, False, ridge)
+    learned = pooled_weights(
+        plain, outcomes, np.array([0.87, 0.065, 0.065]), half_life, False, ridge
+    )
     fallback = [alone] + [shares for shares, _ in learned[1:]]
     return played(forecasts, outcomes, prior, half_life, panel, fallback)
 
@@ -323,9 +325,10 @@ def played(forecasts, outcomes, prior, half_life, panel, fallback):
     combined = np.empty(outcomes.shape)
     steps = outcomes.shape[2]
     start = np.eye(8)[[2, 7]].mean(axis=0) if panel else np.eye(7)[2]
+    early = 44 if panel else 22
     for i, windows in enumerate(forecasts):
         statistics = Statistics(steps, prior, half_life)
-        states = [Step(prior, half_life, min(3 * steps, 30), start) for _ in range(steps)]
+        states = [Step(prior, half_life, min(3 * steps, 30), start, early) for _ in range(steps)]
         for t, window in enumerate(windows):
             for h, (f, state) in enumerate(zip(window, states, strict=True)):
                 g = statistics.winsorised(f)

@@ -1,6 +1,7 @@
 """Intermittent demand, where most outcomes are zero and their mean lies in the spikes."""
 
 from skhedge._aggregation.round.scale import SHORT_MEMORY, MeanSize
+from skhedge._kernels.compile import kernel
 from skhedge._kernels.numerics import greater, lesser
 from skhedge._kernels.state import State
 
@@ -31,5 +32,11 @@ class Demand(State):
         share = self.zeros / (self.outcomes + 1)
         return greater(0.0, lesser((share - _SOME_ZEROS) / (_MOST_ZEROS - _SOME_ZEROS), 1.0))
 
-    def spike(self) -> float:
-        return self.intermittence() * self.sale.value
+    def spike(self, outcome: float) -> float:
+        return expected_spike(self.intermittence(), self.sale.value, outcome)
+
+
+@kernel
+def expected_spike(intermittence: float, sale: float, outcome: float) -> float:
+    """The error that a sale may cause. Until there has been one, the outcome gives its size."""
+    return intermittence * (sale if sale > 0 else abs(outcome))

@@ -9,6 +9,7 @@
 import math
 from typing import Annotated, Any
 
+from skhedge._aggregation.blend.demand import expected_spike
 from skhedge._aggregation.blend.passive_aggressive import PassiveAggressive
 from skhedge._aggregation.blend.safeguard import Safeguard
 from skhedge._aggregation.blend.statistics import SeriesStatistics
@@ -39,7 +40,7 @@ _START_OF_TABLES = {TRIMMED: 1.0}
 _START_OF_PANELS = {TRIMMED: 0.5, POOLED: 0.5}
 _START_OF_ENSEMBLES = {EXPERT: 0.25, POLY: 0.5, TRIMMED: 0.25}
 _FALLBACK_START = {RESULT: 0.6, PLAIN: 0.2, MEAN: 0.2}
-POOLED_FALLBACK_START = {RESULT: 0.9, PLAIN: 0.05, MEAN: 0.05}
+POOLED_FALLBACK_START = {RESULT: 0.87, PLAIN: 0.065, MEAN: 0.065}
 
 _STACKING_MEMORY = 0.98
 _INERTIA = 0.9  # of the drifting update
@@ -205,7 +206,9 @@ class Blend(Mode):
         row.charge(self.unguarded)
         row.charge(self.by_expert)
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
-        self.safeguard.learn(self.unguarded.loss, self.by_expert.loss, row.sample_weight)
+        self.safeguard.learn(
+            self.unguarded.loss, self.by_expert.loss, row.sample_weight, self.is_pooled
+        )
         self.note_what_widens_the_bound()
         self.learn_candidates()
         self.learn_shares()
@@ -215,8 +218,7 @@ class Blend(Mode):
     def expect_sales(self) -> None:
         """On intermittent demand a sale is no typing error, though this step has seen none."""
         of_row = self.statistics.of_row
-        sale = of_row.sale[0] if of_row.sale[0] > 0 else abs(self.row.target[0])
-        spike = of_row.intermittence[0] * sale
+        spike = expected_spike(of_row.intermittence[0], of_row.sale[0], self.row.target[0])
         width = self.row.sample_weight * bounded(spike * spike)
         self.expert.common.expect(width)
         self.poly.common.expect(width)

@@ -15,7 +15,9 @@ from skhedge._kernels.numerics import CLEARLY, bounded, difference, greater
 from skhedge._kernels.state import State
 from skhedge.rules._state import RuleState
 
-_EARLY = 30.0  # rounds, in which it is slower to start: the leader is just the latest lucky member
+# Rounds in which it is slower to start, since the leader is just the latest lucky member.
+_EARLY = 22.0
+_POOLED_EARLY = 2 * _EARLY  # one series' luck stands against the evidence of the others
 _PRIOR = (0.9, 0.1)
 
 
@@ -36,11 +38,12 @@ class Safeguard(State):
     def expert_share(self) -> float:
         return self.rule.choose_weights(self.rule.common.prior)[1] if self.active else 0.0
 
-    def learn(self, unguarded: float, expert: float, scale: float) -> None:
+    def learn(self, unguarded: float, expert: float, scale: float, is_pooled: bool) -> None:
         self.losses[0] = unguarded
         self.losses[1] = expert
         if not self.active:
-            self.monitor(bounded(difference(unguarded, expert)), scale)
+            early = _POOLED_EARLY if is_pooled else _EARLY
+            self.monitor(bounded(difference(unguarded, expert)), scale, early)
             # The rule starts with the whole deficit, or a few calm rounds would make it forget.
             self.losses[0] = self.trailing
             self.losses[1] = 0.0
@@ -49,7 +52,7 @@ class Safeguard(State):
         if self.active:
             self.rule.take_losses(self.rule.common.prior, self.losses, scale)
 
-    def monitor(self, excess: float, scale: float) -> None:
+    def monitor(self, excess: float, scale: float, early: float) -> None:
         common = self.rule.common
         is_first = common.widest == 0
         width = common.clip_width(abs(excess), scale)[0]
@@ -58,7 +61,7 @@ class Safeguard(State):
         else:
             self.trailing = self.trailing * common.decay + (width if excess > 0 else -width)
         self.rounds_inactive += 1
-        youth = greater(_EARLY / self.rounds_inactive, 1.0)
+        youth = greater(early / self.rounds_inactive, 1.0)
         self.active = self.trailing > CLEARLY * youth * youth * common.widest
 
     def bound(self) -> float:

@@ -60,7 +60,7 @@ class SeriesStatistics(State):
                 for c in range(self.entries):
                     result.forecasts[c][k] = row.forecasts[c][k]
         else:
-            self.winsoriser.floor = self.demand.spike()
+            self.winsoriser.floor = self.demand.spike(0.0)
             self.winsoriser.apply(row.forecasts[0], row.present, result)
         result.intermittence[0] = self.demand.intermittence()
         result.sale[0] = self.demand.sale.value
@@ -160,7 +160,7 @@ class SeriesStatistics(State):
             self.winsoriser.learn(row.forecasts[0], row.present, as_issued, row.target[0])
             if row.loss_kind == SQUARED:  # under absolute error, zero is the right forecast
                 self.demand.add(row.target[0])
-                self.skill.error_scale.expect(self.demand.spike())
+                self.skill.error_scale.expect(self.demand.spike(row.target[0]))
         self.skill.error_scale.add(typical, 1.0)
 
     def close_scales(self) -> None:

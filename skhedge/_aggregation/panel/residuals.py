@@ -89,7 +89,9 @@ class Residuals:
 
     def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
         sizes = np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
-        units, limits, shifts = sample.timeline.running(PanelScale(1), MEMORY, sizes, sample.arrives)
+        units, limits, shifts = sample.timeline.running(
+            PanelScale(1), MEMORY, sizes, sample.arrives
+        )
         limits = np.minimum(limits, 2 * MOST * units)
         return units[:, None, None], limits[:, None, None], shifts
 

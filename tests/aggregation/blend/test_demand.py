@@ -36,6 +36,12 @@ def test_slow_movers_keep_their_demand(steps, bias, loss, pooling, correct, rng)
     assert row["ratio_to_mean"] < loss
 
 
+@pytest.mark.parametrize("pooling", ["none", "partial"])
+def test_a_rare_sale_is_not_taken_for_a_typing_error(pooling, rng):
+    result = combine(slow_movers(rng, 1, share=0.02), pooling=pooling)
+    assert compare(result.query("ds > 138")).loc["combined", "ratio_to_mean"] < 1
+
+
 @pytest.mark.parametrize("pooling", POOLINGS)
 def test_the_best_model_is_found_where_most_errors_are_tiny(pooling, rng):
     """The worst is exact on ordinary rows, and the best is only better in the rare large ones."""

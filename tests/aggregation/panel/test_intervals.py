@@ -200,3 +200,18 @@ def test_where_outcomes_take_either_sign_a_forecast_near_zero_is_no_surer(rng):
     usual = 10 * np.sin(np.arange(3000) / 2)
     result = combine(pd.DataFrame({"y": usual + rng.normal(size=3000), "a": usual}), level=[80])
     assert coverage(result[100:].query("abs(a) < 2")) == pytest.approx(0.8, abs=0.05)
+
+
+def test_after_one_refund_the_width_still_follows_the_size(rng):
+    usual = rng.uniform(5, 500, 2000)
+    y = usual + np.sqrt(usual) * rng.normal(size=2000).clip(-2)
+    y[50] = -1
+    result = combine(pd.DataFrame({"y": y, "a": usual}), level=[95])[1000:]
+    assert width(result.query("a > 400")).mean() > 2 * width(result.query("a < 50")).mean()
+
+
+def test_a_model_that_is_left_alone_does_not_narrow_the_band(rng):
+    table = pd.DataFrame({name: 100 + rng.normal(0, 5, 1500) for name in ("y", "a", "b")})
+    is_alone = np.arange(1500) % 10 == 9
+    result = combine(table.assign(b=table.b.mask(is_alone)), level=[95])
+    assert width(result[is_alone]).median() > 0.9 * width(result[~is_alone]).median()
