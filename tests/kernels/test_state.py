@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import numba
 import numpy as np
 import pytest
 
@@ -66,6 +67,7 @@ def test_reshaping_follows_the_declaration(state, members):
     assert state.wide.sums.tolist() == [2, 4, 6]
 
 
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 def test_an_interrupt_while_a_state_is_handed_to_compiled_code_is_raised(monkeypatch):
     def interrupted(state):
         raise KeyboardInterrupt
