@@ -96,9 +96,9 @@ def combine(
     --------
     >>> import pandas as pd
     >>> from skhedge import combine
-    >>> table = pd.DataFrame({"y": [10, 11, None], "a": [10, 11, 12], "b": [20, 21, 22]})
+    >>> table = pd.DataFrame({"y": [10, 11, 12, None], "a": range(10, 14), "b": range(20, 24)})
     >>> combine(table)["combined"].round().tolist()
-    [15.0, 11.0, 12.0]
+    [15.0, 14.0, 15.0, 13.0]
     """
     roles = Roles.among(locals())
     if count("horizon", horizon) > _MOST_ROWS:

@@ -106,7 +106,7 @@ class Statistics:
         self.by_step, self.latest, self.level = np.zeros((2, steps, len(prior))), None, 0
 
     def locate(self, f):
-        return np.median(f), np.sort(np.abs(f - np.median(f)))[len(f) // 2]
+        return np.median(f), np.sort(np.abs(f - np.median(f)))[(len(f) - 1) // 2]
 
     def winsorised(self, f):
         (c, spread), s = self.locate(f), self.scale.value

@@ -222,6 +222,8 @@ class Blend(Mode):
         width = self.row.sample_weight * bounded(spike * spike)
         self.expert.common.expect(width)
         self.poly.common.expect(width)
+        # A step's own leader has not been tried on the sales that fell on the other steps.
+        self.safeguard.rule.common.expect(width * (1 - 1 / of_row.steps()))
 
     def learn_candidates(self) -> None:
         row = self.row
@@ -244,8 +246,7 @@ class Blend(Mode):
         row.judge(stacked)
         residual.learn(stacked, row.target, row.classifies)
         # A trimmed mean that has learned from all steps earns more trust.
-        steps = greater(self.statistics.of_row.window[0], 1.0)
-        ridge = lesser(WEAK_RIDGE * steps, STRONG_RIDGE)
+        ridge = lesser(WEAK_RIDGE * self.statistics.of_row.steps(), STRONG_RIDGE)
         decay = row.decay(_STACKING_MEMORY)
         self.stacking.learn(stacked, residual, self.candidates(), weight, decay, ridge)
         if not row.is_unordered:

@@ -39,6 +39,9 @@ class RowStatistics(Winsorised):
     rounds: Annotated[PerMember, Size(1)]  # that the skills have learned from
     fallback: Annotated[PerMember, Size(3)]  # the shares of a series that learns none of its own
 
+    def steps(self) -> float:
+        return greater(self.window[0], 1.0)
+
 
 class SeriesStatistics(State):
     """For the outcomes of a round: `measure` each, `close_scales`, `score` each, `skill.close`."""

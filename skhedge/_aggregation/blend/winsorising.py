@@ -99,7 +99,9 @@ class Winsoriser(State):
         high = ranking.values[half]
         votes = self.has_latest and ranking.count == 2
         self.centre = greater(low, lesser(self.latest, high)) if votes else ranking.median()
-        self.spread = ranking.nearest_distance(self.centre, half + 1)
+        # Half of the members set the spread, so that two wild ones among four cannot.
+        nearest = 2 if ranking.count == 2 else ranking.count - half
+        self.spread = ranking.nearest_distance(self.centre, nearest)
         if votes:
             nearer = lesser(self.centre - low, high - self.centre)
             self.spread = lesser(self.spread, greater(nearer, abs(self.latest - self.centre)))

@@ -28,7 +28,7 @@ def slow_movers(rng, steps, share=0.04):
 
 @pytest.mark.parametrize("correct", [False, True])
 @pytest.mark.parametrize("pooling", POOLINGS)
-@pytest.mark.parametrize(("steps", "bias", "loss"), [(1, 0.12, 1.03), (7, 0.2, 1.1)])
+@pytest.mark.parametrize(("steps", "bias", "loss"), [(1, 0.12, 1.03), (7, 0.12, 1.05)])
 def test_slow_movers_keep_their_demand(steps, bias, loss, pooling, correct, rng):
     result = combine(slow_movers(rng, steps), pooling=pooling, correct=correct)
     row = compare(result.query("ds > 138"), metrics=["bias"]).loc["combined"]

@@ -173,6 +173,13 @@ def test_members_who_diverge_together_are_outvoted_for_good(rng):
     assert rms(errors(table)[100:]) < 1.2
 
 
+@pytest.mark.parametrize("other", [-3000, -1e12])
+def test_two_of_four_who_leave_to_either_side_are_outvoted_at_once(other, rng):
+    table = table_of(rng, (1, 1, 0.5, 1))
+    table.loc[150:, ["m2", "m3"]] += [3000, other]
+    assert errors(table)[150:].max() < 5
+
+
 @pytest.mark.parametrize(("pooling", "most"), [("none", 1.3), ("partial", 1.06)])
 def test_equally_good_models_stay_near_their_plain_mean(pooling, most, rng):
     table = backtest(rng, 200, 5, 10, noise=(0.1, 0.1, 0.1))
