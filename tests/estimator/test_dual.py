@@ -81,8 +81,8 @@ def test_scikit_learns_checks(model):
     ],
     ids=["regressors", "classifiers", "binary classifiers", "table"],
 )
-@pytest.mark.filterwarnings("ignore:Rows are coming again")  # one check replays its data
 def test_rivers_checks(model):
+    warnings.filterwarnings("ignore", "Rows are coming again")  # one check replays its data
     assert not model._unit_test_skips()
     checks.check_estimator(model)
 

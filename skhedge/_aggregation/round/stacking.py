@@ -15,7 +15,15 @@ from skhedge._kernels.fields import (
     Scratch,
     Size,
 )
-from skhedge._kernels.numerics import TINY, bounded, difference, greater, lesser, root_of_squares
+from skhedge._kernels.numerics import (
+    SAME,
+    TINY,
+    bounded,
+    difference,
+    greater,
+    lesser,
+    root_of_squares,
+)
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
@@ -183,6 +191,9 @@ def improve(
                 weights[j] = greater(weights[j] * (1 - step) + toward, 0.0)
                 pull[j] += step * (products[row + j] - pull[j]) + toward * ridge
     for j in range(size):
+        weights[j] = (
+            weights[j] if weights[j] > SAME else 0.0
+        )  # or rounding would spoil an exact hit
         total += weights[j]
     for j in range(size):
         weights[j] /= total
