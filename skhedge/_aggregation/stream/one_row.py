@@ -31,9 +31,10 @@ class OneRow:
         self._combined = arrays.combined[0]
         self._weights = arrays.weights[-1]
         self._block = arrays.issued[0]
-        self._outcomes = steps["outcome"]
-        self._sample_weights = steps["sample_weight"]
-        self._issues = steps["issues"]
+        # A cell of a memoryview is set twice as quickly as one of an array.
+        self._outcomes: Any = steps["outcome"].data
+        self._sample_weights: Any = steps["sample_weight"].data
+        self._issues: Any = steps["issues"].data
         self._arguments = state, steps, *arrays
         self._kind = state.kind
         _COMPILED[state.kind] = play.unchecked(state.kind, self._arguments)
