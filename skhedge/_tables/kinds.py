@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from skhedge._aggregation.blend import mode, quantiles
+from skhedge._aggregation.panel.first_pass import plain_rules
 from skhedge._aggregation.panel.pooling import (
     PooledWeights,
     fixed_ridge,
@@ -26,7 +27,7 @@ from skhedge._aggregation.panel.series import (
 )
 from skhedge._aggregation.panel.widening import floored
 from skhedge._aggregation.settings import Settings
-from skhedge._kernels.numerics import SAME, TINY
+from skhedge._kernels.numerics import SAME
 from skhedge._tables.reading.reading import Columns, Forecasts
 from skhedge._typing import Floats, Integers
 from skhedge.losses import Pinball
@@ -89,17 +90,16 @@ class Kind(ABC):
     def learn_fallback(self, sample: Sample, results: Floats) -> Floats:
         """The panel's shares of the uncorrected results, rows x entries, and of the plain rules."""
         start = np.array([*self.fallback_start.values()])
-        forecasts = self.stacked(sample.rows)
-        shares = self.prior * np.isfinite(forecasts)
-        forecasts[shares == 0] = np.nan
-        shares /= np.maximum(shares.sum(axis=2, keepdims=True), TINY)
-        mean = np.where(np.isnan(results), np.nan, np.nansum(shares * forecasts, axis=2))
-        median = mean if self.settings.classifies else medians(forecasts)
-        residuals = self.residuals(sample, np.dstack([results, median, mean][: len(start)]))
+        rules = np.dstack([results, self.plain_rules(sample)])
+        rules[np.isnan(results)] = np.nan
+        residuals = self.residuals(sample, rules)
         ridge = ridge_for_quantiles if self.weighs_each_entry else ridge_for_points
         learned = learn_weights(sample, residuals, start, self.settings.decay, False, ridge)
         learned.fallback[learned.joined[:, 0], : len(start)] = learned.weights[learned.joined[:, 0]]
         return learned.fallback
+
+    def plain_rules(self, sample: Sample) -> Floats:
+        return plain_rules(self.settings, self.prior, self.stacked(sample.rows), sample)
 
     @abstractmethod
     def residuals(self, sample: Sample, forecasts: Floats) -> Residuals: ...
@@ -175,6 +175,10 @@ class Quantiles(Kind):
     def passes(self) -> int:
         levels = len(self.levels)
         return (1 if self.settings.mode == "blend" else levels) + levels * self._shifts
+
+    def plain_rules(self, sample: Sample) -> Floats:
+        forecasts = self.stacked(sample.rows)
+        return medians(np.where(np.isfinite(forecasts) & (self.prior > 0), forecasts, np.nan))
 
     def residuals(self, sample: Sample, forecasts: Floats) -> Residuals:
         return Residuals(sample, forecasts, [each.loss for each in self._by_level])

@@ -206,7 +206,7 @@ class Step:
         self.active = False
 
     def play(self, f, g, y, skills, s, pooled, shares):
-        """The forecast, made without y. Then it learns from y."""
+        """The forecast and the two plain rules, made without y. Then it learns from y."""
         poly = self.poly.rule.weights()
         middle = trimmed(g, skills) @ g
         said = np.array(
@@ -233,7 +233,7 @@ class Step:
         self.scale.take(stacked - y)
         self.stacking.learn_in(self.scale, said - y)
         self.fallback.learn_in(self.scale, plain - y)
-        return result
+        return result, *plain[1:]
 
     def guard(self, stacked, expert):
         if self.active:
@@ -305,24 +305,24 @@ def blend(forecasts, outcomes, prior, half_life=None, pooling="none"):
     prior = unit_sum(np.array(prior))
     series, windows, steps = outcomes.shape
     if pooling == "none":
-        return played(forecasts, outcomes, prior, half_life, None, [None] * windows)
+        return played(forecasts, outcomes, prior, half_life, None, [None] * windows)[..., 0]
     if pooling == "complete":
         panel = pooled_weights(forecasts, outcomes, prior, half_life, False, 10)
         return np.einsum("swhk,wk->swh", forecasts, [weights for weights, _ in panel])
     ridge = max(steps * series**0.5, 30)
     panel = pooled_weights(forecasts, outcomes, prior, half_life, True, ridge)
     alone = np.eye(3)[0]
-    results = played(forecasts, outcomes, prior, half_life, panel, [alone] * windows)
-    plain = np.stack([results, np.median(forecasts, axis=3), forecasts @ prior], axis=3)
+    plain = played(forecasts, outcomes, prior, half_life, panel, [alone] * windows)
     learned = pooled_weights(
         plain, outcomes, np.array([0.87, 0.065, 0.065]), half_life, False, ridge
     )
     fallback = [alone] + [shares for shares, _ in learned[1:]]
-    return played(forecasts, outcomes, prior, half_life, panel, fallback)
+    return played(forecasts, outcomes, prior, half_life, panel, fallback)[..., 0]
 
 
 def played(forecasts, outcomes, prior, half_life, panel, fallback):
-    combined = np.empty(outcomes.shape)
+    """The result, the median and the mean, along a last axis."""
+    combined = np.empty((*outcomes.shape, 3))
     steps = outcomes.shape[2]
     start = np.eye(8)[[2, 7]].mean(axis=0) if panel else np.eye(7)[2]
     early = 44 if panel else 22

@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from skhedge._aggregation.blend.skill import STEP_HEAD_START, fill_step_factors
-from skhedge._aggregation.blend.statistics import SeriesStatistics
+from skhedge._aggregation.blend.statistics import RowStatistics, SeriesStatistics
 from skhedge._aggregation.blend.winsorising import CENTRE, ISSUED
 from skhedge._aggregation.driver import members_losses
 from skhedge._aggregation.panel.pooling import PooledWeights
+from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.round.row import Row, load_row
 from skhedge._aggregation.settings import Settings
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerMember, Scratch
-from skhedge._kernels.numerics import greater
+from skhedge._kernels.numerics import TINY, greater
 from skhedge._kernels.state import State
 from skhedge._typing import Floats, Integers
 
@@ -53,12 +54,25 @@ def first_pass(
     panel = (pooled.weights, pooled.skills) if pooled else (np.empty((0, 0)), np.empty((0, 0, 0)))
     by_step = np.empty((4, timeline.ahead.max() + 1, members))
     room = state.buffer.copy(), np.empty((rows, ISSUED)), by_step
-    shared = np.empty((rows, span.stop - span.start))
+    shared = np.zeros((rows, span.stop - span.start))
     run = _first_pass.version(state.kind)
     run(state, forecasts, outcomes, losses, *order, refits, *panel, *room, shared)
     if pooled:  # the last of the cells
         shared[:, -pooled.fallback.shape[1] :] = pooled.fallback[refits]
     return shared
+
+
+def plain_rules(settings: Settings, prior: Floats, forecasts: Floats, sample: Sample) -> Floats:
+    """Rows x entries x 2: the median and the mean of the winsorised forecasts, which are what a
+    fallback serves."""
+    timeline = sample.timeline
+    shared = first_pass(settings, prior, forecasts, sample.outcomes, timeline, None, sample.refits)
+    cells = RowStatistics(len(prior), forecasts.shape[1])
+    cells.buffer[:] = np.arange(len(cells.buffer)) - cells.span().start
+    mean = prior * np.isfinite(forecasts[:, 0])
+    mean /= np.maximum(mean.sum(axis=1, keepdims=True), TINY)
+    median = mean if settings.classifies else shared[:, cells.median.astype(int)]
+    return shared[:, cells.forecasts.astype(int)] @ np.dstack([median, mean])
 
 
 @EntryPoint

@@ -42,6 +42,15 @@ def test_a_rare_sale_is_not_taken_for_a_typing_error(pooling, rng):
     assert compare(result.query("ds > 138")).loc["combined", "ratio_to_mean"] < 1
 
 
+def test_a_panel_does_not_fall_back_on_a_mean_whose_peaks_are_clipped(rng):
+    """Only one model foresees the promotions. The plain mean has a third of each."""
+    table = backtest(rng, 50, 12, 7)
+    is_promoted = rng.random(len(table)) < 0.07
+    table.loc[is_promoted, ["y", "a"]] *= 3
+    result = combine(table, pooling="partial")[is_promoted & (table.ds > table.ds.median())]
+    assert result["combined"].sum() > 0.85 * result["y"].sum()
+
+
 @pytest.mark.parametrize("pooling", POOLINGS)
 def test_the_best_model_is_found_where_most_errors_are_tiny(pooling, rng):
     """The worst is exact on ordinary rows, and the best is only better in the rare large ones."""
