@@ -205,7 +205,7 @@ class Step:
         self.rounds = self.trailing = 0
         self.active = False
 
-    def play(self, f, g, y, skills, s, pooled, shares):
+    def play(self, f, g, y, skills, s, pooled, shares, peak):
         """The forecast and the two plain rules, made without y. Then it learns from y."""
         poly = self.poly.rule.weights()
         middle = trimmed(g, skills) @ g
@@ -220,12 +220,16 @@ class Step:
             own, *others = self.fallback.products.diagonal()
             shares = self.fallback.shares if self.rounds and min(others) - own <= 10 else [1, 0, 0]
         best, second = np.sort(self.totals)[:2]
-        unguarded = said[0] if self.rounds >= 3 and best < 0.03 * second else shares @ plain
+        errors = self.stacking.products.diagonal()
+        keeps_up = self.rounds < 30 or errors[0] <= errors[2]
+        is_exact = self.rounds >= 3 and best < 0.03 * second and keeps_up
+        unguarded = said[0] if is_exact else shares @ plain
         result = self.safeguard.rule.weights() @ [unguarded, said[0]] if self.active else unguarded
 
         self.rounds += 1
+        untried = peak - 3 * self.expert.widest
         self.totals = self.totals + self.expert.update((f - y) ** 2)
-        self.guard((unguarded - y) ** 2, (said[0] - y) ** 2)
+        self.guard((unguarded - y) ** 2, (said[0] - y) ** 2, untried)
         u = (poly + unit_sum(skills)) / 2
         self.drifting = passive_aggressive(0.9 * self.drifting + 0.1 * u, self.prior, g, y)
         self.fresh = passive_aggressive(u, u, g, y)
@@ -235,7 +239,7 @@ class Step:
         self.fallback.learn_in(self.scale, plain - y)
         return result, *plain[1:]
 
-    def guard(self, stacked, expert):
+    def guard(self, stacked, expert, untried):
         if self.active:
             self.safeguard.update(np.array([stacked, expert]))
             return
@@ -244,7 +248,7 @@ class Step:
         excess *= self.safeguard.factor(abs(excess))
         self.trailing = 0 if is_first else self.rule_decay * self.trailing + excess
         youth = max(self.early / self.rounds, 1)
-        self.active = self.trailing > 1.000001 * youth**2 * self.safeguard.widest
+        self.active = self.trailing > 1.000001 * youth**2 * max(self.safeguard.widest, untried)
         if self.active:
             self.safeguard.update(np.array([self.trailing, 0]))
 
@@ -337,7 +341,8 @@ def played(forecasts, outcomes, prior, half_life, panel, fallback):
                     weights, by_step = panel[t]
                     pooled = weights[:-1] + weights[-1] * trimmed(g, prior * by_step[h])
                 known = statistics.skills(h), statistics.scale.value, pooled, fallback[t]
-                combined[i, t, h] = state.play(f, g, outcomes[i, t, h], *known)
+                peak = statistics.typical_scale.peak**2 * (1 - 1 / steps)
+                combined[i, t, h] = state.play(f, g, outcomes[i, t, h], *known, peak)
             statistics.learn(window, outcomes[i, t])
     return combined
 

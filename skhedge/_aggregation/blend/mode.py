@@ -174,7 +174,8 @@ class Blend(Mode):
         normalise(mean, row.present, self.size)
         median = mean if row.is_ensemble or row.classifies else of_row.median
         # Nothing is known in the first round, and a clear lead would only be diluted.
-        learns = of_row.rounds[0] > 0 and not self.is_pooled and self.fallback.lead() <= RIDGE
+        lead = lesser(self.fallback.lead(PLAIN), self.fallback.lead(MEAN))
+        learns = of_row.rounds[0] > 0 and not self.is_pooled and lead <= RIDGE
         shares = self.fallback.shares if learns else of_row.fallback
         for rule in range(self.fallback.size):
             weights = self.weights if rule == RESULT else mean if rule == MEAN else median
@@ -183,7 +184,8 @@ class Blend(Mode):
     def has_exact_leader(self) -> bool:
         """Whether one member has been all but exact at this step.
 
-        On intermittent demand, a forecast of zero is often exact by chance.
+        A few wild forecasts of the others make it seem so for good, so in time it must also keep
+        up with the trimmed mean. On intermittent demand, a zero is often exact by chance.
         """
         common = self.expert.common
         best = math.inf
@@ -195,6 +197,7 @@ class Blend(Mode):
         return (
             common.rounds >= _EXACT_ROUNDS
             and best < _EXACT * second
+            and (common.rounds < STRONG_RIDGE or self.stacking.lead(TRIMMED) >= 0)
             and self.statistics.of_row.intermittence[0] == 0
         )
 
@@ -202,7 +205,7 @@ class Blend(Mode):
         row = self.row
         if row.classifies and not row.is_ensemble:  # a table's first upset is no surprise
             self.safeguard.rule.common.expect(_WORST_BRIER * row.sample_weight)
-        self.expect_sales()
+        self.expect_spikes()
         row.charge(self.unguarded)
         row.charge(self.by_expert)
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
@@ -215,15 +218,19 @@ class Blend(Mode):
         if not self.is_shared:
             self.statistics.learn(row)
 
-    def expect_sales(self) -> None:
-        """On intermittent demand a sale is no typing error, though this step has seen none."""
+    def expect_spikes(self) -> None:
+        """Tell the rules of errors that the series may have, though this step has seen none."""
         of_row = self.statistics.of_row
-        spike = expected_spike(of_row.intermittence[0], of_row.sale[0], self.row.target[0])
-        width = self.row.sample_weight * bounded(spike * spike)
+        weight = self.row.sample_weight
+        sale = expected_spike(of_row.intermittence[0], of_row.sale[0], self.row.target[0])
+        width = weight * bounded(sale * sale)
         self.expert.common.expect(width)
         self.poly.common.expect(width)
-        # A step's own leader has not been tried on the sales that fell on the other steps.
-        self.safeguard.rule.common.expect(width * (1 - 1 / of_row.steps()))
+        # A step's own leader has not been tried on the spikes that fell on the other steps.
+        elsewhere = 1 - 1 / of_row.steps()
+        self.safeguard.rule.common.expect(elsewhere * width)
+        peak = elsewhere * bounded(of_row.peak[0] * of_row.peak[0])
+        self.safeguard.untried = peak - STRETCH * self.expert.common.widest
 
     def learn_candidates(self) -> None:
         row = self.row

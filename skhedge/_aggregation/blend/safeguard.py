@@ -28,6 +28,7 @@ class Safeguard(State):
     active: bool
     rounds_inactive: float
     trailing: float  # the unguarded forecast's summed excess loss until it became active
+    untried: Scratch[float]  # the width of a round that other steps ahead have had, and this not
     losses: Scratch[PerMember]
 
     def configure(self, rule_options: dict[str, Any], decay: float) -> None:
@@ -62,7 +63,8 @@ class Safeguard(State):
             self.trailing = self.trailing * common.decay + (width if excess > 0 else -width)
         self.rounds_inactive += 1
         youth = greater(early / self.rounds_inactive, 1.0)
-        self.active = self.trailing > CLEARLY * youth * youth * common.widest
+        widest = greater(common.widest, self.untried)
+        self.active = self.trailing > CLEARLY * youth * youth * widest
 
     def bound(self) -> float:
         """On its excess loss over the "expert" forecast, with what scaling took off added back."""

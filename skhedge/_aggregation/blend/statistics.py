@@ -35,6 +35,7 @@ class RowStatistics(Winsorised):
     pooled: PerMember
     intermittence: Annotated[PerMember, Size(1)]
     sale: Annotated[PerMember, Size(1)]  # the usual size of one
+    peak: Annotated[PerMember, Size(1)]  # the largest recent typical error
     window: Annotated[PerMember, Size(1)]  # how many rows were issued with it
     rounds: Annotated[PerMember, Size(1)]  # that the skills have learned from
     fallback: Annotated[PerMember, Size(3)]  # the shares of a series that learns none of its own
@@ -67,6 +68,7 @@ class SeriesStatistics(State):
             self.winsoriser.apply(row.forecasts[0], row.present, result)
         result.intermittence[0] = self.demand.intermittence()
         result.sale[0] = self.demand.sale.value
+        result.peak[0] = self.skill.error_scale.peak
         result.rounds[0] = self.skill.error_scale.rounds
         result.fallback[RESULT] = 1.0
         self.skill.weigh(prior, result.skills)

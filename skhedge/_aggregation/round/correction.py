@@ -29,6 +29,7 @@ from skhedge._kernels.fields import (
 from skhedge._kernels.numerics import bounded, clipped, difference, greater, lesser
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
+from skhedge.losses._kernels import SQUARED
 from skhedge.rules._state import Common
 
 # The features: running means of the residual, the forecast itself, and some members' differences.
@@ -171,7 +172,8 @@ class NumberCorrection(Correction):
 
     def describe(self, row: Row, forecast: Floats) -> None:
         features = self.features[0]
-        features[_OWN] = 0.0
+        # A running mean of the residual is the intercept of squared loss, but not of another.
+        features[_OWN] = 0.0 if row.loss_kind == SQUARED else self.residual.distance.value
         for i in range(_FIRST_LEADER, FEATURES):  # a wild forecast says nothing
             if abs(features[i]) > MOST * self.residual.distance.value:
                 features[i] = 0.0

@@ -1,6 +1,5 @@
 """Convex shares of a few candidate forecasts, by least squares with a pull toward a start."""
 
-import math
 from typing import Annotated
 
 from skhedge._aggregation.round.row import Point, Row
@@ -112,12 +111,9 @@ class Stacking(State):
         for k in range(row.size):
             mix[k] = earlier * mix[k] + share * weights[k]
 
-    def lead(self) -> float:
-        """By how much the first candidate's summed squared error is below every other's."""
-        others = math.inf
-        for i in range(1, self.size):
-            others = lesser(others, self.products[i * self.size + i])
-        lead: float = others - self.products[0]
+    def lead(self, candidate: int) -> float:
+        """By how much the first candidate's summed squared error is below this one's."""
+        lead: float = self.products[candidate * self.size + candidate] - self.products[0]
         return lead
 
     def learn(

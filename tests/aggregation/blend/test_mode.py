@@ -49,6 +49,23 @@ def test_a_wild_forecast_is_harmless_in_its_row_and_after(noise, row, value, rng
     assert_allclose((weights * table.filter(like="m")).sum(axis=1), result.combined)
 
 
+@pytest.mark.parametrize("rows", [[0], range(100, 600, 50)])
+def test_wild_forecasts_of_one_member_do_not_make_the_other_exact(rows, rng):
+    table = table_of(rng, (1, 5), rows=1500)
+    table.loc[rows, "m0"] = 1e8
+    assert rms(errors(table)[1000:]) < 1.2
+
+
+@pytest.mark.parametrize("pooling", ["none", "partial"])
+def test_a_step_without_promotions_so_far_follows_the_member_who_foresees_them(pooling, rng):
+    table = backtest(rng, 12, 60, 7, noise=(0.02, 0.03, 0.08))
+    extra = 3 * table.y * (rng.random(len(table)) < 0.05)
+    table = table.assign(y=table.y + extra, c=table.c + extra)
+    promoted = combine(table, pooling=pooling)[extra > 0]
+    later = promoted[promoted.groupby("unique_id").cumcount() >= 10]
+    assert (later.combined > 1.3 * later.a).all()
+
+
 def test_a_majority_that_explodes_in_disarray_is_outvoted(rng):
     table = table_of(rng, (1, 1, 1, 1, 1))
     table.loc[100, ["m0", "m1", "m2"]] = [1e4, 1e6, 1e8]

@@ -68,6 +68,13 @@ def test_it_moves_to_the_optimum_of_the_loss(loss, level, rng):
     assert (result.y < result.combined).mean() == pytest.approx(level, abs=0.025)
 
 
+def test_a_quantile_is_calibrated_within_a_few_hundred_outcomes(rng):
+    table = pd.DataFrame({"unique_id": np.arange(20).repeat(500), "y": rng.normal(size=10_000)})
+    result = combine(table.assign(a=0.6), loss=losses.Pinball(0.9), correct=True, models=["a"])
+    later = result[result.index % 500 >= 100]
+    assert (later.y < later.combined).mean() > 0.865
+
+
 def test_it_uses_no_outcome_within_the_horizon(rng):
     table = panel(rng, series=1)
     changed = table.assign(y=table.y.mask(table.index >= 30, -1e3))
