@@ -221,7 +221,7 @@ class Step:
             shares = self.fallback.shares if self.rounds and min(others) - own <= 10 else [1, 0, 0]
         best, second = np.sort(self.totals)[:2]
         errors = self.stacking.products.diagonal()
-        keeps_up = self.rounds < 30 or errors[0] <= errors[2]
+        keeps_up = errors[0] <= max(errors[2], self.fallback.products[2, 2])
         is_exact = self.rounds >= 3 and best < 0.03 * second and keeps_up
         unguarded = said[0] if is_exact else shares @ plain
         result = self.safeguard.rule.weights() @ [unguarded, said[0]] if self.active else unguarded

@@ -168,24 +168,25 @@ class Blend(Mode):
         """Move `weights` toward the median and the mean."""
         row = self.row
         of_row = self.statistics.of_row
+        fallback = self.fallback
         mean = self.spare
         for k in range(self.size):
             mean[k] = row.present[k]
         normalise(mean, row.present, self.size)
         median = mean if row.is_ensemble or row.classifies else of_row.median
         # Nothing is known in the first round, and a clear lead would only be diluted.
-        lead = lesser(self.fallback.lead(PLAIN), self.fallback.lead(MEAN))
+        lead = lesser(fallback.loss(PLAIN), fallback.loss(MEAN)) - fallback.loss(RESULT)
         learns = of_row.rounds[0] > 0 and not self.is_pooled and lead <= RIDGE
-        shares = self.fallback.shares if learns else of_row.fallback
-        for rule in range(self.fallback.size):
+        shares = fallback.shares if learns else of_row.fallback
+        for rule in range(fallback.size):
             weights = self.weights if rule == RESULT else mean if rule == MEAN else median
-            self.fallback.propose(rule, shares[rule], weights, row, of_row.forecasts, self.weights)
+            fallback.propose(rule, shares[rule], weights, row, of_row.forecasts, self.weights)
 
     def has_exact_leader(self) -> bool:
         """Whether one member has been all but exact at this step.
 
-        A few wild forecasts of the others make it seem so for good, so in time it must also keep
-        up with the trimmed mean. On intermittent demand, a zero is often exact by chance.
+        A few wild forecasts of the others make it seem so for good, so it must also have kept
+        up with an average of late. On intermittent demand, a zero is often exact by chance.
         """
         common = self.expert.common
         best = math.inf
@@ -194,10 +195,11 @@ class Blend(Mode):
             total = common.shifts + common.totals[k] if self.row.present[k] > 0 else math.inf
             second = lesser(second, greater(best, total))
             best = lesser(best, total)
+        plain = greater(self.fallback.loss(MEAN), self.stacking.loss(TRIMMED))
         return (
             common.rounds >= _EXACT_ROUNDS
             and best < _EXACT * second
-            and (common.rounds < STRONG_RIDGE or self.stacking.lead(TRIMMED) >= 0)
+            and self.stacking.loss(EXPERT) <= plain
             and self.statistics.of_row.intermittence[0] == 0
         )
 

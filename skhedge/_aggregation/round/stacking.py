@@ -111,10 +111,10 @@ class Stacking(State):
         for k in range(row.size):
             mix[k] = earlier * mix[k] + share * weights[k]
 
-    def lead(self, candidate: int) -> float:
-        """By how much the first candidate's summed squared error is below this one's."""
-        lead: float = self.products[candidate * self.size + candidate] - self.products[0]
-        return lead
+    def loss(self, candidate: int) -> float:
+        """Its summed squared error."""
+        loss: float = self.products[candidate * self.size + candidate]
+        return loss
 
     def learn(
         self, point: Point, residual: Residual, used: int, weight: float, decay: float, ridge: float
