@@ -91,7 +91,7 @@ def compare(
       largest numbers count most. A model without a point forecast is scored on its median.
     - `ratio_by_series` is the geometric mean of each series' ratio. So that no series decides it,
       ratios beyond a factor of 4 from the median one are winsorised, up to a tenth at each end.
-      Series with fewer than 8 scored rows are first merged with others of their size.
+      Series with fewer than 8 scored rows are merged with others of their size, or left out.
     - A series whose outcome never changes, or that a member or the baseline forecasts exactly, is
       left out of every row's `ratio_by_series`. If there are any, `series_left_out` counts them.
     - With quantiles, `mean_pinball_loss` is over all levels, `quantile_ratio` is its ratio by

@@ -56,6 +56,9 @@ class Baseline:
         for each in (losses, *members):
             own, _, answered = self._by_series(paired(each, losses))
             self.left_out |= (own == 0) & (answered > 0) & ~_are_merged(answered)
+        is_short = rows < _FEWEST_ROWS
+        if not (is_short | self.left_out).all():  # too few to be merged would count as a series
+            self.left_out |= is_short & ~_are_merged(rows * ~self.left_out)
         if self.left_out.all():  # there is nothing else to go by
             self.left_out[:] = False
 

@@ -58,3 +58,10 @@ def test_a_large_short_series_does_not_decide_for_the_small_ones():
     table = with_ratios(np.where(np.arange(120) == 50, 0.01, 1.0), rows=2)
     table.loc[table.unique_id == 50, ["y", "a", "b"]] *= 1e4
     assert ratio_of(table) == pytest.approx(1)
+
+
+def test_a_lone_series_of_a_few_rows_is_left_out_and_counted():
+    table = with_ratios([1.0, 1.0, 1.0, 0.3])[:-6]
+    report = compare(table, models=["a", "b"], baseline="b")
+    assert report.ratio_by_series["a"] == pytest.approx(1)
+    assert (report.series_left_out == 1).all()

@@ -28,15 +28,15 @@ def test_without_the_record_or_weights_a_later_model_gets_a_warning(rng):
     table = panel(rng)
     wide = combine(table).assign(price=55.5)
     long = combine(melted(table), model_col="model")
-    long = pd.concat([long, long[long.model == "a"].assign(model="a2")])
+    long = pd.concat([long, long[long.model == "a"].assign(model="now")])
     with pytest.warns(UserWarning, match="'price' is taken for a model and enters the plain mean"):
         compare(pl.from_pandas(wide))
-    with pytest.warns(UserWarning, match="'a2' is taken for a model and enters the plain mean"):
+    with pytest.warns(UserWarning, match="'now' is taken for a model and enters the plain mean"):
         compare(pl.from_pandas(long), model_col="model")
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("order", ["model", "ds", "value"])
+@pytest.mark.parametrize("order", ["ds", "value"])
 def test_sorting_a_long_result_changes_nothing(order, rng):
     table = melted(panel(rng)).replace({"model": {"c": "ets"}})
     result = combine(table, model_col="model", level=[80])

@@ -5,7 +5,7 @@ from typing import Any
 from skhedge._inputs.callers import warn
 from skhedge._tables.diagnostics.bounds import check_bounds, check_levels
 from skhedge._tables.diagnostics.keys import check_cutoffs, check_keys, check_layout, check_names
-from skhedge._tables.diagnostics.models import check_forecasts, check_left_out
+from skhedge._tables.diagnostics.models import check_forecasts, check_indicators, check_left_out
 from skhedge._tables.reading.names import Models
 from skhedge._tables.reading.reading import Forecasts, Reading, unused
 from skhedge._tables.reading.table import sampled_rows
@@ -44,7 +44,8 @@ def check_models(reading: Reading, models: Models, forecasts: Forecasts) -> None
         )
     if isinstance(layout, Wide) and not reading.has_classes:
         check_left_out(layout)
-    if reading.has_probabilities:  # they have been checked as such
+    if reading.has_probabilities:
+        check_indicators(reading.targets, forecasts.points)
         return
     central = forecasts.points
     if reading.levels is not None:

@@ -27,7 +27,7 @@ _CALENDAR = re.compile(
     r"window|origin|cutoff"
 )
 _COUNTER = re.compile(r"(.* )?(row|index|idx|fold|split|window|run|step|horizon)( \w+)?")
-_OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome")
+_OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome|oracle value")
 _INTEGER_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
 

@@ -31,6 +31,7 @@ _MOST_ROWS = 0.8
 _CLEARLY_BETTER = 2.0
 _LEAST_CORRELATION = 0.5  # with the other models
 _SINGLE_PRECISION = 1e-6
+_COPY = "is a copy of the outcome, which makes the result perfect and false"
 _CURE = "Drop it, or list the forecasts in models=[...]."
 _MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
 _ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
@@ -62,11 +63,18 @@ def check_forecasts(
             if not is_suspect or _moves_with_others(name, sample):
                 label = ""
         if name in copies:
-            label = "is a copy of the outcome, which makes the result perfect and false"
+            label = _COPY
         elif not label and _is_far(values, outcomes[rows], _FACTOR if outdone else _FACTOR_FOR_ALL):
             label = "is nowhere near the outcome"
         if label:
             warn(f"{name!r} is taken for a model, but it {label}. {_CURE}")
+
+
+def check_indicators(table: Table, probabilities: Columns) -> None:
+    """Votes are all 0 and 1 too, and may well be right, so it takes the name to tell."""
+    for name, values in probabilities.items():
+        if suggests_outcome(name, table.roles.target_col) and are_whole(values):
+            warn(f"{name!r} is taken for a model, but it {_COPY}. {_CURE}")
 
 
 def _trimmed_error(values: Floats, outcomes: Floats) -> float:

@@ -86,11 +86,10 @@ class Long:
 
     def joined_later(self) -> list[Any]:
         """The names whose rows all follow the combination's. `combine` writes its rows last."""
-        models = list(self._places)
         rows = np.flatnonzero(self._are_results[self._models])
-        if not len(rows) or models == sorted(models, key=str):  # then the order tells nothing
+        if not len(rows):
             return []
-        return models[self._models[: rows[-1] + 1].max() + 1 :]
+        return list(self._places)[self._models[: rows[-1] + 1].max() + 1 :]
 
     def lacks(self, name: Any) -> ValueError:
         return ValueError(

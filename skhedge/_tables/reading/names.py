@@ -234,6 +234,8 @@ def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
             if parts.level is not None:
                 _check_level(column, parts.level)
                 quantiles[parts.level][name] = column
+                if parts.model in present:
+                    points.setdefault(name, present[parts.model])
                 is_fraction = parts.kind == EITHER_SCALE and parts.level != parts.number
                 (fractions if is_fraction else suffixes)[parts.suffix] = parts.level
     if 0.5 in quantiles:

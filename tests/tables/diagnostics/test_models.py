@@ -77,3 +77,9 @@ def test_a_seasonal_naive_model_called_week_need_not_follow_the_others(shift, rn
     table = pd.DataFrame({"y": y, "week": y.shift(7), "day": y.shift(1)})
     table["smooth"] = y.ewm(alpha=0.5).mean().shift()
     assert "weight:week" in combine(table, weights=True)
+
+
+def test_a_hubs_indicator_of_the_true_class_gets_a_warning():
+    table = pd.DataFrame({"ds": [1, 1, 2, 2], "class": [*"abab"], "y": [*"bbaa"], "flat": 0.5})
+    with pytest.warns(UserWarning, match="'oracle_value' .* a copy of the outcome"):
+        combine(table.assign(oracle_value=[0, 1, 1, 0]), class_col="class")

@@ -91,3 +91,13 @@ def test_skforecasts_point_is_joined_to_its_quantiles(models, rng):
     renamed = table.rename(columns={name: f"{name}_pred" for name in MODELS})
     found = compare(combine(renamed, models=models, weights=True))
     assert_allclose(found, compare(combine(table, weights=True)))
+
+
+def test_a_models_stem_names_its_point_forecast_too(rng):
+    table = panel(rng)
+    shifts = {"pred": 0, "q_0.1": -2, "q_0.9": 2}
+    columns = {f"{m}_{end}": table[m] + shift for m in MODELS for end, shift in shifts.items()}
+    table = table.drop(columns=MODELS).assign(**columns)
+    result = combine(table, models=MODELS)
+    assert result.equals(combine(table))
+    assert compare(result, baseline="a").ratio_by_series["a_pred"] == 1
