@@ -302,10 +302,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
         combined = self._answer(rows, method)
         return np.nan_to_num(combined, nan=1 / len(self.classes_)).clip(max=1)
 
-    def _check_can_predict(self) -> None:
+    def _can_predict(self) -> bool:
         """Members that came trained can answer before the first label."""
-        if self._learned is None and not any(each.came_trained for each in self._current().members):
-            self._fitted()
+        return bool(self._learned) or any(each.came_trained for each in self._current().members)
 
     def _with_classes(self) -> Any:
         draft = self._draft

@@ -29,6 +29,7 @@ class RepeatWatch:
         self._samples = 0
         self._rows = np.zeros(_SLOTS, np.int32)  # as hashes
         self._outcomes = np.zeros(_SLOTS, np.int32)
+        self._firsts = np.zeros(_SLOTS, np.int64)  # how many samples there had been by then
         self._copies: set[int] = set()
         self._first_rows: set[Any] = set()
         self._entropy = 0.0  # until it is measured
@@ -49,13 +50,17 @@ class RepeatWatch:
         for row, position in zip(map(fingerprint, records), positions, strict=True):
             self._measure(row)
             code = hash(row) % _CODES
-            sample[code] = hash(y[position]) % _CODES
-            if self._rows.item(code % _SLOTS) == code:
+            slot = code % _SLOTS
+            outcome = hash(y[position]) % _CODES
+            if self._rows.item(slot) != code:
+                sample[slot] = code, outcome, self._samples
+                continue
+            agreements.append(self._outcomes[slot] == outcome)
+            # Late in a stream, a row that returns at once is a sensor at rest, and no copy.
+            if _SPARSITY * (self._samples - self._firsts[slot]) > self._samples:
                 self._copies.add(code)
-                agreements.append(self._outcomes[code % _SLOTS] == sample[code])
-        for code, outcome in sample.items():
-            self._rows[code % _SLOTS] = code
-            self._outcomes[code % _SLOTS] = outcome
+        for slot, entry in sample.items():
+            self._rows[slot], self._outcomes[slot], self._firsts[slot] = entry
         if agreements:
             self._judge(all(agreements))
 
@@ -74,7 +79,7 @@ class RepeatWatch:
 
     def _judge(self, all_agree: bool) -> None:
         """Rows repeat by nature if their outcomes differ, or if the features have few values."""
-        if all_agree and len(self._copies) < _LEAST_COPIES:
+        if all_agree and (len(self._copies) < _LEAST_COPIES or not self._entropy):
             return
         self.wait = math.inf
         rows = self._samples**2 / (4 * _SPARSITY)

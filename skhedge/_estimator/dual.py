@@ -195,8 +195,12 @@ class DualModel(BaseEstimator, river_base.Base):
             )
         return self._learned
 
+    def _can_predict(self) -> bool:
+        return self.__sklearn_is_fitted__()
+
     def _check_can_predict(self) -> None:
-        self._fitted()
+        if not self._can_predict():
+            self._fitted()
 
     def _rows(self, X: Any, key: Any = None, schemaless: bool = False) -> Rows:
         rows = self._conformed(as_rows(X, schemaless))

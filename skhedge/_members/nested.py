@@ -96,5 +96,8 @@ class OwnMember(NestedMember):
         if self.inner is None:  # a Refit; an ensemble warns by itself
             check_threshold(self)
 
+    def _is_trained(self) -> bool:
+        return bool(self.model._can_predict())
+
     def _checked(self, rows: Rows) -> Any:
         return self.model._rows(rows.data, schemaless=rows.schemaless, **self.key_of(rows))

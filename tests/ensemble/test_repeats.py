@@ -78,3 +78,18 @@ def test_copies_that_cannot_mislead_get_no_warning(rng):
         teach(two_members(), X, rng.normal(size=len(y)), 1)
         teach(FlipFlopEnsemble([Constant()]), X, y, 1)
     assert not said
+
+
+def test_rows_that_each_come_twice_in_a_row_get_the_warning(rng):
+    X, y = regression(rng, 100)
+    with pytest.warns(UserWarning, match="coming again"):
+        teach(two_members(), X.repeat(2, axis=0), y.repeat(2), 1)
+
+
+def test_sensors_that_rest_for_a_while_get_no_warning(rng):
+    X, y = regression(rng, 2000)
+    times = np.where(np.arange(2000) % 1000 < 800, 1, 4)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        teach(two_members(), X.repeat(times, axis=0), y.repeat(times), 1)
+    assert not said

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
 from sklearn.naive_bayes import GaussianNB
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, ForecastCombiner
@@ -44,3 +45,11 @@ def test_an_ensemble_as_a_member(task, rng):
     X, y = task(rng)
     assert_array_equal(outer.partial_fit(X, y).predict(X), inner.partial_fit(X, y).predict(X))
     assert_array_equal(outer.fit(X, y).predict(X), inner.fit(X, y).predict(X))
+
+
+def test_an_ensemble_of_trained_members_answers_before_its_first_label():
+    X = np.zeros((3, 1))
+    low, high, zero = (DummyRegressor().fit(X, [value] * 3) for value in (10, 20, 0))
+    model = FlipFlopEnsemble([FlipFlopEnsemble([low, high]), zero])
+    assert model.predict(X).tolist() == [7.5] * 3
+    assert model.predict_one({0: 0.0}) == 7.5
