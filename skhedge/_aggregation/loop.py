@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skhedge._aggregation.round.modes import Mode
-from skhedge._aggregation.round.row import load_row
+from skhedge._aggregation.round.row import load_row, normalise_row
 from skhedge._kernels.compile import EntryPoint
 from skhedge._typing import Floats, Integers
 from skhedge.losses._kernels import CUSTOM
@@ -17,6 +17,7 @@ STEP = np.dtype(
         ("source", np.int32),  # its row among the shared statistics
         ("restarts", bool),  # a new series begins
         ("issues", bool),
+        ("normalises", bool),  # its probabilities may not sum to 1 yet
         ("outcome", float),  # a number, or a class's column; NaN unless the step settles the row
         ("sample_weight", float),
     ],
@@ -120,6 +121,8 @@ def play(
             source = step["source"]
             for cell in range(shared.shape[1]):
                 state.buffer[start + cell] = shared[source, cell]
+            if step["normalises"]:
+                normalise_row(forecasts, t)
             anyone = load_row(row, forecasts, t, state.members.shares, outcome)
             row.sample_weight = step["sample_weight"]
 

@@ -44,7 +44,7 @@ from skhedge._estimator.online import OnlineModel, position_of
 from skhedge._estimator.pending import Prediction, Predictions, pending_limit
 from skhedge._foreign import drawn_side_by_side, learns_many_classes
 from skhedge._inputs.batch import Batch, checked_batch
-from skhedge._inputs.callers import asking, warn
+from skhedge._inputs.callers import asked_for, asking, warn
 from skhedge._inputs.checks import (
     check_some_weight,
     choice,
@@ -259,9 +259,36 @@ class BaseEnsemble(OnlineModel, Wrapper):
             self.estimators = list((members | changed).items())
         return super().set_params(**params)
 
+    def learn_one(
+        self, x: dict[Any, Any], y: Any, w: float = 1.0, key: Any = None, **params: Any
+    ) -> None:
+        is_bare = key is None and not params and type(w) is float and w == 1
+        learned = is_bare and self.max_pending == 0 and self._learned
+        if learned and learned.learn_usual(x, y, self.errors != "raise" and self._skips()):
+            self._ledger.settle(x, None, True)
+        else:
+            super().learn_one(x, y, w, key, **params)
+
+    learn_one.__doc__ = OnlineModel.learn_one.__doc__
+
+    def _answer_one(
+        self, x: Any, key: Any, params: Keywords, method: str, level: float | None = None
+    ) -> Any:
+        """A usual row goes straight to the members, since the checks would take as long as they."""
+        learned = self._learned
+        is_bare = key is None and not params and level is None and asked_for("") == ""
+        is_usual = is_bare and self.max_pending == 0 and self.errors == "raise"
+        if not (is_usual and learned and not learned.nests):
+            return super()._answer_one(x, key, params, method, level)
+        if type(x) is not dict or "n_features_in_" in self.__dict__:
+            self._check_row(x)
+        answer = learned.predict_one(x, False, params)
+        self._ledger.count(x, method)
+        return answer
+
     def _combine_one(self, x: Any, params: Keywords, issues: bool) -> tuple[Any, Any]:
-        learned = self._learned or self._current()
-        skip = self.errors != "raise" and self._skips()  # saves a call
+        learned = self._current()
+        skip = self._skips()
         prediction = None
         if issues:
             answer, prediction = learned.issue_one(x, skip, params)
@@ -318,8 +345,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _learn_one(self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions) -> None:
         learned = self._learned or self._streaming_state()
         if w > 0:
-            skip = self.errors != "raise" and self._skips()
-            learned.learn_one(x, y, w, skip, params, issued)
+            learned.learn_one(x, y, w, self._skips(), params, issued)
             if self._learned is None:
                 self._begin(learned, RecordRows([x]))
         else:

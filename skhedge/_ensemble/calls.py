@@ -9,19 +9,18 @@ from sklearn import config_context
 from tqdm import tqdm
 
 from skhedge._inputs.batch import Batch, batch_of_one
-from skhedge._inputs.rows import Rows, own_copy
+from skhedge._inputs.rows import Rows
 from skhedge._members.boosters import is_about_the_data
 from skhedge._members.member import Member
 from skhedge._typing import Keywords
 
 
 def predict_one(
-    members: list[Member], row: Any, skip: bool, params: Keywords, outcome: Any = None
+    members: list[Member], x: Any, skip: bool, params: Keywords, outcome: Any = None
 ) -> list[Any]:
     """`outcome` is the label, weight and classes, if the members are about to learn the row."""
     forecasts = []
     for member in members:
-        x = own_copy(row) if member.may_change_input else row
         try:
             if params:
                 forecast = member.predict_one(x, **member.keywords("predict", params))
@@ -30,7 +29,7 @@ def predict_one(
             if type(forecast) is not float and forecast is not None:
                 forecast = dict(forecast) if member.classifies else float(forecast)
         except Exception as error:
-            report(member, error, skip, outcome and batch_of_one(row, *outcome))
+            report(member, error, skip, outcome and batch_of_one(x, *outcome))
             forecast = None
         forecasts.append(forecast)
     return forecasts
@@ -52,7 +51,7 @@ def predict(
 
 def learn_one(
     members: list[Member],
-    row: Any,
+    x: Any,
     y: Any,
     w: float,
     classes: Sequence[Any],
@@ -63,7 +62,6 @@ def learn_one(
         members = taking_weights(members, False, skip)
     is_plain = w == 1 and not params and (not classes or y in (False, True))
     for member in members:
-        x = own_copy(row) if member.may_change_input else row
         try:
             if is_plain and member.takes_plain_rows:  # saves a call per member
                 member.model.learn_one(x, y)

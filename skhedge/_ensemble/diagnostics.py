@@ -14,7 +14,8 @@ from skhedge._estimator.pending import Prediction
 from skhedge._inputs.callers import warn
 from skhedge._typing import Floats, Stored
 
-_BLOCK = 150  # rounds between two looks
+_BLOCK = 150  # rounds between two looks, at least
+_LOOKS = 32  # per doubling of the rounds, about; a longer stream takes longer to turn
 _FACTOR = 2.0  # a member wins a block if the ensemble has this many times its loss
 _LEAST_RUN = 4  # blocks
 _CHANCE = 1e-4  # that a steady stream has such a run, going by how often the member won before
@@ -29,11 +30,12 @@ class StuckWatch:
     sums: Stored = field(default_factory=dict)  # as of the last look
 
     def look(self, aggregator: Aggregator, names: list[Any]) -> None:
-        self.until_look = _BLOCK
-        if aggregator.settings.mode != "expert" or self.warned or not aggregator.rounds:
+        rounds = aggregator.rounds
+        self.until_look = max(_BLOCK, int(rounds) // _LOOKS)
+        if aggregator.settings.mode != "expert" or self.warned or not rounds:
             return
         with np.errstate(all="ignore"):
-            best = self._new_leader(*aggregator.running_losses(), aggregator.rounds)
+            best = self._new_leader(*aggregator.running_losses(), rounds)
         if best is not None and (weight := aggregator.weights()[best]) < 0.5:
             self.warned = True
             warn(

@@ -1,6 +1,7 @@
 """What an ensemble has learned: its members, their aggregator and the classes."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -22,7 +23,6 @@ from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import suspicion_of_labels
 from skhedge._inputs.rows import (
     SIMPLE_TYPES,
-    RecordRows,
     Rows,
     compact,
     fingerprint,
@@ -34,6 +34,8 @@ from skhedge._members.member import Classes, Member, by_member, by_row, is_whole
 from skhedge._typing import Floats, Keywords, Stored
 
 _MOST_CELLS_REMEMBERED = 10**6  # a larger batch is asked again, not held in memory
+_NOTHING = (None,) * 4
+_NUMBERS = (float, int)
 
 
 class LearnedEnsemble:
@@ -46,7 +48,6 @@ class LearnedEnsemble:
         self._stuck = StuckWatch()
         self._repeats = RepeatWatch(len(members))
         self._warned_of_labels = False
-        self._was_simple = False  # the row last predicted had only numbers and text
         self._alternates = False  # the latest row was predicted and then learned, as in a stream
         self._set_members(members, aggregator)
 
@@ -55,8 +56,8 @@ class LearnedEnsemble:
         self.names = [member.name for member in members]
         self.nests = any(member.inner is not None for member in members)
         self.aggregator = aggregator
-        # So that learning need not ask again: the latest prediction's input, its forecasts, and
-        # the positions of the members who were not asked.
+        # So that learning need not ask again: the latest prediction's input, its forecasts, the
+        # positions of the members who were not asked, and a usual row's forecasts laid flat.
         self._last: Any = None
 
     @property
@@ -76,13 +77,14 @@ class LearnedEnsemble:
             forecasts = calls.predict_one(self.members, x, skip, params)
             self._alternates = self._last is None
         else:
-            ask = partial(calls.predict_one, row=x, skip=skip, params=params)
+            ask = partial(calls.predict_one, x=x, skip=skip, params=params)
             forecasts, unasked = self._ask_those_with_weight(ask)
-        self._last = snapshot, forecasts, unasked
-        self._was_simple = is_simple
+        is_usual = is_simple and not unasked
         if not self.classifies:
+            self._last = snapshot, forecasts, unasked, is_usual and forecasts
             return self.aggregator.predict_number(forecasts)
         _, classes, flat = self.classes.align_one(forecasts)
+        self._last = snapshot, forecasts, unasked, is_usual and classes is self.classes and flat
         return by_label(classes.labels, self.aggregator.predict_one(flat))
 
     def issue_one(self, x: Any, skip: bool, params: Keywords) -> tuple[Any, Prediction]:
@@ -109,7 +111,7 @@ class LearnedEnsemble:
             forecasts = ask(self.members)
         else:
             forecasts, unasked = self._ask_those_with_weight(ask)
-        self._last = snapshot and (snapshot, forecasts, unasked)
+        self._last = snapshot and (snapshot, forecasts, unasked, None)
         if is_draft:  # no label has come, so the members name the classes
             self.classes = self.classes.with_named(labels_in(forecasts))[1]
         stacked = self.stack(forecasts, len(rows), self.classes)
@@ -123,6 +125,30 @@ class LearnedEnsemble:
             return self.aggregator.interval(stacked, level), predictions
         return self.aggregator.predict(stacked), predictions
 
+    def learn_usual(self, x: Any, y: Any, skip: bool) -> bool:
+        """If x is the row just predicted and y needs no check, learn it, and say so."""
+        snapshot, _, _, flat = self._last or _NOTHING
+        outcome: Any = y
+        if self.classifies:
+            is_sound = type(y) in SIMPLE_TYPES and y in self.classes.column
+            outcome = is_sound and self.classes.column[y]
+        else:
+            is_sound = isinstance(y, _NUMBERS) and math.isfinite(y)
+        if not (is_sound and flat and are_equal(snapshot, x)):
+            return False
+        self._last = None
+        self._alternates = True
+        labels = self.classes.labels
+        commit = self.aggregator.stage_one(flat, outcome, 1.0, labels)
+        calls.learn_one(self.members, x, y, 1.0, labels, skip, {})
+        commit()
+        if self._repeats.wait and self._stuck.until_look > 1:  # saves three calls
+            self._repeats.wait -= 1
+            self._stuck.until_look -= 1
+        else:
+            self._watch([x], [y])
+        return True
+
     def learn_one(
         self, x: Any, y: Any, w: float, skip: bool, params: Keywords, issued: Predictions
     ) -> None:
@@ -131,8 +157,7 @@ class LearnedEnsemble:
             kept = self.classes_with([y])
         forecasts, unasked = self._recall(x)
         self._alternates = len(unasked) < len(forecasts)
-        if not (self._alternates and self._was_simple):  # saves a second look at each cell
-            x = without_na(x)
+        x = without_na(x)
         if issued and issued[0]:
             forecasts = issued[0].forecasts_of(self.names)
         elif unasked:
@@ -147,11 +172,7 @@ class LearnedEnsemble:
         calls.learn_one(self.members, x, y, w, kept.labels, skip, params)
         commit()
         self.classes = kept
-        if self._repeats.wait and self._stuck.until_look > 1:  # the usual row, in no further call
-            self._repeats.wait -= 1
-            self._stuck.until_look -= 1
-        else:
-            self._watch(RecordRows([x]), [y])
+        self._watch([x], [y])
 
     def learn(self, batch: Batch, skip: bool, verbose: bool, match: Match) -> None:
         classes = self.classes
@@ -242,7 +263,7 @@ class LearnedEnsemble:
         successor._set_members(members, aggregator)
         return successor
 
-    def _watch(self, rows: Rows, y: Any) -> None:
+    def _watch(self, rows: Rows | list[Any], y: Any) -> None:
         """Tell the watches, which only warn, that these rows were learned."""
         self._repeats.see(rows, y)
         self._stuck.until_look -= len(y)
@@ -273,7 +294,7 @@ class LearnedEnsemble:
         last = self._last
         self._last = None
         if last and value is not None and are_equal(last[0], value):
-            return last[1:]
+            return last[1:3]
         return [None] * len(self.members), range(len(self.members))
 
     def _complete(self, forecasts: Any, unasked: Sequence[int], call: Any, *arguments: Any) -> None:
@@ -296,7 +317,9 @@ class LearnedEnsemble:
 def by_label(labels: list[Any], probabilities: list[float]) -> dict[Any, float]:
     if probabilities[0] != probabilities[0]:
         return {}
-    return {label: p if p < 1 else 1.0 for label, p in zip(labels, probabilities, strict=True)}
+    if max(probabilities) > 1:  # by rounding
+        probabilities = [min(p, 1.0) for p in probabilities]
+    return dict(zip(labels, probabilities, strict=True))
 
 
 def _snapshot(rows: Rows) -> Any:

@@ -5,10 +5,9 @@ of rows sampled in both, and a long stream costs next to nothing.
 """
 
 import math
+from array import array
 from collections import Counter
 from typing import Any
-
-import numpy as np
 
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import Rows, fingerprint
@@ -16,7 +15,6 @@ from skhedge._inputs.rows import Rows, fingerprint
 _GOLDEN = 0.618034  # its multiples spread the gaps between samples evenly
 _SPARSITY = 36  # after n samples the gaps reach n / this
 _SLOTS = 1024
-_CODES = 2**31 - 1  # a hash is stored in 32 bits
 _LEAST_COPIES = 8  # different rows that came again
 _MEASURED = 40  # different rows, from which the features' entropy is estimated
 _MARGIN = 4  # nats, by which that must exceed what would let rows repeat by chance
@@ -27,15 +25,16 @@ class RepeatWatch:
         # Rows until the next sample. It is infinite if there is nothing to watch for.
         self.wait: Any = 0 if members > 1 else math.inf
         self._samples = 0
-        self._rows = np.zeros(_SLOTS, np.int32)  # as hashes
-        self._outcomes = np.zeros(_SLOTS, np.int32)
-        self._firsts = np.zeros(_SLOTS, np.int64)  # how many samples there had been by then
+        self._rows = array("q", [0]) * _SLOTS  # as hashes
+        self._outcomes = self._rows[:]
+        self._firsts = self._rows[:]  # how many samples there had been by then
         self._copies: set[int] = set()
         self._first_rows: set[Any] = set()
         self._entropy = 0.0  # until it is measured
 
-    def see(self, rows: Rows, y: Any) -> None:
-        """Copies within one batch do no harm, since it is scored before it is learned."""
+    def see(self, rows: Rows | list[Any], y: Any) -> None:
+        """A batch, or a list of one row. Copies within a batch do no harm, since it is scored
+        before it is learned."""
         positions = []
         while self.wait < len(y):
             positions.append(self.wait)
@@ -44,15 +43,15 @@ class RepeatWatch:
         self.wait -= len(y)
         if not positions:
             return
-        records = rows.take(positions).records
+        records = rows if isinstance(rows, list) else rows.take(positions).records
         sample = {}
         agreements = []
         for row, position in zip(map(fingerprint, records), positions, strict=True):
             self._measure(row)
-            code = hash(row) % _CODES
+            code = hash(row)
             slot = code % _SLOTS
-            outcome = hash(y[position]) % _CODES
-            if self._rows.item(slot) != code:
+            outcome = hash(y[position])
+            if self._rows[slot] != code:
                 sample[slot] = code, outcome, self._samples
                 continue
             agreements.append(self._outcomes[slot] == outcome)

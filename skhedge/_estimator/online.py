@@ -95,11 +95,9 @@ class OnlineModel(DualModel):
         $x $outcome $key
         """
         self._check_row(x)
-        is_valid = math.isfinite(y) if type(y) is float else type(y) is bool
-        if not (is_valid and type(w) is float and w == 1):  # saves the usual row two calls
-            y, w = checked_outcome(y, w, self._classifies)
+        y, w = checked_outcome(y, w, self._classifies)
         match = issued = None
-        if (self.max_pending != 0 or key is not None or params) and self._remembers(key, params):
+        if self._remembers(key, params):
             match = self._ledger.match_one(x, key)
             issued = match.predictions
         self._learn_one(x, y, w, params, issued)
@@ -210,8 +208,7 @@ class OnlineModel(DualModel):
             asked = method
             if self._learned is None or self._learned.nests:
                 return asking(method, self._answer_one, x, key, params, method, level)
-        has_keywords = self.max_pending != 0 or key is not None or params
-        remembers = bool(has_keywords and self._remembers(key, params))
+        remembers = self._remembers(key, params)
         answer, prediction = self._combine_one(x, params, remembers or level is not None)
         if asked and not remembers:
             self._ledger.count(x, asked)
@@ -248,7 +245,7 @@ class OnlineModel(DualModel):
     def _remembers(self, key: Any, params: Keywords) -> bool:
         """Check a row's keywords. The key is added to them for the ensembles among the members."""
         limit = pending_limit(self.max_pending)
-        unused = sorted(name for name in params if not self._takes(name))
+        unused = params and sorted(name for name in params if not self._takes(name))
         if unused and not called_by_river():
             self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
         if key is not None:

@@ -70,12 +70,13 @@ class EntryPoint(Generic[_Function]):
             self.versions.setdefault(kind, self._dispatcher(kind))
         return cast(_Function, self.versions[kind])
 
-    def unchecked(self, kind: str, arguments: tuple[Any, ...]) -> _Function:
-        """A version that trusts all its arguments to be typed like these, and saves the look."""
+    def bound(self, kind: str, *arguments: Any) -> Callable[[], Any]:
+        """A call with these arguments, which saves the look at their types."""
         version: Any = self.version(kind)
-        if _runs_as_python():
-            return cast(_Function, version)
-        return cast(_Function, version.compile(tuple(map(numba.typeof, arguments))))
+        if not _runs_as_python():
+            version = version.compile(tuple(map(numba.typeof, arguments)))
+        # River's measure of a model's memory stops at a function, and so leaves the code out.
+        return lambda: version(*arguments)
 
     def _dispatcher(self, kind: str) -> Any:
         if _runs_as_python():

@@ -25,10 +25,11 @@ class NestedMember(Member):
     def predict_one(self, x: Any, **params: Any) -> Any:
         if not self._is_trained():
             return None
+        x = self.private(x)
         return self.model.predict_proba_one(x) if self.classifies else self.model.predict_one(x)
 
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
-        self.model.learn_one(x, y, w, **self.keywords("learn", params))
+        self.model.learn_one(self.private(x), y, w, **self.keywords("learn", params))
 
     def predict(self, rows: Rows) -> Forecast:
         if not self._is_trained():

@@ -28,21 +28,20 @@ _HOOKS = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate_
 class RiverMember(Member):
     """Batches go in row by row, since River's mini-batch methods learn differently."""
 
-    takes_plain_rows = True
-
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
         super().__init__(name, model, classifies)
         self._takes: dict[tuple[str, str], bool] = {}
         self._last = last_river_step(model)
         self.may_change_input = library_of(model) != "river" or isinstance(model, _COMPOSITES)
+        self.takes_plain_rows = not self.may_change_input
         # River's converter offers probabilities whether or not the model inside has them.
         converted = isinstance(self._last, compat.SKL2RiverClassifier)
         self._votes = converted and not hasattr(self._last.estimator, "predict_proba")
         if hasattr(self._last, "_has_no_model"):  # a Refit, which answers alone even before it can
             self.predict_one = partial(self._once_it_can, self.predict_one)  # type: ignore[method-assign]
-        elif not classifies:  # saves a call per row
+        elif self.takes_plain_rows and not classifies:  # saves a call per row
             self.predict_one = model.predict_one  # type: ignore[method-assign]
-        elif not (converted or self.may_change_input or _only_votes(model)):
+        elif self.takes_plain_rows and not (converted or _only_votes(model)):
             self.predict_one = model.predict_proba_one  # type: ignore[method-assign]
 
     @cached_property
@@ -60,13 +59,13 @@ class RiverMember(Member):
         return self._last
 
     def predict_one(self, x: Any, **params: Any) -> Any:
-        return self.model.predict_one(x, **params)
+        return self.model.predict_one(own_copy(x), **params)
 
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         keywords = self.keywords("learn", params) if params else {}
         if w != 1:
             keywords["w"] = w
-        self.model.learn_one(x, y, **keywords)
+        self.model.learn_one(own_copy(x), y, **keywords)
 
     def keywords(self, method: str, params: Keywords) -> Keywords:
         full = "predict_proba_one" if self.classifies and method == "predict" else f"{method}_one"
@@ -92,10 +91,10 @@ class RiverMember(Member):
         return type(self)(self.name, self.model.clone(), self.classifies)
 
     def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, Keywords]]:
-        """A copy of each row, and its keywords."""
+        """Each row, and its keywords."""
         keys = self.key_of(rows).get(KEY)
         for position, x in enumerate(rows.river_records):
-            yield own_copy(x), {KEY: keys[position]} if keys else {}
+            yield x, {KEY: keys[position]} if keys else {}
 
     def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
         return None if self._last._has_no_model else predict(x, **params)
@@ -107,6 +106,7 @@ class RiverMember(Member):
 
 class RiverClassifierMember(RiverMember):
     def predict_one(self, x: Any, **params: Any) -> Any:
+        x = own_copy(x)
         if self._votes:
             return {self.model.predict_one(x, **params): 1.0}
         try:
@@ -130,7 +130,7 @@ class RiverClassifierMember(RiverMember):
         """Such a model would take any other label for one of its two, without complaint."""
         if learns_many_classes(self.model):
             return False
-        labels = self.predict_one(own_copy(x)) or ()
+        labels = self.predict_one(x) or ()
         return len(labels) == 2 and all(isinstance(label, bool) for label in labels)
 
 

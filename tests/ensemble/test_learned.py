@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from river import compose, preprocessing
+from river import compose, linear_model, preprocessing
 from sklearn.linear_model import Ridge
 
 from skhedge import FlipFlopEnsemble
@@ -93,3 +93,26 @@ def test_a_gap_that_comes_between_a_prediction_and_its_label_reaches_river_as_no
         x["a"] = pd.NA
         model.learn_one(x, 0.0)
         assert model.estimators_[0].learned["a"] is None
+
+
+@pytest.mark.parametrize("mode", ["expert", "blend"])
+@pytest.mark.parametrize("kind", [linear_model.LinearRegression, linear_model.LogisticRegression])
+def test_a_usual_row_is_learned_like_any_other(kind, mode, rng):
+    X = rng.normal(size=(200, 2))
+    y = X.sum(axis=1) > 0 if kind is linear_model.LogisticRegression else X.sum(axis=1)
+    usual, other = (FlipFlopEnsemble([kind(l2=l2) for l2 in (0, 1)], mode=mode) for _ in range(2))
+    for row, outcome in zip(X.tolist(), y.tolist(), strict=True):
+        x = dict(enumerate(row))
+        assert usual.predict_one(x) == other.predict_one(x)
+        usual.learn_one(x, outcome)
+        other.learn_one(x, outcome, w=1)  # a whole number is checked
+    assert usual.summary().equals(other.summary())
+
+
+@pytest.mark.parametrize("outcome", [np.nan, np.inf, None, "7"])
+def test_the_row_just_predicted_still_refuses_a_bad_outcome(outcome):
+    model = FlipFlopEnsemble([linear_model.LinearRegression()])
+    model.learn_one({"a": 1.0}, 1.0)
+    model.predict_one({"a": 2.0})
+    with pytest.raises(ValueError, match="y must be a finite number"):
+        model.learn_one({"a": 2.0}, outcome)

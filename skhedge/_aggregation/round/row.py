@@ -130,14 +130,19 @@ def no_and_yes(chances: Floats, axis: int) -> Floats:
     return np.concatenate([1 - chances, chances], axis)
 
 
+@exact_kernel
+def normalise_row(forecasts: Floats, t: int) -> None:
+    """In place, in rows x classes x members. Any that cannot be probabilities become NaN."""
+    _, classes, members = forecasts.shape
+    for k in range(members):
+        total = 0.0
+        for c in range(classes):
+            total += forecasts[t, c, k] if forecasts[t, c, k] >= 0 else math.nan
+        for c in range(classes):
+            forecasts[t, c, k] /= total if total < math.inf else math.nan
+
+
 @EntryPoint
 def normalise_probabilities(forecasts: Floats) -> None:
-    """In place, for rows x classes x members. Any that cannot be probabilities become NaN."""
-    rows, classes, members = forecasts.shape
-    for t in range(rows):
-        for k in range(members):
-            total = 0.0
-            for c in range(classes):
-                total += forecasts[t, c, k] if forecasts[t, c, k] >= 0 else math.nan
-            for c in range(classes):
-                forecasts[t, c, k] /= total if total < math.inf else math.nan
+    for t in range(len(forecasts)):
+        normalise_row(forecasts, t)

@@ -99,12 +99,9 @@ class Aggregator:
         return self.predict_one(forecasts)[-1]
 
     def predict_one(self, forecasts: list[Any]) -> list[float]:
-        quick = len(forecasts) == self._quick_length
-        combined: list[float] = (
-            self._predictor().predict(forecasts)
-            if quick
-            else self.predict(self._shaped(forecasts))[0].tolist()
-        )
+        if len(forecasts) != self._quick_length:
+            return list(self.predict(self._shaped(forecasts))[0].tolist())
+        combined: list[float] = self._predictor().predict(forecasts)
         return combined
 
     def issue_one(self, forecasts: list[Any]) -> IssuedForecast:
@@ -285,9 +282,10 @@ class Aggregator:
         return block if places == self._places and combined[0] == combined[0] else None
 
     def _commit_one(self) -> None:
-        assert self._one_row is not None
+        one_row: Any = self._one_row
         self._next_weights = self._weightless = None
-        self._next_weights = self._one_row.play()
+        one_row.play()
+        self._next_weights = one_row.weights.tolist()
 
     def _successor(self, learning: Learning, members: int) -> Self:
         """For other members. This one stays as it is, in case the change is interrupted."""

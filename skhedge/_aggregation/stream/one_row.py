@@ -1,7 +1,9 @@
 """The quick way to play a single round, without allocations, which cost more than the round."""
 
+import math
 import struct
 import threading
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,7 @@ import numpy as np
 from skhedge._aggregation.driver import new_arrays
 from skhedge._aggregation.loop import play, stream_steps
 from skhedge._aggregation.round.modes import Mode
-from skhedge._aggregation.round.row import normalise_probabilities
 from skhedge._typing import Floats
-
-# Compiled code is kept here, where River's measure of a model's memory does not reach it.
-_COMPILED: dict[str, Any] = {}
 
 
 class OneRow:
@@ -24,24 +22,19 @@ class OneRow:
 
     def __init__(self, state: Mode, members: int, looks_ahead: bool) -> None:
         steps = stream_steps(1 + looks_ahead)
+        steps["normalises"][0] = state.row.classifies
         forecasts = np.zeros((len(steps), state.entries, members))
         arrays = new_arrays(state, forecasts, weights=True)
         self._forecasts = forecasts[0].ravel()
-        self._pack = struct.Struct(f"{self._forecasts.size}d").pack_into
+        self._pack = partial(struct.Struct(f"{forecasts[0].size}d").pack_into, self._forecasts, 0)
         self._combined = arrays.combined[0]
-        self._weights = arrays.weights[-1]
+        self.weights = arrays.weights[-1]
         self._block = arrays.issued[0]
         # A cell of a memoryview is set twice as quickly as one of an array.
         self._outcomes: Any = steps["outcome"].data
         self._sample_weights: Any = steps["sample_weight"].data
         self._issues: Any = steps["issues"].data
-        self._arguments = state, steps, *arrays
-        self._kind = state.kind
-        _COMPILED[state.kind] = play.unchecked(state.kind, self._arguments)
-        self._probabilities = None
-        if state.row.classifies:
-            self._probabilities = forecasts[:1]
-            _COMPILED["normalise"] = normalise_probabilities.unchecked("", (forecasts,))
+        self.play = play.bound(state.kind, state, steps, *arrays)
         self._lock = threading.RLock()
 
     def predict(self, forecasts: list[Any], whole: bool = False) -> Any:
@@ -50,10 +43,10 @@ class OneRow:
         Only for one that is never loaded with an outcome. Threads take turns.
         """
         with self._lock:
-            self._fill(forecasts)
-            _COMPILED[self._kind](*self._arguments)
+            self.load(forecasts, math.nan, 1.0, None)
+            self.play()
             if whole:
-                return self._combined.tolist(), self._weights.tolist(), self._block.copy()
+                return self._combined.tolist(), self.weights.tolist(), self._block.copy()
             return self._combined.tolist()
 
     def load(
@@ -66,16 +59,7 @@ class OneRow:
             self._block[:] = issued
         self._outcomes[0] = outcome
         self._sample_weights[0] = weight
-        self._fill(forecasts)
-
-    def _fill(self, forecasts: list[Any]) -> None:
         try:  # three times as quick as NumPy's assignment, but it refuses None
-            self._pack(self._forecasts, 0, *forecasts)
+            self._pack(*forecasts)
         except struct.error:
             self._forecasts[:] = forecasts
-        if self._probabilities is not None:
-            _COMPILED["normalise"](self._probabilities)
-
-    def play(self) -> list[float]:
-        _COMPILED[self._kind](*self._arguments)
-        return self._weights.tolist()

@@ -27,7 +27,7 @@ def test_rivers_measure_of_memory_leaves_out_compiled_code(kind, mode, rng):
 
 
 @pytest.mark.parametrize(
-    ("kind", "most"), [(linear_model.LinearRegression, 28), (linear_model.LogisticRegression, 38)]
+    ("kind", "most"), [(linear_model.LinearRegression, 19), (linear_model.LogisticRegression, 26)]
 )
 def test_a_row_takes_few_of_our_own_calls(kind, most, rng):
     model, rows, y = streamed(kind, "expert", rng)
