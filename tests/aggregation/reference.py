@@ -114,6 +114,11 @@ class Statistics:
         g = np.where(np.abs(f - c) > 3 * radius, c, f.clip(c - radius, c + radius))
         return np.where(np.abs(f - self.level) < 6 * s, f, g)
 
+    def foresees(self, f):
+        c, spread = self.locate(f)
+        distances = np.abs(f - c)
+        return (9 * max(spread, self.scale.value) < distances) & (distances <= 2 * self.allowances)
+
     def skills(self, step):
         factors = step_factors(*self.by_step, 10)[step] if self.by_step.any() else 1
         return self.prior * ((self.typical + 3) / (self.own + 3)) ** 1.5 * factors
@@ -190,8 +195,7 @@ def passive_aggressive(w, guide, g, y):
 class Step:
     """The candidates, the stacking, the fallback and the safeguard of one step ahead."""
 
-    def __init__(self, prior, half_life, ridge, start, early):
-        self.early = early
+    def __init__(self, prior, half_life, ridge, start):
         self.prior = prior
         self.expert = ClippedRule(rules.FlipFlop(), prior, half_life)
         self.poly = ClippedRule(rules.MLPoly(), prior, half_life)
@@ -205,7 +209,7 @@ class Step:
         self.rounds = self.trailing = 0
         self.active = False
 
-    def play(self, f, g, y, skills, s, pooled, shares, peak):
+    def play(self, f, g, y, skills, s, pooled, shares, foresees, peak):
         """The forecast and the two plain rules, made without y. Then it learns from y."""
         poly = self.poly.rule.weights()
         middle = trimmed(g, skills) @ g
@@ -223,10 +227,15 @@ class Step:
         errors = self.stacking.products.diagonal()
         keeps_up = errors[0] <= max(errors[2], self.fallback.products[2, 2])
         is_exact = self.rounds >= 3 and best < 0.03 * second and keeps_up
-        unguarded = said[0] if is_exact else shares @ plain
+        trust = 1 if is_exact else self.expert.rule.weights() @ foresees
+        unguarded = trust * said[0] + (1 - trust) * (shares @ plain)
         result = self.safeguard.rule.weights() @ [unguarded, said[0]] if self.active else unguarded
 
         self.rounds += 1
+        overruled = (g == np.median(f)) & (g != f)
+        if (100 * (f - y) ** 2 < (said[0] - y) ** 2)[overruled].any():
+            for rule in (self.expert, self.poly):
+                rule.widest = max(rule.widest, (said[0] - y) ** 2)
         untried = peak - 3 * self.expert.widest
         self.totals = self.totals + self.expert.update((f - y) ** 2)
         self.guard((unguarded - y) ** 2, (said[0] - y) ** 2, untried)
@@ -247,7 +256,7 @@ class Step:
         excess = 0 if np.isclose(stacked, expert, rtol=1e-10, atol=0) else stacked - expert
         excess *= self.safeguard.factor(abs(excess))
         self.trailing = 0 if is_first else self.rule_decay * self.trailing + excess
-        youth = max(self.early / self.rounds, 1)
+        youth = max(44 / self.rounds, 1)
         self.active = self.trailing > 1.000001 * youth**2 * max(self.safeguard.widest, untried)
         if self.active:
             self.safeguard.update(np.array([self.trailing, 0]))
@@ -329,10 +338,9 @@ def played(forecasts, outcomes, prior, half_life, panel, fallback):
     combined = np.empty((*outcomes.shape, 3))
     steps = outcomes.shape[2]
     start = np.eye(8)[[2, 7]].mean(axis=0) if panel else np.eye(7)[2]
-    early = 44 if panel else 22
     for i, windows in enumerate(forecasts):
         statistics = Statistics(steps, prior, half_life)
-        states = [Step(prior, half_life, min(3 * steps, 30), start, early) for _ in range(steps)]
+        states = [Step(prior, half_life, min(3 * steps, 30), start) for _ in range(steps)]
         for t, window in enumerate(windows):
             for h, (f, state) in enumerate(zip(window, states, strict=True)):
                 g = statistics.winsorised(f)
@@ -342,7 +350,9 @@ def played(forecasts, outcomes, prior, half_life, panel, fallback):
                     pooled = weights[:-1] + weights[-1] * trimmed(g, prior * by_step[h])
                 known = statistics.skills(h), statistics.scale.value, pooled, fallback[t]
                 peak = statistics.typical_scale.peak**2 * (1 - 1 / steps)
-                combined[i, t, h] = state.play(f, g, outcomes[i, t, h], *known, peak)
+                combined[i, t, h] = state.play(
+                    f, g, outcomes[i, t, h], *known, statistics.foresees(f), peak
+                )
             statistics.learn(window, outcomes[i, t])
     return combined
 

@@ -30,7 +30,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import check_estimator
-from sktime.forecasting.compose import make_reduction
 
 from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, Refit
 from tests.models import (
@@ -234,10 +233,11 @@ def test_numbered_columns_and_their_array_agree(model, rng):
 
 @pytest.mark.parametrize("model", [FlipFlopEnsemble([Ridge()]), Refit(Ridge()), ForecastCombiner()])
 def test_sktime_takes_it_for_a_regressor(model):
+    # sktime can lag behind scikit-learn.
+    compose = pytest.importorskip("sktime.forecasting.compose", exc_type=ImportError)
+    forecaster = compose.make_reduction(model, window_length=3)
     series = pd.Series(np.tile([1.0, 2, 9], 20))
-    assert_allclose(
-        make_reduction(model, window_length=3).fit(series).predict([1, 2]), [1, 2], atol=0.5
-    )
+    assert_allclose(forecaster.fit(series).predict([1, 2]), [1, 2], atol=0.5)
 
 
 def test_river_shows_it_in_a_pipeline():

@@ -15,7 +15,7 @@ from skhedge._aggregation.blend.safeguard import Safeguard
 from skhedge._aggregation.blend.statistics import SeriesStatistics
 from skhedge._aggregation.round.modes import LOSS_PRECISION, Mode
 from skhedge._aggregation.round.row import Combination, Point
-from skhedge._aggregation.round.scale import STRETCH
+from skhedge._aggregation.round.scale import MOST, STRETCH
 from skhedge._aggregation.round.stacking import (
     MEAN,
     MOST_CANDIDATES,
@@ -125,9 +125,10 @@ class Blend(Mode):
         weights = self.weights
         self.stack()
         self.fall_back()
-        if self.has_exact_leader():
-            for k in range(self.size):
-                weights[k] = expert[k]
+        foresight = 0.0
+        for k in range(self.size):
+            foresight += expert[k] * of_row.foresees[k]
+        self.move_toward_expert(1.0 if self.has_exact_leader() else foresight)
 
         unguarded = self.unguarded.forecast
         row.mix(of_row.forecasts, weights, unguarded)
@@ -135,12 +136,14 @@ class Blend(Mode):
             self.stacked.forecast[c] = self.fallback.proposals[c][RESULT]
             self.by_expert.forecast[c] = self.stacking.proposals[c][EXPERT]
             unguarded[c] = snapped(unguarded[c], self.by_expert.forecast[c])
-        share = self.expert_share
-        for k in range(self.size):
-            weights[k] = (1 - share) * weights[k] + share * expert[k]
+        self.move_toward_expert(self.expert_share)
         of_row.unfold(weights)
         normalise(weights, row.present, self.size)  # rounding would show in a lone forecast
         return weights
+
+    def move_toward_expert(self, share: float) -> None:
+        for k in range(self.size):
+            self.weights[k] = (1 - share) * self.weights[k] + share * self.expert.round.weights[k]
 
     def stack(self) -> None:
         """Fill `weights` with the candidates' weights times their shares."""
@@ -207,13 +210,11 @@ class Blend(Mode):
         row = self.row
         if row.classifies and not row.is_ensemble:  # a table's first upset is no surprise
             self.safeguard.rule.common.expect(_WORST_BRIER * row.sample_weight)
-        self.expect_spikes()
         row.charge(self.unguarded)
         row.charge(self.by_expert)
+        self.expect_spikes()
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
-        self.safeguard.learn(
-            self.unguarded.loss, self.by_expert.loss, row.sample_weight, self.is_pooled
-        )
+        self.safeguard.learn(self.unguarded.loss, self.by_expert.loss, row.sample_weight)
         self.note_what_widens_the_bound()
         self.learn_candidates()
         self.learn_shares()
@@ -221,16 +222,22 @@ class Blend(Mode):
             self.statistics.learn(row)
 
     def expect_spikes(self) -> None:
-        """Tell the rules of errors that the series may have, though this step has seen none."""
+        """Tell the rules of large errors that are no typing errors, though they have seen none."""
+        row = self.row
         of_row = self.statistics.of_row
-        weight = self.row.sample_weight
-        sale = expected_spike(of_row.intermittence[0], of_row.sale[0], self.row.target[0])
-        width = weight * bounded(sale * sale)
+        sale = expected_spike(of_row.intermittence[0], of_row.sale[0], row.target[0])
+        for_sale = row.sample_weight * bounded(sale * sale)
+        width = for_sale
+        missed = self.by_expert.loss
+        for k in range(self.size):
+            was_overruled = row.present[k] > 0 and of_row.kept[k] == 0
+            if was_overruled and MOST * MOST * abs(row.losses[k]) < missed:
+                width = greater(width, row.sample_weight * missed)
         self.expert.common.expect(width)
         self.poly.common.expect(width)
         # A step's own leader has not been tried on the spikes that fell on the other steps.
         elsewhere = 1 - 1 / of_row.steps()
-        self.safeguard.rule.common.expect(elsewhere * width)
+        self.safeguard.rule.common.expect(elsewhere * for_sale)
         peak = elsewhere * bounded(of_row.peak[0] * of_row.peak[0])
         self.safeguard.untried = peak - STRETCH * self.expert.common.widest
 

@@ -16,8 +16,7 @@ from skhedge._kernels.state import State
 from skhedge.rules._state import RuleState
 
 # Rounds in which it is slower to start, since the leader is just the latest lucky member.
-_EARLY = 22.0
-_POOLED_EARLY = 2 * _EARLY  # one series' luck stands against the evidence of the others
+_EARLY = 44.0
 _PRIOR = (0.9, 0.1)
 
 
@@ -39,12 +38,11 @@ class Safeguard(State):
     def expert_share(self) -> float:
         return self.rule.choose_weights(self.rule.common.prior)[1] if self.active else 0.0
 
-    def learn(self, unguarded: float, expert: float, scale: float, is_pooled: bool) -> None:
+    def learn(self, unguarded: float, expert: float, scale: float) -> None:
         self.losses[0] = unguarded
         self.losses[1] = expert
         if not self.active:
-            early = _POOLED_EARLY if is_pooled else _EARLY
-            self.monitor(bounded(difference(unguarded, expert)), scale, early)
+            self.monitor(bounded(difference(unguarded, expert)), scale)
             # The rule starts with the whole deficit, or a few calm rounds would make it forget.
             self.losses[0] = self.trailing
             self.losses[1] = 0.0
@@ -53,7 +51,7 @@ class Safeguard(State):
         if self.active:
             self.rule.take_losses(self.rule.common.prior, self.losses, scale)
 
-    def monitor(self, excess: float, scale: float, early: float) -> None:
+    def monitor(self, excess: float, scale: float) -> None:
         common = self.rule.common
         is_first = common.widest == 0
         width = common.clip_width(abs(excess), scale)[0]
@@ -62,7 +60,7 @@ class Safeguard(State):
         else:
             self.trailing = self.trailing * common.decay + (width if excess > 0 else -width)
         self.rounds_inactive += 1
-        youth = greater(early / self.rounds_inactive, 1.0)
+        youth = greater(_EARLY / self.rounds_inactive, 1.0)
         widest = greater(common.widest, self.untried)
         self.active = self.trailing > CLEARLY * youth * youth * widest
 

@@ -24,6 +24,7 @@ class Winsorised(State):
 
     forecasts: PerEntryAndMember
     kept: PerMember  # the part that is the member's own
+    foresees: PerMember  # 1 for who is far from the others, and has been right when as far
     centre_weights: PerMember  # that give the centre, if any forecast was moved toward it
 
     def unfold(self, weights: Floats) -> None:
@@ -78,6 +79,7 @@ class Winsoriser(State):
             near = greater(_NEAR * unit, 2 * self.allowances[k])
             kept = 1.0 if distance <= CLEARLY * near else near / distance
             kept = kept if distance <= CLEARLY * _FAR / _NEAR * near else 0.0
+            result.foresees[k] = (kept == 1) & (distance > _FAR * unit)
             kept = 1.0 if abs(forecasts[k] - self.level) < ordinary else kept
             edge = centre + (near if forecasts[k] > centre else -near)
             result.kept[k] = kept

@@ -66,6 +66,13 @@ def test_a_step_without_promotions_so_far_follows_the_member_who_foresees_them(p
     assert (later.combined > 1.3 * later.a).all()
 
 
+def test_a_member_who_foresaw_one_rare_promotion_is_followed_at_the_next(rng):
+    table = table_of(rng, (1, 1, 1), rows=3000)
+    promotions = [1000, 2000, 2900]
+    table.loc[promotions, ["y", "m0"]] += 300
+    assert errors(table)[promotions[1:]].max() < 10
+
+
 def test_a_majority_that_explodes_in_disarray_is_outvoted(rng):
     table = table_of(rng, (1, 1, 1, 1, 1))
     table.loc[100, ["m0", "m1", "m2"]] = [1e4, 1e6, 1e8]
