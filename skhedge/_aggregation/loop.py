@@ -8,6 +8,7 @@ import numpy as np
 from skhedge._aggregation.round.modes import Mode
 from skhedge._aggregation.round.row import load_row, normalise_row
 from skhedge._kernels.compile import EntryPoint
+from skhedge._kernels.state import restart
 from skhedge._typing import Floats, Integers
 from skhedge.losses._kernels import CUSTOM
 
@@ -112,8 +113,7 @@ def play(
 
         if not state.awaits_loss:
             if step["restarts"]:
-                for cell in range(len(blank)):
-                    state.buffer[cell] = blank[cell]
+                restart(state.buffer, blank)
             if len(regrets):
                 regrets[t]["hedging"] = state.is_hedging()
 

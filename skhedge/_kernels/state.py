@@ -23,6 +23,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skhedge._kernels import state_type
+from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import (
     Declaration,
     Field,
@@ -185,6 +186,13 @@ class State:
         part._first_number = self._first_number + field.first_number
         part._first_array = self._first_array + field.first_array
         return part
+
+
+@kernel
+def restart(buffer: Floats, blank: Floats) -> None:
+    """Overwrite a state's buffer with that of one that has seen nothing."""
+    for cell in range(len(blank)):
+        buffer[cell] = blank[cell]
 
 
 @functools.cache

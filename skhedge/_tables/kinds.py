@@ -131,7 +131,7 @@ class Kind(ABC):
     def _mixed_completely(self, chunk: Chunk, pooled: PooledWeights | None) -> Combined:
         assert pooled is not None
         mixed = Combined(
-            *mix_completely(pooled, chunk.refits, self.stacked(chunk.rows), self.prior)
+            *mix_completely(pooled, chunk.checkpoints, self.stacked(chunk.rows), self.prior)
         )
         chunk.progress(len(mixed.values))
         return mixed

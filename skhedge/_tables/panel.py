@@ -15,16 +15,16 @@ from skhedge._tables.schedule import Schedule
 from skhedge._typing import Floats, Integers
 
 MOST_SERIES = 1000  # the n-th series to start enters the sample at the rate of this over n
-_MOST_WINDOWS = 100  # whose outcomes may wait for a refit
+_MOST_WINDOWS = 100  # whose outcomes may wait for a checkpoint
 
 
 @dataclass
 class Pooled:
-    """What the series learn together: small tables with a row per refit. Dask hands them round."""
+    """What the series learn together, with a row per checkpoint. Dask hands it round."""
 
     calendar: np.ndarray  # the dates on which any series was forecast
     models: list[Any]  # of all partitions
-    refits: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in the calendar
+    checkpoints: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in the calendar
     weights: dict[type, PooledWeights] = field(default_factory=dict)  # by kind of forecast
     widenings: dict[float, Floats] = field(default_factory=dict)  # by the lower level
 
@@ -77,7 +77,7 @@ def choose_sample(indexes: list[SeriesIndex]) -> tuple[Pooled, list[np.ndarray]]
 def start_learning(
     pooled: Pooled, schedule: Schedule, series: Integers, outcomes: Floats, by_date: bool
 ) -> Sample:
-    """Fill `pooled.refits`, and give these series as the sample. `by_date` is as for `Schedule`."""
+    """Fill `pooled.checkpoints`, and give these series as the sample. `Schedule` has `by_date`."""
     rows, timeline = schedule.rows_of(series)
     own = outcomes[rows]
     count = len(pooled.calendar)
@@ -86,21 +86,21 @@ def start_learning(
     lengths = np.diff(timeline.windows)
     windows = np.bincount(arrives, known / lengths.repeat(lengths), count + 1)[:count].cumsum()
     heard = np.minimum.reduceat(np.where(known, arrives, count), timeline.starts[:-1])
-    pooled.refits = _refits(windows, np.bincount(heard, minlength=count).cumsum())
-    usable = pooled.refits.searchsorted(
+    pooled.checkpoints = _checkpoints(windows, np.bincount(heard, minlength=count).cumsum())
+    usable = pooled.checkpoints.searchsorted(
         schedule.dates_known(rows, timeline, pooled.calendar, by_date)
     )
-    arrives = pooled.refits.searchsorted(arrives) + 1
-    return Sample(series, rows, timeline, own, usable, arrives, len(pooled.refits) + 1)
+    arrives = pooled.checkpoints.searchsorted(arrives) + 1
+    return Sample(series, rows, timeline, own, usable, arrives, len(pooled.checkpoints) + 1)
 
 
-def _refits(windows: Floats, series: Integers) -> Integers:
+def _checkpoints(windows: Floats, series: Integers) -> Integers:
     """The dates at which enough is new, given how many windows and series have had their outcomes
-    by each. So series that each have their own dates take few more refits than others."""
-    refits = []
+    by each. So series that each have their own dates take few more checkpoints than others."""
+    checkpoints = []
     wanted = 1e-9
     while (date := windows.searchsorted(wanted)) < len(windows):
-        refits.append(date)
+        checkpoints.append(date)
         new = min(_MOST_WINDOWS, series[date] / 3, windows[date] / 2)
         wanted = windows[date] + 0.999999 * new  # or the order of the series would decide a tie
-    return np.array(refits, np.int64)
+    return np.array(checkpoints, np.int64)

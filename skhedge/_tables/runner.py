@@ -119,11 +119,11 @@ class Runner:
         def work(series: range | Integers, progress: Progress) -> None:
             rows, timeline = schedule.rows_of(series)
             outcomes = np.require(self.outcomes[rows], requirements=["C", "W", "A"])
-            refits = np.zeros(timeline.length, np.int64)
+            checkpoints = np.zeros(timeline.length, np.int64)
             if pooled:
                 known = schedule.dates_known(rows, timeline, pooled.calendar, is_complete)
-                refits = pooled.refits.searchsorted(known)
-            fill(Chunk(rows, timeline, outcomes, refits, progress))
+                checkpoints = pooled.checkpoints.searchsorted(known)
+            fill(Chunk(rows, timeline, outcomes, checkpoints, progress))
 
         cells = max(len(kind.models) * len(kind.entries), _LEAST_MEMBERS)
         spans: list[Any] = list(schedule.spans(max(_CHUNK_CELLS // cells, 1)))

@@ -31,7 +31,7 @@ class Scale:
         return max(10 * self.value, 3 * self.peak) if self.count else np.inf
 
     def take(self, errors):
-        """Leaves the round's `limit`, and in `shift` the old unit over the new."""
+        """Leaves the round's `limit`, and in `rescaling` the old unit over the new."""
         sizes = np.abs(np.atleast_1d(errors))
         limit = self.largest()
         old = self.value
@@ -45,10 +45,10 @@ class Scale:
         self.value = mean ** (1 / self.power)
         self.peak = max(0.99 * self.peak, min(sizes.max(), self.highest_peak * self.value))
         self.limit = min(limit, self.largest())
-        self.shift = old / self.value if old else 1
+        self.rescaling = old / self.value if old else 1
 
     def fading(self):
-        return min(self.shift, 1 / 0.97) ** 2
+        return min(self.rescaling, 1 / 0.97) ** 2
 
 
 class Stacking:
@@ -287,7 +287,7 @@ def pooled_weights(forecasts, outcomes, prior, half_life, partial, ridge):
         centres = np.median(errors, axis=2, keepdims=True)
         for scale, own in zip(scales, centres, strict=True):
             scale.take(own[:, 0])
-        s, limit, shift = np.transpose([(x.value, x.limit, x.shift) for x in scales])[
+        s, limit, rescaling = np.transpose([(x.value, x.limit, x.rescaling) for x in scales])[
             ..., None, None
         ]
         limit, distances = np.minimum(limit, 20 * s), errors - centres
@@ -300,15 +300,15 @@ def pooled_weights(forecasts, outcomes, prior, half_life, partial, ridge):
         own, typical = sums.sum(axis=1)
         skills = ((typical + 3) / (own + 3)) ** 2 * step_factors(*sums, 10 * series**0.5)
         new = np.column_stack([(centres**2).sum(axis=(1, 2)), (e**2).mean(axis=2).sum(axis=1)])
-        squares = decay * shift[:, 0] ** 2 * squares + new
+        squares = decay * rescaling[:, 0] ** 2 * squares + new
         v = np.minimum(6 * squares[:, 0] / squares[:, 1], 1)
         v *= squares[:, 0].sum() / (v @ squares[:, 0])
         if partial:
-            middles = [
+            trimmed_means = [
                 [trimmed(row, prior * skills[h]) @ row for h, row in enumerate(x)] for x in e
             ]
-            e = np.dstack([e, middles])
-        products = decay * shift**2 * products + e.transpose(0, 2, 1) @ e
+            e = np.dstack([e, trimmed_means])
+        products = decay * rescaling**2 * products + e.transpose(0, 2, 1) @ e
         found.append((least_squares(np.tensordot(v, products, 1), start, ridge), skills))
     return found
 

@@ -14,7 +14,7 @@ from skhedge._aggregation.round.stacking import PLAIN, RESULT, WEAK_RIDGE, Resid
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerEntry, PerMember, Scratch, Size
 from skhedge._kernels.numerics import clipped, snapped
-from skhedge._kernels.state import State
+from skhedge._kernels.state import State, restart
 from skhedge._typing import Floats
 from skhedge.losses._kernels import PINBALL, loss_of, slope_of
 
@@ -156,8 +156,7 @@ def play_quantiles(
         t = step["row"]
         outcome = step["outcome"]
         if step["restarts"]:
-            for cell in range(len(blank)):
-                state.buffer[cell] = blank[cell]
+            restart(state.buffer, blank)
         skills = pooled_skills[step["source"]]
         share = state.fallback.shares[RESULT]
         if len(pooled_shares):

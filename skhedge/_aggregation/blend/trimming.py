@@ -71,8 +71,8 @@ class Ranking(State):
         A `skew` of -1 or 1 slides that part to the lowest or the highest hundredth.
         """
         cut = greater(_CUT, 1 / self.count) if self.count > 2 else 0.0
-        shift = skew * (0.99 - cut)
-        self.window(weights, greater(cut + shift, 0.0), lesser(1 - cut + shift, 1.0), kept)
+        slide = skew * (0.99 - cut)
+        self.window(weights, greater(cut + slide, 0.0), lesser(1 - cut + slide, 1.0), kept)
 
     def weighted_median(self, weights: Floats, kept: Floats) -> None:
         """Keep as much of the middle as an average member weighs. Of two members it is all."""

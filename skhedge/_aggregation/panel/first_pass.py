@@ -16,7 +16,7 @@ from skhedge._aggregation.settings import Settings
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.fields import Option, PerMember, Scratch
 from skhedge._kernels.numerics import TINY, greater
-from skhedge._kernels.state import State
+from skhedge._kernels.state import State, restart
 from skhedge._typing import Floats, Integers
 
 _OWN, _TYPICAL, _FACTORS, _SPARE = range(4)  # arrays of steps x members
@@ -38,9 +38,9 @@ def first_pass(
     outcomes: Floats,
     timeline: Timeline,
     pooled: PooledWeights | None,
-    refits: Integers,
+    checkpoints: Integers,
 ) -> Floats:
-    """For each row, the cells of its `RowStatistics`. `refits` has each row's in `pooled`."""
+    """For each row, the cells of its `RowStatistics`. `checkpoints` has each row's in `pooled`."""
     rows, entries, members = forecasts.shape
     state = (FirstPass if settings.classifies else FirstPass.with_one_entry())(members, entries)
     settings.configure_row(state.row)
@@ -56,9 +56,9 @@ def first_pass(
     room = state.buffer.copy(), np.empty((rows, ISSUED)), by_step
     shared = np.zeros((rows, span.stop - span.start))
     run = _first_pass.version(state.kind)
-    run(state, forecasts, outcomes, losses, *order, refits, *panel, *room, shared)
+    run(state, forecasts, outcomes, losses, *order, checkpoints, *panel, *room, shared)
     if pooled:  # the last of the cells
-        shared[:, -pooled.fallback.shape[1] :] = pooled.fallback[refits]
+        shared[:, -pooled.fallback.shape[1] :] = pooled.fallback[checkpoints]
     return shared
 
 
@@ -66,7 +66,9 @@ def plain_rules(settings: Settings, prior: Floats, forecasts: Floats, sample: Sa
     """Rows x entries x 2: the median and the mean of the winsorised forecasts, which are what a
     fallback serves."""
     timeline = sample.timeline
-    shared = first_pass(settings, prior, forecasts, sample.outcomes, timeline, None, sample.refits)
+    shared = first_pass(
+        settings, prior, forecasts, sample.outcomes, timeline, None, sample.checkpoints
+    )
     cells = RowStatistics(len(prior), forecasts.shape[1])
     cells.buffer[:] = np.arange(len(cells.buffer)) - cells.span().start
     mean = prior * np.isfinite(forecasts[:, 0])
@@ -86,7 +88,7 @@ def _first_pass(
     known: Integers,
     arrivals: Integers,
     ahead: Integers,
-    refits: Integers,
+    checkpoints: Integers,
     pooled_weights: Floats,
     pooled_skills: Floats,
     blank: Floats,
@@ -104,8 +106,7 @@ def _first_pass(
     for window in range(len(windows) - 1):
         first = windows[window]
         if first == starts[series]:
-            for cell in range(len(blank)):
-                state.buffer[cell] = blank[cell]
+            restart(state.buffer, blank)
             series += 1
             settled = first
 
@@ -162,14 +163,14 @@ def _first_pass(
                     state.weighted[k] = row.present[k] * factors[step, k]
                 else:  # a series without a past borrows the panel's skills
                     state.weighted[k] = row.present[k] * (
-                        pooled_skills[refits[t], far, k] if width else 1.0
+                        pooled_skills[checkpoints[t], far, k] if width else 1.0
                     )
             statistics.prepare(row, state.weighted)
             statistics.rank(row)
             if width:
                 for k in range(state.size):
-                    state.weighted[k] = row.present[k] * pooled_skills[refits[t], far, k]
-                statistics.pool(row, pooled_weights[refits[t]], state.weighted)
+                    state.weighted[k] = row.present[k] * pooled_skills[checkpoints[t], far, k]
+                statistics.pool(row, pooled_weights[checkpoints[t]], state.weighted)
             for cell in range(ISSUED):
                 issued[t, cell] = statistics.winsoriser.as_issued[cell]
             for cell in range(shared.shape[1]):

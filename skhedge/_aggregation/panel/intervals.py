@@ -9,7 +9,7 @@ from skhedge._aggregation.round.interval import ISSUED, SCORE_MEMORY, Interval
 from skhedge._aggregation.round.row import Row, load_row
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.numerics import lesser
-from skhedge._kernels.state import State
+from skhedge._kernels.state import State, restart
 from skhedge._typing import Floats, Integers
 
 
@@ -65,8 +65,7 @@ def _play(
     for window in range(len(windows) - 1):
         first = windows[window]
         if first == starts[series]:
-            for cell in range(len(blank)):
-                state.buffer[cell] = blank[cell]
+            restart(state.buffer, blank)
             series += 1
             start = settled = first
 

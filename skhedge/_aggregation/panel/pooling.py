@@ -1,4 +1,4 @@
-"""The weights that the series of a panel learn together, by least squares, refit by refit."""
+"""The weights that the series of a panel learn together, by least squares at each checkpoint."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ from skhedge._kernels.numerics import SAME, TINY
 from skhedge._typing import Floats, Integers
 
 MOST_STEPS = 200  # that a panel tells apart, so that its tables do not grow with the horizon
-_REWEIGHINGS = 10  # of a refit's rows, under any loss but squared error
+_REWEIGHINGS = 10  # of a checkpoint's rows, under any loss but squared error
 _SWEEPS = 300
 _SWEPT_CELLS = 10**7
 _LOUDEST = 6.0  # a series' mean squared error of the members, over that of their centre
@@ -38,7 +38,7 @@ def ridge_for_quantiles(series: int, steps: int) -> float:
 
 
 class PooledWeights(NamedTuple):
-    """Each array has a row per refit."""
+    """Each array has a row per checkpoint."""
 
     weights: Floats  # of the members; under partial pooling the rest is the trimmed mean's
     skills: Floats  # steps x members, by which that mean weighs them
@@ -48,15 +48,15 @@ class PooledWeights(NamedTuple):
 
     @classmethod
     def blank(
-        cls, refits: int, members: int, steps: int, products: bool = False
+        cls, checkpoints: int, members: int, steps: int, products: bool = False
     ) -> "PooledWeights":
-        weights = np.zeros((refits, members))
-        skills = np.ones((refits, steps, members))
-        matrices = np.zeros((refits * products, members, members))
-        return cls(weights, skills, matrices, weights > 0, np.eye(1, 3).repeat(refits, axis=0))
+        weights = np.zeros((checkpoints, members))
+        skills = np.ones((checkpoints, steps, members))
+        matrices = np.zeros((checkpoints * products, members, members))
+        return cls(weights, skills, matrices, weights > 0, np.eye(1, 3).repeat(checkpoints, axis=0))
 
     def filled(self, learned: Integers) -> "PooledWeights":
-        """Each refit that is not among those `learned` repeats the one before."""
+        """Each checkpoint that is not among those `learned` repeats the one before."""
         latest = np.arange(len(self.weights))
         latest = np.maximum.accumulate(latest * np.isin(latest, learned))
         return PooledWeights(*(each[latest] if len(each) else each for each in self))
@@ -134,8 +134,8 @@ def learn_skills(sample: Sample, residuals: Residuals, decay: float) -> PooledWe
     members = residuals.errors.shape[2]
     learned = PooledWeights.blank(sample.length, members, 1)
     skills = _Skills(1, members, min(decay, MEMORY), 4)
-    for refit, rows, so_far, _ in _by_refit(sample, residuals.usable):
-        learned.skills[refit] = skills.after(residuals, rows, 0 * rows, so_far)
+    for checkpoint, rows, so_far, _ in _by_checkpoint(sample, residuals.usable):
+        learned.skills[checkpoint] = skills.after(residuals, rows, 0 * rows, so_far)
     return learned.filled(sample.arrives[residuals.usable])
 
 
@@ -157,16 +157,16 @@ def learn_weights(
     skills = _Skills(width, members, decay, 2)
     weights = np.zeros(size)
     seen = np.zeros(members, bool)
-    for refit, rows, so_far, farthest in _by_refit(sample, residuals.usable):
+    for checkpoint, rows, so_far, farthest in _by_checkpoint(sample, residuals.usable):
         errors = residuals.errors[rows]
         series = timeline.series[rows]
         factors = np.full(count, decay)
-        factors[series] *= residuals.shifts[rows] ** 2
+        factors[series] *= residuals.rescalings[rows] ** 2
         seen = seen | (present := ~np.isnan(errors)).any(axis=(0, 1))
         joined = seen
         start = prior
         if partial:
-            learned.skills[refit] = own = skills.after(residuals, rows, steps[rows], so_far)
+            learned.skills[checkpoint] = own = skills.after(residuals, rows, steps[rows], so_far)
             errors = np.dstack([errors, residuals.trimmed_means(errors, prior, own[steps[rows]])])
             joined = np.append(seen, True)
             start = np.eye(1, size, members)[0]
@@ -183,27 +183,27 @@ def learn_weights(
             products = earlier + (flat.T * shares[series]) @ flat
             weights = _solved(weights, products, start, ridge(so_far, farthest), joined)
         past.add(series, flat)
-        learned.weights[refit] = weights[:members]
-        learned.joined[refit] = seen
-        learned.products[refit : refit + 1] = products[:members, :members]
+        learned.weights[checkpoint] = weights[:members]
+        learned.joined[checkpoint] = seen
+        learned.products[checkpoint : checkpoint + 1] = products[:members, :members]
     return learned.filled(sample.arrives[residuals.usable])
 
 
 def mix_completely(
-    pooled: PooledWeights, refits: Integers, forecasts: Floats, prior: Floats
+    pooled: PooledWeights, checkpoints: Integers, forecasts: Floats, prior: Floats
 ) -> tuple[Floats, Floats]:
     """The combination under complete pooling, and its weights.
 
     Where a member with weight is missing, the least squares is solved again for those present.
     """
-    weights = np.repeat(pooled.weights[refits, None], forecasts.shape[1], axis=1)
-    present = np.isfinite(forecasts) & pooled.joined[refits, None]
+    weights = np.repeat(pooled.weights[checkpoints, None], forecasts.shape[1], axis=1)
+    present = np.isfinite(forecasts) & pooled.joined[checkpoints, None]
     rows, entries = np.nonzero(((weights > SAME) & ~present).any(axis=2) & present.any(axis=2))
     if len(rows):
-        sets = np.column_stack([refits[rows], np.packbits(present[rows, entries], axis=1)])
+        sets = np.column_stack([checkpoints[rows], np.packbits(present[rows, entries], axis=1)])
         _, first, which = np.unique(sets, axis=0, return_index=True, return_inverse=True)
         solved = [
-            _solved(prior, pooled.products[refits[row]], prior, RIDGE, present[row, c])
+            _solved(prior, pooled.products[checkpoints[row]], prior, RIDGE, present[row, c])
             for row, c in zip(rows[first], entries[first], strict=True)
         ]
         weights[rows, entries] = np.array(solved)[which.ravel()]
@@ -221,15 +221,15 @@ def _mix(weights: Floats, forecasts: Floats, prior: Floats) -> tuple[Floats, Flo
     return np.where(present.any(axis=-1), mixed, np.nan), used
 
 
-def _by_refit(sample: Sample, usable: np.ndarray) -> Iterator[tuple[int, Integers, int, int]]:
-    """`Sample.by_refit`, and how many series and steps there have been."""
+def _by_checkpoint(sample: Sample, usable: np.ndarray) -> Iterator[tuple[int, Integers, int, int]]:
+    """`Sample.by_checkpoint`, and how many series and steps there have been."""
     timeline = sample.timeline
     seen = np.zeros(len(sample.series), bool)
     steps = 0
-    for refit, rows in sample.by_refit(usable):
+    for checkpoint, rows in sample.by_checkpoint(usable):
         seen[timeline.series[rows]] = True
         steps = max(steps, timeline.ahead[rows].max() + 1)
-        yield refit, rows, seen.sum(), steps
+        yield checkpoint, rows, seen.sum(), steps
 
 
 def _solved(

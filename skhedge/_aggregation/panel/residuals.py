@@ -23,22 +23,22 @@ _LEAST_ERROR = 0.25  # a smaller one would weigh without bound under absolute lo
 
 
 class Sample(NamedTuple):
-    """The series that a panel learns from. What it learns has a row per refit, and one before."""
+    """The series that a panel learns from. It learns a row per checkpoint, after a blank one."""
 
     series: Integers
     rows: Integers | slice  # their positions among the table's targets
     timeline: Timeline
     outcomes: Floats
-    refits: Integers  # for each row, the latest refit that it may use
+    checkpoints: Integers  # for each row, the latest checkpoint that it may use
     arrives: Integers  # and the first that knows its outcome
-    length: int  # of refits, with the row before any
+    length: int  # of checkpoints, with the row before any
 
-    def by_refit(self, usable: np.ndarray) -> Iterator[tuple[int, Integers]]:
-        """Each refit that is the first to know some usable rows, and those rows."""
+    def by_checkpoint(self, usable: np.ndarray) -> Iterator[tuple[int, Integers]]:
+        """Each checkpoint that is the first to know some usable rows, and those rows."""
         rows = np.flatnonzero(usable & (self.arrives < self.length))
         rows = rows[np.argsort(self.arrives[rows], kind="stable")]
-        refits, firsts = np.unique(self.arrives[rows], return_index=True)
-        return zip(refits.tolist(), np.split(rows, firsts[1:]), strict=False)
+        checkpoints, firsts = np.unique(self.arrives[rows], return_index=True)
+        return zip(checkpoints.tolist(), np.split(rows, firsts[1:]), strict=False)
 
 
 class Residuals:
@@ -53,7 +53,7 @@ class Residuals:
         errors[np.isinf(errors)] = np.nan
         centres = medians(errors)
         self.per_entry = 1 / np.maximum((~np.isnan(centres)).sum(axis=1, keepdims=True), 1)
-        self._units, limits, self.shifts = self._scales(sample, centres)
+        self._units, limits, self.rescalings = self._scales(sample, centres)
         with np.errstate(all="ignore"):
             # Clipped together, all members would look alike in a spike.
             self.centres = centres.clip(-limits, limits) / self._units
@@ -89,11 +89,11 @@ class Residuals:
 
     def _scales(self, sample: Sample, values: Floats) -> tuple[Floats, Floats, Floats]:
         sizes = np.nansum(np.abs(values) * self.per_entry, axis=(1, 2))
-        units, limits, shifts = sample.timeline.running(
+        units, limits, rescalings = sample.timeline.running(
             PanelScale(1), MEMORY, sizes, sample.arrives
         )
         limits = np.minimum(limits, 2 * MOST * units)
-        return units[:, None, None], limits[:, None, None], shifts
+        return units[:, None, None], limits[:, None, None], rescalings
 
     def _slopes(self, rows: Integers | slice, errors: Floats) -> Floats:
         slopes = np.full(errors.shape, np.nan)
@@ -114,7 +114,7 @@ class ClassResiduals(Residuals):
         given = (~np.isnan(forecasts[:, :1])).sum(axis=2, keepdims=True)
         self.centres = np.nansum(self.errors, axis=2, keepdims=True) / np.maximum(given, 1)
         self.usable = ~np.isnan(sample.outcomes) & (given[:, 0, 0] > 0)
-        self.shifts = np.ones(len(forecasts))
+        self.rescalings = np.ones(len(forecasts))
         self.are_squared = loss.kind != LOG
 
     def pulls(self, rows: Integers, errors: Floats) -> Floats:

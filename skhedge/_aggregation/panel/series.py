@@ -20,7 +20,7 @@ class Chunk(NamedTuple):
     rows: Integers | slice  # their positions among the table's targets
     timeline: Timeline
     outcomes: Floats
-    refits: Integers  # for each row, the latest refit of the pooled parameters that it may use
+    checkpoints: Integers  # for each row, the latest of the panel that it may use
     progress: Progress
 
 
@@ -49,7 +49,9 @@ def play_rounds(
     arrays = new_arrays(state, in_order, waiting, with_weights)
     if settings.mode == "blend" and (timeline.has_windows or pooled):
         state.expect_shared(pooled is not None)
-        shared = first_pass(settings, prior, forecasts, outcomes, timeline, pooled, chunk.refits)
+        shared = first_pass(
+            settings, prior, forecasts, outcomes, timeline, pooled, chunk.checkpoints
+        )
         arrays = arrays._replace(shared=shared)
         steps["source"] = np.arange(timeline.length)[order][steps["row"]]
     arrays = arrays._replace(blank=state.buffer.copy())
@@ -87,7 +89,7 @@ def blend_quantiles(
     timeline = chunk.timeline
     state.configure(levels, prior / prior.sum(), decay)
     steps = panel_steps(chunk.outcomes, timeline.starts, timeline.known, timeline.arrivals)
-    steps["source"] = chunk.refits[steps["row"]]
+    steps["source"] = chunk.checkpoints[steps["row"]]
     combined = np.full(forecasts.shape[:2], np.nan)
     issued = np.empty((*combined.shape, ISSUED))
     weights = np.zeros(forecasts.shape if with_weights else (0, 0, 0))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skhedge._aggregation.round.scale import Scale
 from skhedge._kernels.compile import EntryPoint
+from skhedge._kernels.state import restart
 from skhedge._typing import Floats, Integers
 
 
@@ -27,7 +28,7 @@ class Scales(NamedTuple):
 
     values: Floats
     limits: Floats
-    shifts: Floats
+    rescalings: Floats
 
 
 class Timeline:
@@ -202,11 +203,10 @@ def _run_scale(
     arrives: Integers,
     values: Floats,
     limits: Floats,
-    shifts: Floats,
+    rescalings: Floats,
 ) -> None:
     for series in range(len(starts) - 1):
-        for cell in range(len(blank)):
-            scale.buffer[cell] = blank[cell]
+        restart(scale.buffer, blank)
         first = starts[series]
         end = starts[series + 1]
         for place in range(first, end):
@@ -219,7 +219,7 @@ def _run_scale(
                     t = arrivals[earlier]
                     values[t] = scale.value
                     limits[t] = scale.limit
-                    shifts[t] = scale.shift
+                    rescalings[t] = scale.rescaling
                 first = place + 1
 
 

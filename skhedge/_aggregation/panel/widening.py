@@ -19,7 +19,7 @@ _MOST_WIDENING = 2.0  # the far tails rest on a few dates, at which many series 
 
 
 def learn_widening(sample: Sample, bounds: Floats, coverage: float, decay: float) -> Floats:
-    """For each refit, how many units farther out the bounds, rows x 2, should have been."""
+    """For each checkpoint, how many units farther out the bounds, rows x 2, should have been."""
     sizes, scales = _errors(sample.timeline, bounds, sample.outcomes, sample.arrives)
     with np.errstate(all="ignore"):
         outside = ((sample.outcomes[:, None] - bounds) * [-1, 1]).max(axis=1)
@@ -27,17 +27,17 @@ def learn_widening(sample: Sample, bounds: Floats, coverage: float, decay: float
     usable = (sizes > NEGLIGIBLE * scales) & (np.abs(scores) < BREAK)
     counts = prior_counts(coverage)
     quantiles = np.zeros(sample.length)
-    for refit, rows in sample.by_refit(usable):
+    for checkpoint, rows in sample.by_checkpoint(usable):
         new = np.histogram(scores[rows].clip(1 - LARGEST, LARGEST - 1), EDGES)[0]
         counts = min(decay, SCORE_MEMORY) * counts + new
-        quantiles[refit:] = np.interp(coverage * counts.sum(), counts.cumsum(), EDGES[1:])
+        quantiles[checkpoint:] = np.interp(coverage * counts.sum(), counts.cumsum(), EDGES[1:])
     return quantiles.clip(-1, _MOST_WIDENING)
 
 
 def widened(chunk: Chunk, bounds: Floats, widenings: Floats) -> Floats:
     timeline = chunk.timeline
     scales = timeline.as_known(_errors(timeline, bounds, chunk.outcomes, timeline.arrives)[1])
-    extra = np.nan_to_num(_units(bounds, scales)) * widenings[chunk.refits]
+    extra = np.nan_to_num(_units(bounds, scales)) * widenings[chunk.checkpoints]
     return floored(chunk, bounds + extra[:, None] * [-1, 1], bounds)
 
 

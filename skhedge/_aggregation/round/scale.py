@@ -27,7 +27,7 @@ class Scale(State):
     peak: float  # the largest recent size
     rounds: float
     limit: Scratch[float]  # at which the sizes of the latest round were clipped
-    shift: Scratch[float]  # the value before that round, over the value after it
+    rescaling: Scratch[float]  # the value before that round, over the value after it
     new_total: Scratch[float]
     new_count: Scratch[float]
     new_peak: Scratch[float]
@@ -61,7 +61,7 @@ class Scale(State):
 
     def close(self, decay: float) -> None:
         self.limit = self.largest()
-        self.shift = 1.0
+        self.rescaling = 1.0
         if self.new_count > 0:
             old = self.value
             if self.rounds == 1:  # the first round had nothing to be held against
@@ -71,7 +71,7 @@ class Scale(State):
             self.count = kept + self.new_count
             self.rounds += 1
             self.value = self.total(old * self.norm(kept), self.new_total) / self.norm(self.count)
-            self.shift = old / self.value if old > 0 else 1.0
+            self.rescaling = old / self.value if old > 0 else 1.0
             self.peak = greater(self.peak * MEMORY, lesser(self.new_peak, self.highest_peak()))
             self.limit = lesser(self.limit, self.largest())
         self.new_total = self.new_count = self.new_peak = 0.0
@@ -83,8 +83,8 @@ class Scale(State):
 
     def fading(self) -> float:
         """Puts past squares in the present unit, so that a storm outweighs the calm before it."""
-        shift = lesser(self.shift, 1 / SHORT_MEMORY)
-        return shift * shift
+        rescaling = lesser(self.rescaling, 1 / SHORT_MEMORY)
+        return rescaling * rescaling
 
 
 class MeanSize(Scale):
