@@ -1,10 +1,12 @@
 """A batch of features in whatever form it came, readable as River's dicts or as a table."""
 
+import copy
 import operator
 import pickle
 import re
 import zlib
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
@@ -23,6 +25,7 @@ _EXACT_INTEGERS = 2.0**53  # larger ones may become equal when a frame is made a
 _NA_TYPE = type(pd.NA)
 _NEVER_MISSING = {int, str, bool}
 SIMPLE_TYPES = _NEVER_MISSING | {float}
+_CONTAINERS = {list, dict, set, deque, np.ndarray, pd.Series}
 
 
 class Rows(ABC):
@@ -295,8 +298,10 @@ def snapshot_of(x: Any) -> Any:
 
 
 def own_copy(x: Any) -> Any:
-    """For a member that may change a row in place."""
-    return x if isinstance(x, str) else dict(x)
+    """A row that shares nothing which could be changed in place."""
+    if isinstance(x, str):
+        return x
+    return dict(x) if _CONTAINERS.isdisjoint(map(type, x.values())) else copy.deepcopy(dict(x))
 
 
 def fingerprint(x: Any) -> Hashable:

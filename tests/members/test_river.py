@@ -184,3 +184,17 @@ def test_missing_text_reaches_the_imputer(dtype):
     expected = [alone.predict_one({"town": town}) for town in towns]
     assert_allclose(model.predict(X), expected)
     assert_allclose(FlipFlopEnsemble([alone]).predict_many(X), expected)
+
+
+def test_a_member_that_changes_a_list_in_the_row_changes_nothing_else():
+    def total(x):
+        x["lags"].append(100.0)
+        return {"total": sum(x["lags"])}
+
+    member = compose.FuncTransformer(total) | linear_model.LinearRegression()
+    x = {"lags": [1.0, 2.0]}
+    model = FlipFlopEnsemble([("a", member), ("b", member)])
+    model.predict_one(x)
+    model.learn_one(x, 3.0)
+    assert x == {"lags": [1.0, 2.0]}
+    assert model.estimators_[0][-1].weights == model.estimators_[1][-1].weights
