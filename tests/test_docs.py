@@ -83,6 +83,8 @@ def test_recipe(recipe, monkeypatch):
     monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
     if recipe.startswith("skforecast"):
         pytest.importorskip("skforecast", reason="it needs pandas 2, so .ci/run installs it last")
+    if recipe.startswith("sktime"):  # it can lag behind scikit-learn
+        pytest.importorskip("sktime.forecasting.compose", exc_type=ImportError)
     exec(compile(code_of(SETUP + recipe), "recipes.md", "exec"), {})
     assert "assert" in code_of(recipe)
 
