@@ -65,7 +65,7 @@ def fit_members(
         able = taking_weights(members, True, skip)
     batch = batch.without_zero_weights()
     if folds:
-        watch = RepeatWatch(len(members))
+        watch = RepeatWatch(len(members), density=4)  # only one fold can show copies
         for part in folds[-1]:  # its training rows, and then its test rows
             watch.see(batch.rows.take(part), batch.y[part])
     forecasts: list[list[Forecast]] = [[None] * len(members) for _ in folds]

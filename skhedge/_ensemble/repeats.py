@@ -16,12 +16,15 @@ _GOLDEN = 0.618034  # its multiples spread the gaps between samples evenly
 _SPARSITY = 36  # after n samples the gaps reach n / this
 _SLOTS = 1024
 _LEAST_COPIES = 8  # different rows that came again
+_LEAST_RETURNS = 12  # of any sampled row; the few duplicates that real data has do little harm
 _MEASURED = 40  # different rows, from which the features' entropy is estimated
 _MARGIN = 4  # nats, by which that must exceed what would let rows repeat by chance
 
 
 class RepeatWatch:
-    def __init__(self, members: int) -> None:
+    def __init__(self, members: int, density: int = 1) -> None:
+        """With a higher `density`, so many times more copies are found."""
+        self._sparsity = density * _SPARSITY
         # Rows until the next sample. It is infinite if there is nothing to watch for.
         self.wait: Any = 0 if members > 1 else math.inf
         self._samples = 0
@@ -29,6 +32,7 @@ class RepeatWatch:
         self._outcomes = self._rows[:]
         self._firsts = self._rows[:]  # how many samples there had been by then
         self._copies: set[int] = set()
+        self._returns = 0
         self._first_rows: set[Any] = set()
         self._entropy = 0.0  # until it is measured
 
@@ -39,7 +43,7 @@ class RepeatWatch:
         while self.wait < len(y):
             positions.append(self.wait)
             self._samples += 1
-            self.wait += 1 + int(self._samples * _GOLDEN % 1 * self._samples / _SPARSITY)
+            self.wait += 1 + int(self._samples * _GOLDEN % 1 * self._samples / self._sparsity)
         self.wait -= len(y)
         if not positions:
             return
@@ -61,6 +65,7 @@ class RepeatWatch:
         for slot, entry in sample.items():
             self._rows[slot], self._outcomes[slot], self._firsts[slot] = entry
         if agreements:
+            self._returns += len(agreements)
             self._judge(all(agreements))
 
     def _measure(self, row: Any) -> None:
@@ -78,10 +83,11 @@ class RepeatWatch:
 
     def _judge(self, all_agree: bool) -> None:
         """Rows repeat by nature if their outcomes differ, or if the features have few values."""
-        if all_agree and (len(self._copies) < _LEAST_COPIES or not self._entropy):
+        are_many = len(self._copies) >= _LEAST_COPIES and self._returns >= _LEAST_RETURNS
+        if all_agree and not (are_many and self._entropy):
             return
         self.wait = math.inf
-        rows = self._samples**2 / (4 * _SPARSITY)
+        rows = self._samples**2 / (4 * self._sparsity)
         if all_agree and self._entropy > math.log(rows) + _MARGIN:
             warn(
                 "Rows are coming again with the same outcome, so the members are scored on rows "

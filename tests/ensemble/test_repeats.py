@@ -4,6 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
+from imblearn.over_sampling import RandomOverSampler
+from river import datasets
 from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.neighbors import KNeighborsClassifier
@@ -93,3 +95,20 @@ def test_sensors_that_rest_for_a_while_get_no_warning(rng):
         warnings.simplefilter("always")
         teach(two_members(), X.repeat(times, axis=0), y.repeat(times), 1)
     assert not said
+
+
+def test_the_few_duplicates_of_a_real_data_set_get_no_warning():
+    model = two_members()
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        for x, label in datasets.ImageSegments():
+            model.learn_one(x, len(label))
+    assert not said
+
+
+@pytest.mark.parametrize(("rows", "rare"), [(200, 0.1), (200, 0.3), (1000, 0.3), (5000, 0.02)])
+def test_an_oversampler_before_fit_gets_the_warning(rows, rare, rng):
+    sampler = RandomOverSampler(random_state=0)
+    X, y = sampler.fit_resample(rng.normal(size=(rows, 5)), rng.random(rows) < rare)
+    with pytest.warns(UserWarning, match="coming again"):
+        FlipFlopEnsemble([DummyClassifier(), KNeighborsClassifier(1)]).fit(X, y)
