@@ -58,3 +58,12 @@ def test_the_colours_of_a_panel_part_at_an_equal_share(rng):
     mesh = plot.weights(combine(backtest(rng, noise=(0.1, 0.1, 0.1)), weights=True)).collections[0]
     assert mesh.norm(1 / 3) == pytest.approx(0.5)
     assert np.ptp(mesh.norm(mesh.get_array()).clip(0, 1)) > 0.8
+
+
+def test_the_heat_map_groups_series_by_their_favourite(rng):
+    table = panel(rng, series=9)
+    favourites = dict(zip(table.unique_id.unique(), "abcaabaca", strict=True))
+    for model in MODELS:
+        table[model] = table[model].mask(table.unique_id.map(favourites) == model, table.y)
+    labels = plot.weights(combine(table, weights=True)).get_xticklabels()
+    assert "".join(favourites[label.get_text()] for label in labels) in ("aaaaabbcc", "aaaaaccbb")

@@ -99,9 +99,11 @@ class Aggregator:
         return self.predict_one(forecasts)[-1]
 
     def predict_one(self, forecasts: list[Any]) -> list[float]:
-        if len(forecasts) != self._quick_length:
-            return list(self.predict(self._shaped(forecasts))[0].tolist())
-        combined: list[float] = self._predictor().predict(forecasts)
+        combined: list[float]
+        if len(forecasts) == self._quick_length:
+            combined = self._predictor().predict(forecasts)
+        else:
+            combined = self.predict(self._shaped(forecasts))[0].tolist()
         return combined
 
     def issue_one(self, forecasts: list[Any]) -> IssuedForecast:

@@ -225,3 +225,12 @@ def test_stacked_frames_with_a_column_per_level(rng):
 def test_a_level_that_the_data_contradicts_is_questioned(spelling, levels, message, rng):
     with pytest.warns(UserWarning, match=message):
         combine(calibrated(rng, spelling, levels))
+
+
+def test_the_winner_so_far_cannot_defeat_the_trimming(rng):
+    y = rng.normal(100, 10, 200)
+    table = pd.DataFrame({f"m{k}-q-50": y + rng.normal(0, 3 if k else 0.1, 200) for k in range(8)})
+    table.loc[199, "m0-q-50"] += 8  # not wild, but above all others
+    last = combine(table.assign(y=y), weights=True).iloc[-1]
+    assert last["m0-q-50"] == last.filter(regex="^m").max()
+    assert last["weight:m0"] == 0
