@@ -3,6 +3,8 @@
 Forecasts are series x windows x steps x members. Windows are aligned and do not overlap.
 """
 
+from functools import reduce
+
 import numpy as np
 from scipy import optimize, stats
 
@@ -25,7 +27,8 @@ class Scale:
         self.highest_peak = highest_peak
         self.decay = decay
         self.power = power
-        self.value = self.count = self.peak = self.rounds = 0
+        self.value = self.count = self.peak = self.rounds = self.longest_lull = 0
+        self.lull = []
 
     def largest(self):
         return max(10 * self.value, 3 * self.peak) if self.count else np.inf
@@ -43,9 +46,21 @@ class Scale:
         self.rounds += 1
         mean = old**self.power + (powers - old**self.power).sum() / self.count
         self.value = mean ** (1 / self.power)
+        if 10 * sizes.max() < self.peak and self.highest_peak < np.inf:
+            self.lull.append(powers.mean())
+            self.fall(len(sizes))
+        else:
+            self.longest_lull, self.lull = max(0.99 * self.longest_lull, len(self.lull)), []
         self.peak = max(0.99 * self.peak, min(sizes.max(), self.highest_peak * self.value))
         self.limit = min(limit, self.largest())
         self.rescaling = old / self.value if old else 1
+
+    def fall(self, sizes):
+        n = len(self.lull)
+        low = reduce(lambda mean, new: 0.7 * mean + 0.3 * new, self.lull) ** (1 / self.power)
+        if n >= max(10, 2 * self.longest_lull) and self.value / low > max(10, 1000 ** (10 / n)):
+            self.value, self.peak, self.lull = low, 3 * low, []
+            self.count = min(self.count, 10 * sizes)
 
     def fading(self):
         return min(self.rescaling, 1 / 0.97) ** 2
@@ -102,10 +117,15 @@ class Statistics:
     def __init__(self, steps, prior, half_life):
         self.prior, self.decay = prior, decay_of(0.97, half_life)
         self.scale, self.typical_scale, self.change = Scale(), Scale(), Scale(power=1)
-        self.allowances, self.own, self.typical = np.zeros((3, len(prior)))
+        self.allowances, self.misses, self.own, self.typical = np.zeros((4, len(prior)))
         self.by_step, self.latest, self.level = np.zeros((2, steps, len(prior))), None, 0
 
     def locate(self, f):
+        if self.change.count > 1:
+            f = f[self.misses <= 9 * max(self.misses.min(), self.change.value)]
+        if len(f) == 2 and self.latest is not None:
+            c = np.clip(self.latest, f.min(), f.max())
+            return c, min(np.abs(f - c).max(), max(np.abs(f - c).min(), abs(self.latest - c)))
         return np.median(f), np.sort(np.abs(f - np.median(f)))[(len(f) - 1) // 2]
 
     def winsorised(self, f):
@@ -125,12 +145,14 @@ class Statistics:
 
     def learn(self, window, outcomes):
         typicals = []
-        for f, y in zip(window, outcomes, strict=True):
-            c, spread = self.locate(f)
+        centres, spreads = np.transpose([self.locate(f) for f in window])
+        for f, y, c, spread in zip(window, outcomes, centres, spreads, strict=True):
+            miss = np.abs(f - y)
+            most = 3 * np.maximum(miss, self.change.value)
+            self.misses = np.minimum(0.7 * self.misses + 0.3 * miss, most)
             self.learn_allowances(f, y, c, 3 * max(spread, self.scale.value))
             near = (f == f[f <= c].max()) | (f == f[f >= c].min())
             typicals.append(np.average(np.abs(f - y), weights=self.prior * near))
-        centres = np.median(window, axis=1)
         self.learn_scale(centres - outcomes, centres, outcomes)
         self.learn_skills(np.abs(window - outcomes[:, None]), np.array(typicals)[:, None])
 

@@ -3,9 +3,17 @@
 from typing import Annotated
 
 from skhedge._aggregation.blend.trimming import Ranking
-from skhedge._aggregation.round.scale import SHORT_MEMORY, MeanSize, Scale
+from skhedge._aggregation.round.scale import QUICK_MEMORY, SHORT_MEMORY, MeanSize, Scale
 from skhedge._kernels.fields import Issued, PerEntryAndMember, PerMember, Scratch, Size
-from skhedge._kernels.numerics import CLEARLY, HEAVY, clipped, difference, greater, lesser
+from skhedge._kernels.numerics import (
+    CLEARLY,
+    HEAVY,
+    clipped,
+    difference,
+    greater,
+    lesser,
+    lesser_if,
+)
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
@@ -15,7 +23,7 @@ CENTRE, _LATEST, _SPREAD = range(ISSUED := 3)
 # In units of the row's spread or the centre's error scale, whichever is larger:
 _NEAR = 3.0  # a forecast beyond this is pulled in to it
 _FAR = _NEAR * _NEAR  # and one beyond this counts as the centre
-_LEAP = 4 * _FAR  # of the centre from the latest outcome; seasons make smaller ones
+_LEAP = 4 * _FAR  # mean changes, of the centre from the latest outcome; seasons make smaller ones
 _WIDEST = 8e307  # twice this is finite
 
 
@@ -49,19 +57,23 @@ class Winsoriser(State):
     has_latest: bool
     level: float  # where the outcomes usually lie
     allowances: PerMember  # a member may go twice as far as it once did when it alone was right
+    misses: PerMember  # each member's recent distance from the outcomes
     as_issued: Issued[Annotated[PerMember, Size(ISSUED)]]
     ranking: Scratch[Ranking]  # of the forecasts that found the centre
     centre: Scratch[float]
     spread: Scratch[float]
     acted: Scratch[bool]  # it moved a forecast, or found the centre without one
-    plausible: Scratch[PerMember]
+    voters: Scratch[PerMember]
 
     def locate(self, forecasts: Floats, present: Floats) -> None:
         """Find the row's centre and spread."""
         self.acted = False
-        self.find_centre(forecasts, present)
-        if self.change.count > 1:  # before that, nothing could expose a wild centre
+        if self.change.count > 1:
+            self.elect(present)
+            self.find_centre(forecasts, self.voters)
             self.check_centre(forecasts, present)
+        else:  # nothing could expose a wild centre yet
+            self.find_centre(forecasts, present)
         self.as_issued[CENTRE] = self.centre
         self.as_issued[_SPREAD] = self.spread
         self.as_issued[_LATEST] = self.latest if self.has_latest else self.centre
@@ -92,6 +104,18 @@ class Winsoriser(State):
     def unit(self, spread: float) -> float:
         return lesser(greater(spread, greater(self.error_scale.value, self.floor)), HEAVY)
 
+    def elect(self, present: Floats) -> None:
+        """A member votes on the centre unless it has lately missed by far more than the best."""
+        least = HEAVY
+        for k in range(self.size):
+            least = lesser_if(present[k] > 0, least, self.misses[k])
+        most = CLEARLY * _FAR * greater(least, self.change.value)
+        barred = 0.0
+        for k in range(self.size):
+            self.voters[k] = present[k] if self.misses[k] <= most else 0.0
+            barred += present[k] - self.voters[k]
+        self.acted = barred > 0
+
     def find_centre(self, forecasts: Floats, voters: Floats) -> None:
         """The median. Between just two forecasts, the latest outcome has the casting vote."""
         ranking = self.ranking
@@ -111,16 +135,16 @@ class Winsoriser(State):
     def check_centre(self, forecasts: Floats, present: Floats) -> None:
         """If it leaps from the latest outcome and its voters disagree, let the others vote."""
         leap = abs(self.centre - self.latest)
-        usual = CLEARLY * greater(self.change.value, self.error_scale.value)
+        usual = CLEARLY * self.change.value
         if leap > _LEAP * usual and 1.5 * self.spread > CLEARLY * leap:
             anyone = False
             for k in range(self.size):
                 near = abs(forecasts[k] - self.latest) <= _FAR * usual + 2 * self.allowances[k]
-                self.plausible[k] = present[k] if near else 0.0
-                anyone |= self.plausible[k] > 0
+                self.voters[k] = present[k] if near else 0.0
+                anyone |= self.voters[k] > 0
             if anyone:
                 self.acted = True
-                self.find_centre(forecasts, self.plausible)
+                self.find_centre(forecasts, self.voters)
 
     def spell_centre(self, weights: Floats) -> None:
         """Give the weights, on the two forecasts in the middle, that make the centre."""
@@ -145,7 +169,12 @@ class Winsoriser(State):
         for k in range(self.size):
             allowed = self.allowances[k]
             distance = lesser(abs(forecasts[k] - centre), HEAVY)
-            is_right = 2 * CLEARLY * abs(forecasts[k] - outcome) < miss
+            own = lesser(abs(forecasts[k] - outcome), HEAVY)
+            recent = QUICK_MEMORY * self.misses[k] + (1 - QUICK_MEMORY) * own
+            # One good forecast gives the vote back, however wild the earlier ones were.
+            recent = lesser(recent, _NEAR * greater(own, self.change.value))
+            self.misses[k] = lesser(recent, HEAVY) if present[k] > 0 else self.misses[k]
+            is_right = 2 * CLEARLY * own < miss
             is_tested = (present[k] > 0) & (distance > near)
             judged = allowed / 2 if 2 * distance > allowed else allowed
             judged = greater(allowed, distance) if is_right else judged

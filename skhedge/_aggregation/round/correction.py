@@ -8,7 +8,15 @@ from typing import Annotated
 
 from skhedge._aggregation.round.regression import FEATURES, Regression
 from skhedge._aggregation.round.row import Point, Row
-from skhedge._aggregation.round.scale import BREAK, LONG_MEMORY, MEMORY, MOST, SHORT_MEMORY
+from skhedge._aggregation.round.scale import (
+    BREAK,
+    LONG_MEMORY,
+    MEMORY,
+    MOST,
+    QUICK_MEMORY,
+    SHORT_MEMORY,
+    Scale,
+)
 from skhedge._aggregation.round.stacking import (
     PLAIN,
     RESULT,
@@ -33,7 +41,7 @@ from skhedge.losses._kernels import SQUARED
 from skhedge.rules._state import Common
 
 # The features: running means of the residual, the forecast itself, and some members' differences.
-_DECAYS = (0.0, 0.7, SHORT_MEMORY, 0.995)
+_DECAYS = (0.0, QUICK_MEMORY, SHORT_MEMORY, 0.995)
 _MEANS = _OWN = len(_DECAYS)
 _FIRST_LEADER = _OWN + 1
 _LEADERS = FEATURES - _FIRST_LEADER
@@ -165,6 +173,7 @@ class NumberCorrection(Correction):
 
     was_negative: bool  # an outcome or a forecast so far
     was_above_one: bool
+    plain_error: Scale  # of the uncorrected forecast, which a shift in a former unit cannot inflate
     scaled: Scratch[Annotated[PerMember, Size(FEATURES)]]
 
     def link(self, value: float) -> float:
@@ -194,6 +203,12 @@ class NumberCorrection(Correction):
         if row.is_unordered:
             return
         residual = self.residual
+        self.plain_error.update(abs(bounded(difference(forecast, row.target[0]))), SHORT_MEMORY)
+        if self.plain_error.has_fallen:
+            residual.distance.forget()
+            residual.steepness.forget()
+            for i in range(_MEANS):
+                self.means[0][i] = 0.0
         row.judge(self.corrected)
         before = residual.distance.value
         residual.learn(self.corrected, row.target, False)

@@ -125,10 +125,15 @@ class Interval(State):
         self.latest_spread = self.issued[SPREAD]
         self.has_error = True
         self.error.add(abs(self.miss(outcome)), weight)
+        if outcome == 0:  # it is the same in any unit, so a dormant item keeps its band
+            self.error.hold()
+            self.ratio.hold()
 
     def close_errors(self, row: Row) -> None:
         self.error.close(row.decay(MEMORY))
         self.usual_size.close(row.decay(MEMORY))
+        if self.error.has_fallen:  # the shapes so far had an offset in the former unit
+            self.ratio.forget()
 
     def score(self, outcome: float, weight: float, decay: float) -> float:
         """`decay` fades the scores before a new one. It is given back if there was none, else 1."""

@@ -12,7 +12,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
 from tests.frames import backtest, relative_error
-from tests.models import Feature
+from tests.models import Feature, stream
 
 WILD = [-999.0, 1e30, -1e308]
 
@@ -220,3 +220,15 @@ def test_a_member_who_was_right_alone_is_trusted_until_it_is_wrong(rng):
     assert found[2000] < 90
     assert found[2050] < 5
     assert found[2100] > 100 > 10 > found[2200]
+
+
+@pytest.mark.parametrize("growth", [1.02, 1.08, 1.5])
+@pytest.mark.parametrize(("members", "leaving"), [(2, 1), (4, 2), (5, 3), (6, 4)])
+def test_members_who_drift_off_lose_their_vote(members, leaving, growth, rng):
+    table = table_of(rng, (1,) * members, 600)
+    drift = growth ** np.arange(500.0)
+    for k in range(leaving):
+        table.loc[100:, f"m{k}"] += (k + 1) * drift
+    model = FlipFlopEnsemble([Feature(f"m{k}") for k in range(members)], mode="blend")
+    said = stream(model, table.to_dict("records"), table.y.to_numpy())
+    assert rms(said - table.y) < 1.2
