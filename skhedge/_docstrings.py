@@ -11,15 +11,15 @@ $member_loss
 loss : str, loss object or callable, default="auto"
     For regressors `"squared_error"` (which `"auto"` means), `"absolute_error"`,
     `"percentage_error"` or a `losses.Pinball`. For classifiers `"brier"` (which `"auto"` means),
-    `"log_loss"` or `"zero_one"`. Or a River loss, or a function `(y_true, y_pred)` of arrays that
-    returns a loss per row.
+    `"log_loss"` or, with `mode="expert"`, `"zero_one"`. Or a River loss, or a function
+    `(y_true, y_pred)` of arrays that returns a loss per row.
 $forecast_loss
 loss : str, loss object or callable, default="squared_error"
     Also `"absolute_error"`, `"percentage_error"`, a `losses.Pinball`, a River loss, or a function
     `(y_true, y_pred)` of arrays that returns a loss per row. With `"brier"` or `"log_loss"` the
     forecasts are probabilities.
 $mode
-mode : {"expert", "gradient", "blend"}
+mode : {"blend", "expert", "gradient"}, default="blend"
     `"expert"` is the paper's algorithm, which keeps up with the best member. `"gradient"` keeps up
     with the best fixed mixture. `"blend"` looks for a mixture that beats every member, clips
     outliers, and falls back on `"expert"` if that does better. It is usually the most accurate.

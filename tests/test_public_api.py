@@ -1,4 +1,4 @@
-"""Released names and signatures stay. Lines may be added to public_api.txt, and never removed."""
+"""A change to a line of public_api.txt needs its upgrade step in docs/changelog.md."""
 
 import inspect
 from pathlib import Path

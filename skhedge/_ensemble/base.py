@@ -233,7 +233,6 @@ class BaseEnsemble(OnlineModel, Wrapper):
             The values by name.
         """
         own = super().get_params(deep)
-        # A member may be called "correct", which is a newer argument. That keeps its place.
         return member_parameters(self._listed_if_valid()) | own if deep else own
 
     @documented
@@ -412,7 +411,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
 
     def _listed(self, estimators: Any = None) -> dict[str, Any]:
         """The members by name, with those that are "drop"."""
-        reserved = self.get_params(deep=False).keys() - {"correct"}
+        reserved = self.get_params(deep=False).keys()
         return named_members(estimators or self.estimators, reserved)
 
     def _listed_if_valid(self) -> dict[str, Any]:

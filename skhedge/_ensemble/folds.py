@@ -30,7 +30,7 @@ def make_folds(cv: Any, batch: Batch, settings: Settings, routed: Keywords) -> l
     used = np.flatnonzero(weights)
     if cv is None:
         folds = _forward_folds(y[used], settings.classifies)
-        if settings.mode == "blend" and not settings.classifies and _are_sorted_by_target(rows, y):
+        if not settings.classifies and _are_sorted_by_target(rows, y):
             # Or every fold would test on outcomes beyond all that it was trained on.
             return _in_order(folds, np.random.default_rng(0).permutation(len(used)))
         return folds

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any, Self
 
@@ -12,7 +11,6 @@ import numpy as np
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._aggregation.stream.staging import Rounds
 from skhedge._ensemble import calls
-from skhedge._ensemble.diagnostics import StuckWatch
 from skhedge._ensemble.repeats import RepeatWatch
 from skhedge._estimator.delay import are_equal
 from skhedge._estimator.ledger import Match
@@ -45,7 +43,6 @@ class LearnedEnsemble:
         self.classifies = aggregator.settings.classifies
         self.classes = Classes()
         self.array_keys: Any = None
-        self._stuck = StuckWatch()
         self._repeats = RepeatWatch(len(members))
         self._warned_of_labels = False
         self._alternates = False  # the latest row was predicted and then learned, as in a stream
@@ -142,11 +139,10 @@ class LearnedEnsemble:
         commit = self.aggregator.stage_one(flat, outcome, 1.0, labels)
         calls.learn_one(self.members, x, y, 1.0, labels, skip, {})
         commit()
-        if self._repeats.wait and self._stuck.until_look > 1:  # saves three calls
+        if self._repeats.wait:  # saves a call
             self._repeats.wait -= 1
-            self._stuck.until_look -= 1
         else:
-            self._watch([x], [y])
+            self._repeats.see([x], [y])
         return True
 
     def learn_one(
@@ -172,7 +168,7 @@ class LearnedEnsemble:
         calls.learn_one(self.members, x, y, w, kept.labels, skip, params)
         commit()
         self.classes = kept
-        self._watch([x], [y])
+        self._repeats.see([x], [y])
 
     def learn(self, batch: Batch, skip: bool, verbose: bool, match: Match) -> None:
         classes = self.classes
@@ -192,7 +188,7 @@ class LearnedEnsemble:
         calls.learn(self.members, batch._replace(classes=kept.labels), skip, verbose)
         commit()
         self.classes = kept
-        self._watch(batch.rows, batch.y)
+        self._repeats.see(batch.rows, batch.y)
 
     def stage(
         self, batch: Batch, stacked: Floats, classes: Classes, match: Match, unordered: bool = False
@@ -244,7 +240,6 @@ class LearnedEnsemble:
             "aggregator": self.aggregator.export(),
             "classes": self.classes.labels,
             "array_keys": self.array_keys,
-            "watch": asdict(self._stuck),
         }
 
     @classmethod
@@ -253,22 +248,13 @@ class LearnedEnsemble:
         self = cls(members, Aggregator.restored(stored["aggregator"]))
         self.classes = Classes(stored["classes"])
         self.array_keys = compact(stored["array_keys"])
-        self._stuck = StuckWatch(**stored.get("watch", {}))
         return self
 
     def _successor(self, members: list[Member], aggregator: Aggregator) -> Self:
         """This one stays as it is, in case the change is interrupted."""
         successor = copy.copy(self)
-        successor._stuck = StuckWatch(self._stuck.warned, self._stuck.until_look)
         successor._set_members(members, aggregator)
         return successor
-
-    def _watch(self, rows: Rows | list[Any], y: Any) -> None:
-        """Tell the watches, which only warn, that these rows were learned."""
-        self._repeats.see(rows, y)
-        self._stuck.until_look -= len(y)
-        if self._stuck.until_look <= 0:
-            self._stuck.look(self.aggregator, self.names)
 
     def _ask_those_with_weight(self, ask: Callable[..., Any]) -> tuple[list[Any], Sequence[int]]:
         """The forecasts, and who was not asked. Those get a copy of another's forecast, so that

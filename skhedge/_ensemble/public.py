@@ -14,6 +14,10 @@ from skhedge.rules import AdaHedge, FlipFlop, Rule
 class HedgeEnsemble(BaseEnsemble):
     """Combine models online with any rule.
 
+    By default the rule is one part of a blend, which also looks for a mixture that beats every
+    member, follows a change of the best member, and clips outlying numbers. A safeguard turns to
+    the rule if that does better. `mode="expert"` gives the rule alone, as published.
+
     It is a regressor or a classifier, to scikit-learn and to River, according to its members.
     A member is only ever scored on rows that it has not learned.
 
@@ -41,7 +45,8 @@ class HedgeEnsemble(BaseEnsemble):
     >>> from sklearn.tree import DecisionTreeRegressor
     >>> from skhedge import HedgeEnsemble
     >>> members = [LinearRegression(), DecisionTreeRegressor(random_state=0)]
-    >>> HedgeEnsemble(members, rule="ftl").fit(*load_diabetes(return_X_y=True)).weights_
+    >>> model = HedgeEnsemble(members, rule="ftl", mode="expert")
+    >>> model.fit(*load_diabetes(return_X_y=True)).weights_
     array([1., 0.])
     """
 
@@ -53,7 +58,7 @@ class HedgeEnsemble(BaseEnsemble):
         *,
         rule: str | Rule = "flipflop",
         loss: Any = "auto",
-        mode: str = "expert",
+        mode: str = "blend",
         prior: Any = None,
         half_life: float | None = None,
         cv: Any = None,
@@ -74,6 +79,10 @@ class HedgeEnsemble(BaseEnsemble):
 @documented
 class FlipFlopEnsemble(BaseEnsemble):
     """Combine models online with FlipFlop: follow the leader while that works, hedge otherwise.
+
+    By default FlipFlop is one part of a blend, which also looks for a mixture that beats every
+    member, follows a change of the best member, and clips outlying numbers. A safeguard turns to
+    FlipFlop if that does better. `mode="expert"` gives the paper's FlipFlop alone.
 
     It is a regressor or a classifier, to scikit-learn and to River, according to its members.
     A member is only ever scored on rows that it has not learned.
@@ -114,7 +123,7 @@ class FlipFlopEnsemble(BaseEnsemble):
         estimators: Sequence[Any],
         *,
         loss: Any = "auto",
-        mode: str = "expert",
+        mode: str = "blend",
         phi: float = 2.37,
         alpha: float = 1.243,
         prior: Any = None,
@@ -137,6 +146,10 @@ class FlipFlopEnsemble(BaseEnsemble):
 @documented
 class AdaHedgeEnsemble(BaseEnsemble):
     """Combine models online with AdaHedge, whose weights move more smoothly than FlipFlop's.
+
+    By default AdaHedge is one part of a blend, which also looks for a mixture that beats every
+    member, follows a change of the best member, and clips outlying numbers. A safeguard turns to
+    AdaHedge if that does better. `mode="expert"` gives the paper's AdaHedge alone.
 
     It is a regressor or a classifier, to scikit-learn and to River, according to its members.
     A member is only ever scored on rows that it has not learned.
@@ -163,7 +176,7 @@ class AdaHedgeEnsemble(BaseEnsemble):
     >>> from river import dummy, stats
     >>> from skhedge import AdaHedgeEnsemble
     >>> members = [dummy.StatisticRegressor(each) for each in (stats.Mean(), stats.Max())]
-    >>> model = AdaHedgeEnsemble(members)
+    >>> model = AdaHedgeEnsemble(members, mode="expert")
     >>> for y in range(20):
     ...     model.learn_one({}, y)
     >>> round(model.predict_one({}))
@@ -175,7 +188,7 @@ class AdaHedgeEnsemble(BaseEnsemble):
         estimators: Sequence[Any],
         *,
         loss: Any = "auto",
-        mode: str = "expert",
+        mode: str = "blend",
         prior: Any = None,
         half_life: float | None = None,
         cv: Any = None,

@@ -15,7 +15,6 @@ from skhedge._tables.reading.reading import Reading, unused
 from skhedge._tables.schedule import ByCutoff, Schedule, StepScale
 
 _RECORDS = "skhedge_combinations"  # by name, as text, since pandas copies `attrs` at every step
-_LEFT_OUT = "skhedge_left_out"
 
 
 class Record(NamedTuple):
@@ -24,6 +23,7 @@ class Record(NamedTuple):
     calendar: str = ""  # the kind of dates that the fields below are in
     warm_up_ends: dict[str, float] | None = None  # by series
     step_scale: StepScale | None = None
+    left_out: list[str] | None = None  # what the frame had besides the chosen models
 
 
 def with_record(result: Any, reading: Reading, schedule: Schedule) -> Any:
@@ -35,10 +35,10 @@ def with_record(result: Any, reading: Reading, schedule: Schedule) -> Any:
             _calendar(reading),
             dict(zip(reading.keys.series_names(), ends, strict=True)),
             schedule.step_scale(),
+            [] if reading.chosen is None else list(map(str, unused(reading))),
         )
         records = _attrs(reading).get(_RECORDS, {}) | {reading.roles.name: json.dumps(record)}
-        left_out = [] if reading.chosen is None else list(map(str, unused(reading)))
-        result.attrs = result.attrs | {_RECORDS: records, _LEFT_OUT: left_out}
+        result.attrs = result.attrs | {_RECORDS: records}
     return result
 
 
@@ -88,16 +88,15 @@ def models_and_members(reading: Reading, baseline: Any) -> tuple[list[Any], list
     if reading.chosen is not None or not reading.find([own]).has_any():
         return names, names
     is_long = reading.roles.model_col is not None
-    left_out = _attrs(reading).get(_LEFT_OUT)
-    weighted = weight_columns(layout.given.columns)
-    if left_out is not None:
-        kept = [name for name in layout.candidates() if str(name) not in left_out]
+    record = _record(reading)
+    if record.left_out is not None:
+        kept = [name for name in layout.candidates() if str(name) not in record.left_out]
         names = found_models(kept, is_long) or names
-    elif weighted:
+    elif weighted := weight_columns(layout.given.columns):
         points = reading.models.points
         names = [name for name in names if str(name) in weighted or name not in points] or names
         return names, names
-    recorded = _record(reading).members or []
+    recorded = record.members or []
     members = [name for name in names if str(name) in recorded]
     if recorded and len(members) == len(recorded):  # or else some were renamed since
         return names, members

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -36,16 +37,16 @@ from tests.models import (
     ("make", "rule"),
     [
         (FlipFlopEnsemble, rules.FlipFlop()),
-        (lambda members: FlipFlopEnsemble(members, phi=3, alpha=0.5), rules.FlipFlop(3, 0.5)),
+        (partial(FlipFlopEnsemble, phi=3, alpha=0.5), rules.FlipFlop(3, 0.5)),
         (AdaHedgeEnsemble, rules.AdaHedge()),
-        (lambda members: HedgeEnsemble(members, rule="boa"), rules.BOA()),
+        (partial(HedgeEnsemble, rule="boa"), rules.BOA()),
     ],
 )
 def test_a_stream_is_the_rule_on_the_members_losses(make, rule, rng):
     X, y = regression(rng)
     answers = np.transpose([stream(member, dicts(X), y) for member in river_regressors()])
     trace = rule.run((answers - y[:, None]) ** 2)
-    model = make(river_regressors())
+    model = make(river_regressors(), mode="expert")
     assert_allclose(stream(model, dicts(X), y), (trace.weights * answers).sum(axis=1))
     assert model.regret_ == pytest.approx(trace.regret[-1])
     assert model.regret_bound_ == (None if trace.regret_bound is None else trace.regret_bound[-1])
@@ -53,7 +54,9 @@ def test_a_stream_is_the_rule_on_the_members_losses(make, rule, rng):
 
 def test_a_batch_is_scored_row_by_row_before_it_is_learned(rng):
     X, y = regression(rng)
-    model = AdaHedgeEnsemble(sgd_regressors(), prior={"sgd1": 1, "sgd0": 3}, half_life=50)
+    model = AdaHedgeEnsemble(
+        sgd_regressors(), mode="expert", prior={"sgd1": 1, "sgd0": 3}, half_life=50
+    )
     bare, learner = [m for _, m in sgd_regressors()], rules.AdaHedge().start(2, [3, 1], 50)
     for batch in np.split(np.arange(200), 4):
         if batch[0]:
@@ -127,7 +130,9 @@ def test_weights_scale_losses_and_reach_the_members(rng):
     X, y = regression(rng)
     weights = rng.choice([0, 0.5, 2], 200)
     used = weights > 0
-    model = AdaHedgeEnsemble([Feature(0), Feature(1)]).partial_fit(X, y, sample_weight=weights)
+    model = AdaHedgeEnsemble([Feature(0), Feature(1)], mode="expert").partial_fit(
+        X, y, sample_weight=weights
+    )
     learner = rules.AdaHedge().start(2)
     learner.run(weights[:, None] * (X[:, :2] - y[:, None]) ** 2)
     assert_allclose(model.weights_, learner.weights)
@@ -157,7 +162,7 @@ def test_a_row_of_weight_zero_changes_nothing(rng):
 @pytest.mark.parametrize("history", [True, 7])
 def test_history(history, rng):
     X, y = regression(rng, 50)
-    model = FlipFlopEnsemble([("a", Feature(0)), ("b", Feature(1))], history=history)
+    model = FlipFlopEnsemble([("a", Feature(0)), ("b", Feature(1))], mode="expert", history=history)
     stream(model, dicts(X[:20]), y[:20])
     model.partial_fit(X[20:47], y[20:47]).partial_fit(X[47:], y[47:])
     losses = (X[:, :2] - y[:, None]) ** 2

@@ -72,7 +72,8 @@ def test_a_large_batch_is_not_held_after_predict():
 @pytest.mark.parametrize("method", ["predict_one", "predict_many"])
 def test_a_member_without_weight_is_asked_if_it_learns_while_it_predicts(method):
     idle = preprocessing.StandardScaler() | Constant(100.0)
-    model = FlipFlopEnsemble([Constant(0.0), idle]).partial_fit([{"a": 1.0}] * 9, [0] * 9)
+    model = FlipFlopEnsemble([Constant(0.0), idle], mode="expert")
+    model.partial_fit([{"a": 1.0}] * 9, [0] * 9)
     assert model.weights_[1] == 0
     x = {"a": 2.0}
     with compose.learn_during_predict():

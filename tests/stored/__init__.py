@@ -32,8 +32,10 @@ def fresh():
     regressors = [Feature(0), Feature(1), Memoriser(0.5)]
     classifiers = [Tally(), Says({"low": 0.3, "high": 0.7})]
     models = {
-        "flipflop": FlipFlopEnsemble(regressors, phi=3, history=True),
-        "adahedge": AdaHedgeEnsemble(classifiers, loss="log_loss", half_life=9, prior=[1, 2]),
+        "flipflop": FlipFlopEnsemble(regressors, mode="expert", phi=3, history=True),
+        "adahedge": AdaHedgeEnsemble(
+            classifiers, mode="expert", loss="log_loss", half_life=9, prior=[1, 2]
+        ),
         "hedge": HedgeEnsemble(regressors, rule=FixedShare(2, 0.1), mode="gradient"),
         "combiner": ForecastCombiner(loss=losses.Pinball(0.6), history=20),
     }

@@ -19,6 +19,13 @@ def test_a_column_joined_later_is_scored_but_stays_out_of_the_plain_mean(rng):
     assert_allclose(report.drop("price"), compare(result))
 
 
+def test_a_column_that_was_left_out_is_not_scored(rng):
+    table = panel(rng)
+    result = combine(table.assign(price=55.0), models=MODELS)
+    assert compare(result).index.tolist() == compare(combine(table)).index.tolist()
+    assert list(result.attrs) == ["skhedge_combinations"]
+
+
 def test_without_the_record_the_weights_tell_the_members(rng):
     result = combine(panel(rng), weights=True)
     assert plain_mean(pl.from_pandas(result.assign(price=55.0))) == plain_mean(result)

@@ -115,14 +115,7 @@ class Aggregator:
     def stage(self, rounds: Rounds) -> Callable[[], None]:
         """Whatever can fail does so here. Nothing is learned until the result is called."""
         self.settings.loss.check_outcomes(rounds.outcomes)
-        # Beside a rule alone, only the interval needs to know what was served. It does without
-        # where that would change the regret or a probation.
-        is_plain = self.settings.mode != "blend" and not self.settings.correct
-        ignores = is_plain and (
-            self.settings.classifies or rounds.late or self._learning.probations
-        )
-        served = rounds.served and not ignores
-        rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts), served=served)
+        rounds = rounds._replace(forecasts=self._normalised(rounds.forecasts))
         learning, stretches = play_rounds(
             self._learning, self.settings, rounds, self._history is not None
         )
@@ -215,12 +208,6 @@ class Aggregator:
         if self._history is not None:
             smaller._history = self._history.without(member)
         return smaller
-
-    def running_losses(self) -> tuple[Floats, Floats]:
-        """Each member's summed loss, and the rule's regret against it."""
-        state = self._learning.state
-        common = state.expert.common
-        return state.members.loss_sums.copy(), common.own_total - common.totals
 
     def rounds_scored(self) -> Floats:
         return self._learning.state.members.scored[: self.members]

@@ -75,7 +75,7 @@ def test_no_theorem_covers_a_shift_or_an_unknown_loss_as_issued(options, rng):
 
 def test_nor_the_zero_one_loss_of_a_mixture():
     members = [Says({0: 0.0, 1: 1.0}), Says({0: 0.6, 1: 0.4})]
-    model = FlipFlopEnsemble(members, loss="zero_one", max_pending=1)
+    model = FlipFlopEnsemble(members, mode="expert", loss="zero_one", max_pending=1)
     assert model.predict_one({}) == 1
     model.learn_one({}, 0)
     assert (model.regret_, model.regret_bound_) == (1, None)
