@@ -38,6 +38,10 @@ class Feature(base.Regressor):
         return x[self.key]
 
 
+class Correct(Feature):
+    """Its default name is that of an argument."""
+
+
 class Tally(base.Classifier):
     def __init__(self, start=1.0):
         self.start = start

@@ -469,7 +469,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
 
     def _restore(self, stored: Stored) -> None:
         super()._restore(stored)
-        if stored.get("draft"):
+        if stored["draft"]:
             self._draft = self._restored(stored["draft"])
 
     def _restored(self, stored: Stored) -> LearnedEnsemble:

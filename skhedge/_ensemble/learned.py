@@ -22,7 +22,6 @@ from skhedge._inputs.checks import suspicion_of_labels
 from skhedge._inputs.rows import (
     SIMPLE_TYPES,
     Rows,
-    compact,
     fingerprint,
     snapshot_of,
     without_na,
@@ -247,7 +246,7 @@ class LearnedEnsemble:
         members = [restored_member(**each) for each in stored["members"]]
         self = cls(members, Aggregator.restored(stored["aggregator"]))
         self.classes = Classes(stored["classes"])
-        self.array_keys = compact(stored["array_keys"])
+        self.array_keys = stored["array_keys"]
         return self
 
     def _successor(self, members: list[Member], aggregator: Aggregator) -> Self:

@@ -3,7 +3,6 @@
 import copy
 import copyreg
 import functools
-import inspect
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
@@ -316,10 +315,7 @@ class DualModel(BaseEstimator, river_base.Base):
         self._restore(current_model(stored))
 
     def _restore(self, stored: Stored) -> None:
-        # An argument that is newer than the file has its default.
-        arguments = inspect.signature(type(self).__init__).parameters.values()
-        defaults = {each.name: each.default for each in arguments if each.default is not each.empty}
-        for name, value in (defaults | stored["attributes"]).items():
+        for name, value in stored["attributes"].items():
             setattr(self, name, value)
         if stored["learned"] is not None:
             self._learned = self._restored(stored["learned"])

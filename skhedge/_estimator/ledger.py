@@ -105,7 +105,6 @@ class Ledger:
 
     @classmethod
     def restored(cls, stored: Stored) -> Self:
-        self = cls(**stored.get("served", {}))
-        if "pending" in stored:
-            self.pending = Pending.restored(**stored["pending"])
+        self = cls(**stored["served"])
+        self.pending = Pending.restored(**stored["pending"])
         return self

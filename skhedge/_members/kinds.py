@@ -58,7 +58,7 @@ def adapt(name: str, model: Any) -> Member:
     return kind(name, model, classifies)
 
 
-def restored_member(name: str, model: Any, errors: int = 0, **stored: Any) -> Member:
+def restored_member(name: str, model: Any, errors: int, **stored: Any) -> Member:
     member = adapt(name, model)
     member.errors = errors
     member.restore(stored)

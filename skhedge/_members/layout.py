@@ -114,11 +114,7 @@ class Layout:
         return {name: getattr(self, name) for name in _STORED}
 
     def restore(self, stored: Stored) -> None:
-        self.is_strict = stored["framed"]  # an older file does not say
-        vars(self).update((name, stored[name]) for name in _STORED if name in stored)
-        self.columns = compact(self.columns)
-        self.texts = frozenset(self.texts)
-        self.optional = frozenset(self.optional)
+        vars(self).update((name, stored[name]) for name in _STORED)
 
     def _start(self, rows: Rows, texts: frozenset[Any]) -> Sequence[Any]:
         """Take note of its first rows, and give the columns."""

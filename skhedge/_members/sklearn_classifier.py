@@ -62,7 +62,7 @@ class SklearnClassifierMember(SklearnMember):
     def restore(self, stored: Stored) -> None:
         super().restore(stored)
         self._backlog = list(stored["backlog"])
-        self._coded = stored.get("coded")
+        self._coded = stored["coded"]
 
     def _fit_labels(self, batch: Batch, labels: list[Any], coded: bool) -> None:
         self._coded = labels if coded else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
-from skhedge._inputs.rows import RecordRows, compact
+from skhedge._inputs.rows import RecordRows
 from skhedge._members.kinds import adapt, restored_member
 from skhedge._members.member import Classes, Member
 from skhedge._refit.window import Window
@@ -85,10 +85,10 @@ class Refitted:
     def restored(cls, stored: Stored) -> Self:
         self = cls(Window.restored(stored["window"]))
         if stored["member"] is not None:
-            self.member = restored_member(**stored["member"] | {"name": NAME})
+            self.member = restored_member(**stored["member"])
         self.classes = Classes(stored["classes"])
         self.counts = Counter(stored["counts"])
-        self.array_keys = compact(stored["array_keys"])
+        self.array_keys = stored["array_keys"]
         self.failures = stored["failures"]
         self.unfitted_rows = stored["unfitted_rows"]
         return self

@@ -17,7 +17,6 @@ from skhedge._inputs.rows import (
     RecordRows,
     Rows,
     as_rows,
-    compact,
 )
 from skhedge._inputs.schema import template_of, with_dtypes
 from skhedge._typing import Stored
@@ -86,7 +85,7 @@ class Window:
     def restored(cls, stored: Stored) -> Self:
         self = cls(stored["length"])
         for chunk in stored["chunks"]:
-            keys = compact(chunk["keys"])
+            keys = chunk["keys"]
             rows = ArrayRows(chunk["X"], keys) if keys else as_rows(chunk["X"])
             self.add(rows, chunk["y"], chunk["weights"])
         self.template = stored["template"]

@@ -7,9 +7,10 @@ from skhedge._storage.migrations.from_1 import from_1, learner_from_1
 from skhedge._storage.migrations.from_2 import from_2
 from skhedge._storage.migrations.from_3 import from_3
 from skhedge._storage.migrations.from_4 import from_4
+from skhedge._storage.migrations.from_5 import from_5
 from skhedge._storage.plain import revived
 
-FORMAT = 5
+FORMAT = 6
 _Class = TypeVar("_Class", bound=type)
 
 
@@ -43,6 +44,6 @@ def current_model(stored: dict[str, Any]) -> dict[str, Any]:
         stored = {
             key: each if key == "attributes" else revived(each) for key, each in stored.items()
         }
-    for migrate in (from_1, from_2, from_3, from_4)[stored["format"] - 1 :]:
+    for migrate in (from_1, from_2, from_3, from_4, from_5)[stored["format"] - 1 :]:
         stored = migrate(stored)
     return stored

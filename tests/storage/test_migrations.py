@@ -9,6 +9,7 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner
 from skhedge._storage.format import FORMAT
@@ -16,6 +17,7 @@ from tests.models import classification, dicts, river_classifiers, sgd_classifie
 from tests.stored import (
     FIRST_HALF,
     FOLDER,
+    ROWS,
     SECOND_HALF,
     fresh,
     in_production,
@@ -151,3 +153,32 @@ def test_a_correction_of_format_4_goes_on_without_a_jump(name, mode):
     twin = copy.deepcopy(model).set_params(max_pending=20)
     assert_allclose(getattr(twin, "predict_proba", twin.predict)(X[300:310]), expected, atol=1e-9)
     assert squared_error_of(model, X, y, range(300, 400)) < 1.1 * before
+
+
+@pytest.mark.parametrize("version", range(1, 6))
+def test_a_stored_model_keeps_the_defaults_of_its_release(version):
+    model = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())["flipflop"]
+    assert (model.mode, model.max_pending, model.correct) == ("expert", 0, False)
+    assert pickle.loads(pickle.dumps(model)).mode == "expert"
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("case", "names"),
+    [
+        ("named", ["correct_member", "other"]),
+        ("taken", ["correct_member_2", "correct_member"]),
+        ("by its class", ["correct_member", "feature"]),
+        ("both", ["correct_member", "correct-1"]),
+    ],
+)
+def test_a_member_named_correct_is_renamed_and_goes_on(case, names):
+    """The file holds each with three predictions that wait, and the weights after their labels."""
+    model, expected = pickle.loads((FOLDER / "format5_names.pickle").read_bytes())[case]
+    assert list(model.named_estimators_) == names
+    for t in range(30, 33):
+        model.learn_one({}, 0.5, key=t)
+    assert model.summary()["rounds_scored"].to_dict() == dict.fromkeys(names, 33)
+    assert_allclose(model.weights_, expected)
+    assert model.get_params()[f"{names[0]}__key"] == 0
+    assert clone(model).fit(ROWS, ROWS[:, 0]).summary().index.tolist() == names

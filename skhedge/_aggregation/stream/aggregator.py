@@ -249,7 +249,7 @@ class Aggregator:
         members = len(stored["state"]["members"]["given"]) - (not is_ensemble)
         self = cls(settings, np.ones(members), 0, is_ensemble)
         state = self._learning.state
-        if stored.get("entries", 1) > state.entries:
+        if stored["entries"] > state.entries:
             state = state.reshaped(entries=stored["entries"])
         state.restore(stored["state"])
         if stored["history"] is not None:

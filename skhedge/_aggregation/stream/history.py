@@ -42,7 +42,7 @@ class History:
         self.limit = limit
         self.rounds = self._end = 0
         self._epoch: Any = None  # in the latest time zone; unlike a zone, a time can be stored
-        self._parts = _resized({}, 0, 0)
+        self._parts = _blank(0, 0)
 
     def extend(self, played: Arrays, times: Any) -> None:
         rows, members = played.weights.shape
@@ -102,7 +102,7 @@ class History:
     def restored(cls, stored: Stored) -> Self:
         self = cls(stored["limit"])
         self.rounds = stored["rounds"]
-        self._epoch = stored.get("epoch")
+        self._epoch = stored["epoch"]
         self._end, width = stored["weights"].shape
         self._parts = _resized(stored, self._end, width)
         return self
@@ -124,11 +124,16 @@ class History:
         return _resized(parts, self._end - first + spare_rows, width)
 
 
+def _blank(length: int, width: int) -> Stored:
+    return {
+        name: np.full((length, width) if name in _PER_MEMBER else length, blank)
+        for name, blank in _BLANKS.items()
+    }
+
+
 def _resized(parts: Stored, length: int, width: int) -> Stored:
-    resized = {}
-    for name, blank in _BLANKS.items():
-        part = resized[name] = np.full((length, width) if name in _PER_MEMBER else length, blank)
-        if name in parts:
-            overlap = tuple(map(slice, map(min, part.shape, parts[name].shape)))
-            part[overlap] = parts[name][overlap]
+    resized = _blank(length, width)
+    for name, part in resized.items():
+        overlap = tuple(map(slice, map(min, part.shape, parts[name].shape)))
+        part[overlap] = parts[name][overlap]
     return resized

@@ -56,6 +56,6 @@ def _limit(screen: dict[str, Any]) -> dict[str, Any]:
 def _rule_state(sums: dict[str, Any], rule: Any = None) -> dict[str, Any]:
     """Format 1 had all sums side by side, and gave `Hedge` one that it may not need."""
     own = {name: value for name, value in sums.items() if name not in _COMMON + _OPTIONS}
-    if rule is not None:
-        own = {name: own[name] for name in own.keys() & rule._state_type().declaration.fields}
+    if getattr(rule, "eta", np.inf) < np.inf:  # only an infinite rate follows the leader
+        own.pop("leader_changes", None)
     return own | {"common": {name: sums[name] for name in _COMMON}}

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skhedge._kernels.numerics import TINY
 from skhedge._storage.migrations.issued import migrated
 
+_TINY = 1e-300
 # By the end of a field's dotted name, with its parents already renamed.
 _NAMES = {
     "audit": "realised",
@@ -58,7 +58,7 @@ def _state(old: dict[str, Any]) -> dict[str, Any]:
         stacking.get("shares", {}).pop("reach", None)
         stacking["error_scale"] = dict(stacking.get("residual", {}).get("distance", {}))
         if "own" in (skill := state["statistics"].get("skill", {})):  # errors become losses
-            skill["own"] = skill["own"] ** 2 / np.maximum(skill["typical"], TINY)
+            skill["own"] = skill["own"] ** 2 / np.maximum(skill["typical"], _TINY)
         for part in (stacking, *state["statistics"].values()):
             if scale := part.get("error_scale"):  # of normal errors, a mean size is 0.8 of the root
                 scale |= {"value": scale["value"] / 0.8, "rounds": scale["count"]}

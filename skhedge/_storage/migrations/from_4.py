@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from skhedge._storage.migrations.filled import filled
 from skhedge._storage.migrations.issued import migrated
 from skhedge._storage.migrations.method_from_4 import aggregator_from_4, issue_from_4
 
@@ -17,4 +18,4 @@ def from_4(stored: dict[str, Any]) -> dict[str, Any]:
         pending["warned"] = pending["unmatched"] > 0
         for prediction in pending["predictions"]:
             del prediction["failed"]
-    return stored
+    return filled(stored)
