@@ -11,6 +11,7 @@ nav:
   - method.md
   - guarantees.md
   - saving.md
+  - changelog.md
   - deploying.md
   - migrating.md
   - benchmarks.md

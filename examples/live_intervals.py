@@ -18,7 +18,7 @@ members = [
     linear_model.LinearRegression(optim.SGD(0.05), intercept_lr=0.05),
     neighbors.KNNRegressor(engine=neighbors.LazySearch(window_size=200)),
 ]
-model = FlipFlopEnsemble(members, mode="blend")
+model = FlipFlopEnsemble(members)
 jackknife = conf.RegressionJackknife(model.clone(), confidence_level=0.9)
 
 said = []

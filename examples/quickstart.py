@@ -16,7 +16,7 @@ members = {
     "tree": tree.HoeffdingTreeRegressor(grace_period=50, leaf_prediction="mean"),
     "neighbours": StandardScaler() | neighbors.KNNRegressor(engine=neighbors.LazySearch(100)),
 }
-ours = FlipFlopEnsemble([(name, model.clone()) for name, model in members.items()], mode="blend")
+ours = FlipFlopEnsemble([(name, model.clone()) for name, model in members.items()])
 rivers = ensemble.EWARegressor([model.clone() for model in members.values()])
 
 print("RMSE, each row predicted before it is learned")

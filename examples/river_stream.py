@@ -22,7 +22,7 @@ river_members = [
 ]
 vote = ensemble.VotingClassifier([model.clone() for _, model in river_members])
 sgd = SGDClassifier(loss="log_loss", learning_rate="constant", eta0=0.1, random_state=0)
-hedged = FlipFlopEnsemble([*river_members, ("sgd (scikit-learn)", sgd)], mode="blend")
+hedged = FlipFlopEnsemble([*river_members, ("sgd (scikit-learn)", sgd)])
 
 print("Accuracy")
 for name, model in river_members:

@@ -19,7 +19,7 @@ members = [
     ("svr", SVR()),
     ("tree", DecisionTreeRegressor(random_state=0)),
 ]
-hedged = FlipFlopEnsemble(members, mode="blend")
+hedged = FlipFlopEnsemble(members)
 
 print("Cross-validated R2")
 for name, model in [*members, ("VotingRegressor", VotingRegressor(members)), ("skhedge", hedged)]:

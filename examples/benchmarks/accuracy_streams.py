@@ -127,9 +127,9 @@ def rivers_average(rows: Rows, members: list[Any]) -> Any:
 def hostile(rows: Rows) -> dict[str, float]:
     entrants = {
         "vote or EWA": rivers_average(rows, all_members(rows)),
-        "FlipFlop": FlipFlopEnsemble(all_members(rows)),
-        "AdaHedge": AdaHedgeEnsemble(all_members(rows)),
-        "blend": FlipFlopEnsemble(all_members(rows), mode="blend"),
+        "FlipFlop": FlipFlopEnsemble(all_members(rows), mode="expert"),
+        "AdaHedge": AdaHedgeEnsemble(all_members(rows), mode="expert"),
+        "blend": FlipFlopEnsemble(all_members(rows)),
     }
     return over_best_member(rows, all_members(rows), entrants)
 
@@ -137,9 +137,9 @@ def hostile(rows: Rows) -> dict[str, float]:
 def long_entrants(rows: Rows, delay: int) -> dict[str, Any]:
     """Ours and the peers. ARF grows trees of its own, and the last outcome needs no model."""
     entrants = {
-        "default": ensemble_for(rows, delay),
-        "blend": ensemble_for(rows, delay, mode="blend"),
-        "blend, corrected": ensemble_for(rows, delay, mode="blend", correct=True),
+        "expert": ensemble_for(rows, delay, mode="expert"),
+        "blend": ensemble_for(rows, delay),
+        "blend, corrected": ensemble_for(rows, delay, correct=True),
         "vote or EWA": rivers_average(rows, sound_members(rows)),
     }
     if has_classes(rows):
@@ -161,7 +161,7 @@ def prompt_labels(rows: Rows) -> dict[str, float]:
     if not has_classes(rows):
         booster = HistGradientBoostingRegressor(max_iter=50, random_state=0)
         members = [*sound_members(rows), Refit(booster, every=250, window=5000)]
-        entrants["blend with a booster"] = FlipFlopEnsemble(members, mode="blend")
+        entrants["blend with a booster"] = FlipFlopEnsemble(members)
     return over_best_member(rows, sound_members(rows), entrants)
 
 
@@ -182,7 +182,7 @@ def corrected(rows: Rows) -> dict[str, float]:
     """A blend's Brier score, or its squared error, with `correct=True` over that without."""
 
     def loss(delay: int, correct: bool) -> float:
-        model = ensemble_for(rows, delay, mode="blend", correct=correct)
+        model = ensemble_for(rows, delay, correct=correct)
         if has_classes(rows):
             return brier_score(model, rows, delay)
         return error(model, rows, delay) ** 2
@@ -201,7 +201,7 @@ def bounds_of(model: Any, rows: Rows, delay: int = 0, **options: Any) -> pd.Data
 
 def live_intervals(rows: Rows) -> dict[str, float]:
     """A blend's own band, beside that of River's wrapper around the same blend."""
-    blend = ensemble_for(rows, mode="blend")
+    blend = ensemble_for(rows)
     points = pd.Series(replay(blend, blend.predict_one, rows))[WARM_UP:]
     peaks = points > points.quantile(0.75)
     y = pd.Series([y for _, y in rows])[WARM_UP:]
@@ -212,11 +212,11 @@ def live_intervals(rows: Rows) -> dict[str, float]:
         return np.mean((100 - LEVEL) / 200 * (band.high - band.low) + misses)
 
     def jackknife(window: int | None) -> pd.DataFrame:
-        wrapper = conf.RegressionJackknife(ensemble_for(rows, mode="blend"), LEVEL / 100, window)
+        wrapper = conf.RegressionJackknife(ensemble_for(rows), LEVEL / 100, window)
         return bounds_of(wrapper, rows)
 
-    ours = bounds_of(ensemble_for(rows, mode="blend"), rows, level=LEVEL)
-    late = bounds_of(ensemble_for(rows, DELAY, mode="blend"), rows, DELAY, level=LEVEL)
+    ours = bounds_of(ensemble_for(rows), rows, level=LEVEL)
+    late = bounds_of(ensemble_for(rows, DELAY), rows, DELAY, level=LEVEL)
     theirs = jackknife(window=None)
     return {
         "loss over River's": loss(ours) / loss(theirs),
@@ -252,9 +252,9 @@ def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
         return np.sqrt(np.mean(np.square(misses)))
 
     entrants = {
-        "default": FlipFlopEnsemble(members()),
-        "blend": FlipFlopEnsemble(members(), mode="blend"),
-        "blend, corrected": FlipFlopEnsemble(members(), mode="blend", correct=True),
+        "expert": FlipFlopEnsemble(members(), mode="expert"),
+        "blend": FlipFlopEnsemble(members()),
+        "blend, corrected": FlipFlopEnsemble(members(), correct=True),
         "Voting": Refit(VotingRegressor(list(models.items())), every=WEEK),
     }
     best = min(rmse(member) for member in members())

@@ -19,7 +19,8 @@ from timing import Row, race
 def time_startup() -> Iterator[Row]:
     imports = "import skhedge, river.linear_model as lm, pandas as pd"
     first_uses = {
-        "an ensemble": "skhedge.FlipFlopEnsemble([lm.LinearRegression()]).learn_one({'x': 1}, 1)",
+        "an ensemble": "skhedge.FlipFlopEnsemble([lm.LinearRegression()], mode='expert')"
+        ".learn_one({'x': 1}, 1)",
         "combine": "skhedge.combine(pd.DataFrame({'y': [1, 2], 'a': [1, 2], 'b': [2, 3]}))",
     }
 

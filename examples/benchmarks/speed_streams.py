@@ -59,7 +59,7 @@ def time_rows() -> Iterator[Row]:
     for members, target, for_blend in ((10, 0.85, 0.9), (3, 1.0, 1.15)):
         ours, blend, peer, bare = race_on_rows(
             rows,
-            [FlipFlopEnsemble(river_lines(members))],
+            [FlipFlopEnsemble(river_lines(members), mode="expert")],
             [FlipFlopEnsemble(river_lines(members), mode="blend")],
             [ensemble.EWARegressor(river_lines(members))],
             river_lines(members),
@@ -108,7 +108,7 @@ def time_intervals() -> Iterator[Row]:
 
     ours, peer = race_on_rows(
         river_rows(20_000),
-        [with_interval(FlipFlopEnsemble(river_lines(3)))],
+        [with_interval(FlipFlopEnsemble(river_lines(3), mode="expert"))],
         [with_interval(conf.RegressionJackknife(ensemble.EWARegressor(river_lines(3))))],
     )
     yield "an interval + learn_one, 3 members: over a Jackknife of EWARegressor", ours / peer, ""
@@ -119,7 +119,7 @@ def time_classifiers() -> Iterator[Row]:
     for members, target in ((10, 1.15), (3, 1.4)):
         ours, peer = race_on_rows(
             rows,
-            [FlipFlopEnsemble(logistic(members))],
+            [FlipFlopEnsemble(logistic(members), mode="expert")],
             [ensemble.VotingClassifier(logistic(members))],
         )
         what = f"predict_one + learn_one, {members} classifiers"
@@ -136,7 +136,7 @@ def time_batches() -> Iterator[Row]:
                 model.predict(X)
                 model.partial_fit(X, y)
 
-    hedged = FlipFlopEnsemble(members).partial_fit(*batches[0])
+    hedged = FlipFlopEnsemble(members, mode="expert").partial_fit(*batches[0])
     ours, bare = race(partial(feed, [hedged]), partial(feed, members), repeats=30)
     yield "predict + partial_fit, 5 members: time over the bare members", ours / bare, "<= 1.15"
 
@@ -145,7 +145,7 @@ def time_sparse_rows() -> Iterator[Row]:
     X, y = sparse.random(1000, 2**20, 2e-5, "csr", rng=rng), np.arange(1000) % 2
     members = [SGDClassifier("log_loss", alpha=alpha) for alpha in (1e-4, 1e-5)]
     trained = [clone(member).fit(X, y) for member in members]
-    hedged = FlipFlopEnsemble(members).fit(X, y)
+    hedged = FlipFlopEnsemble(members, mode="expert").fit(X, y)
     stored, stored_alone = pickle.dumps(hedged), pickle.dumps(trained)
 
     def fit_alone() -> None:
@@ -178,7 +178,7 @@ def time_sparse_rows() -> Iterator[Row]:
 
 def time_long_stream() -> Iterator[Row]:
     rows = river_rows(2000)
-    young, old = (FlipFlopEnsemble(river_lines(3)) for _ in range(2))
+    young, old = (FlipFlopEnsemble(river_lines(3), mode="expert") for _ in range(2))
     stream([young], rows * 50)
     stream([old], rows * 500)
     early, late = race(partial(stream, [young], rows), partial(stream, [old], rows), repeats=10)
