@@ -153,9 +153,18 @@ def test_serving_changes_no_figure_of_a_plain_rule(mode, table):
     histories = []
     for served in (True, False):
         model = ensemble(mode=mode, history=True).partial_fit(X[:50], y[:50])
-        model.add_member("again", Feature("b")).partial_fit(X[50:], y[50:], served=served)
-        histories.append(model.history_)
+        histories.append(model.partial_fit(X[50:], y[50:], served=served).history_)
     pd.testing.assert_frame_equal(*histories, check_exact=True)
+
+
+def test_a_plain_rule_judges_a_newcomer_against_what_was_served(table):
+    X, y = table
+    admitted = []
+    for served in (True, False):
+        model = ensemble(mode="expert", history=True).partial_fit(X[:50], y[:50])
+        model.add_member("again", Feature("b")).partial_fit(X[50:], y[50:], served=served)
+        admitted.append((model.history_.weights["again"] > 0).to_numpy().nonzero()[0][0])
+    assert admitted[0] != admitted[1]
 
 
 def test_a_format_4_model_still_knows_that_it_served(table, monkeypatch):
