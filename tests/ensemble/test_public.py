@@ -44,16 +44,18 @@ def test_a_change_of_the_best_member_is_followed(kind, rng):
     assert model.weights_[1] > 0.8
 
 
-def test_the_log_loss_is_that_of_a_soft_vote_where_both_members_are_of_use(rng):
+@pytest.mark.parametrize(("is_linear", "most"), [(True, 1.03), (False, 1.2)])
+def test_the_log_loss_is_about_that_of_a_soft_vote(is_linear, most, rng):
     """The neighbours are the better member, but give some true classes no chance at all."""
     X = rng.uniform(-2, 2, (2400, 2))
-    y = (X[:, 0] + 0.5 * X[:, 1] ** 2 > 0.6) ^ (rng.random(len(X)) < 0.05)
+    score = X[:, 0] + 0.5 * X[:, 1] ** 2 - 0.6 if is_linear else X[:, 0] * X[:, 1]
+    y = (score > 0) ^ (rng.random(len(X)) < 0.05)
     members = [("line", LogisticRegression()), ("near", KNeighborsClassifier())]
     ours, vote = (
         log_loss(y[800:], model.fit(X[:800], y[:800]).predict_proba(X[800:]))
         for model in (FlipFlopEnsemble(members), VotingClassifier(members, voting="soft"))
     )
-    assert ours < 1.03 * vote
+    assert ours < most * vote
 
 
 @pytest.mark.parametrize("mode", ["blend", "expert", "gradient"])

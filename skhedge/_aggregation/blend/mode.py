@@ -137,9 +137,17 @@ class Blend(Mode):
             self.by_expert.forecast[c] = self.stacking.proposals[c][EXPERT]
             unguarded[c] = snapped(unguarded[c], self.by_expert.forecast[c])
         self.move_toward_expert(self.expert_share)
+        if self.smooths():
+            share = 1 / (self.expert.common.rounds + 1)
+            for k in range(self.size):
+                weights[k] += share * (self.spare[k] - weights[k])
         of_row.unfold(weights)
         normalise(weights, row.present, self.size)  # rounding would show in a lone forecast
         return weights
+
+    def smooths(self) -> bool:
+        """Whether the mean counts as one round, so that no member alone rules a class out."""
+        return self.row.classifies and self.row.is_ensemble
 
     def move_toward_expert(self, share: float) -> None:
         for k in range(self.size):
@@ -168,7 +176,7 @@ class Blend(Mode):
         self.stacking.propose(candidate, share, weights, self.row, forecasts, self.weights)
 
     def fall_back(self) -> None:
-        """Move `weights` toward the median and the mean."""
+        """Move `weights` toward the median and the mean. The mean's are left in `spare`."""
         row = self.row
         of_row = self.statistics.of_row
         fallback = self.fallback
@@ -283,7 +291,7 @@ class Blend(Mode):
         unproven = self.realised.stale or row.loss_kind == CUSTOM
         if unproven or self.statistics.of_row.moved(row.present) > 0:
             self.slack += bounded(row.sample_weight * greater(difference(expert, mixture), 0.0))
-        if unproven:
+        if unproven or self.smooths():
             self.slack += bounded(
                 row.sample_weight * greater(difference(self.realised.served.loss, guarded), 0.0)
             )

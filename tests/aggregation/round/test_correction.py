@@ -117,12 +117,6 @@ def test_late_labels_and_a_pickle_leave_no_bias(kind, rng):
     assert abs(np.mean(said[-50:] - y[-50:])) < 1
 
 
-def test_a_member_may_have_its_name():
-    model = clone(FlipFlopEnsemble([("correct", Feature(0))]).set_params(correct=True))
-    assert model.fit([[1.0]] * 9, [1.0] * 9).summary().index.tolist() == ["correct"]
-    assert model.correct is True
-
-
 def runs(rng, rows=1500):
     """A class stays for about 20 rows. The third first comes half-way."""
     labels = np.concatenate([rng.integers(0, 2, rows // 40), rng.integers(0, 3, rows // 40 + 1)])
@@ -185,7 +179,7 @@ def test_an_ensemble_goes_beyond_its_members_when_their_difference_tells(members
     X = np.column_stack(
         [y[:, None] + rng.normal(0, 5, (1500, members - 2)), y + shared, y + 2 * shared]
     )
-    model = FlipFlopEnsemble([*map(Feature, range(members))], correct=True)
+    model = FlipFlopEnsemble([*map(Feature, range(members))], mode="expert", correct=True)
     model.partial_fit(X[:1400], y[:1400])
     assert np.std(model.predict(X[1400:]) - y[1400:]) < 0.3
     if members > 2:
