@@ -9,7 +9,7 @@ from skhedge import FlipFlopEnsemble, Refit, plot
 
 champion = preprocessing.StandardScaler() | linear_model.LinearRegression()
 challenger = Refit(HistGradientBoostingRegressor(max_iter=50), every=200, window=2000)
-model = FlipFlopEnsemble([("champion", champion)], max_pending=100, history=True)
+model = FlipFlopEnsemble([("champion", champion)], history=True)
 
 awaited, squared_errors = deque(), []
 for order, (x, y) in enumerate(datasets.synth.Friedman(seed=1).take(2000)):

@@ -1,7 +1,7 @@
 """Combine models and forecasts online, with nothing to tune and with guarantees."""
 
 from skhedge import datasets, losses, plot, rules
-from skhedge._combiner import ForecastCombiner
+from skhedge._combiner.combiner import ForecastCombiner
 from skhedge._ensemble.public import AdaHedgeEnsemble, FlipFlopEnsemble, HedgeEnsemble
 from skhedge._refit.refit import Refit
 from skhedge._tables.combine import combine

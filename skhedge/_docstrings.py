@@ -42,9 +42,9 @@ verbose : bool, default=False
 $online
 history : bool or int, default=False
     Keep every round in `history_`, or the last so many.
-max_pending : int, default=0
-    Remember up to this many predictions until their outcomes come, and judge each as it was made.
-    Set it if other rows are learned between a row's prediction and its outcome.
+max_pending : "auto" or int, default="auto"
+    How many predictions to remember until their outcomes come, so that each is judged as it was
+    made. `"auto"` keeps the latest 10,000, but none between `fit` and the first outcome or key.
 correct : bool, default=False
     Also learn a shift of the prediction, or of the class probabilities, from its recent errors.
     This corrects a bias that all members share.
@@ -97,7 +97,7 @@ w : float, default=1.0
     The row's sample weight.
 $key
 key : hashable, optional
-    With `max_pending`, an id that ties a prediction to its outcome.
+    An id that ties a prediction to its outcome. Without it, the row itself does.
 **params
     Keywords for the members that take them, such as River's `t`.
 $coverage
@@ -105,12 +105,12 @@ level : float, default=95
     The percentage of outcomes that the interval should hold.
 $row_keys
 key : array-like of shape (n_samples,), optional
-    With `max_pending`, an id for each row, which ties its prediction to its outcome.
+    An id for each row, which ties its prediction to its outcome. Without it, the row itself does.
 $served
 served : bool, optional
-    Whether the rows were predicted with the present weights, by this model or a copy of it. By
-    default they were, if it has answered at least as many rows since it last learned. It has no
-    effect on a `Refit`.
+    For rows whose predictions are not remembered: whether this model or a copy of it predicted
+    them with the present weights. By default it did, if it has answered at least as many rows
+    since it last learned. With `False`, no row is matched to a prediction. A `Refit` ignores it.
 $self
 self
     This model.

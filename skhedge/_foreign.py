@@ -7,21 +7,15 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from river import base, compose
+from river import base
 
 _Class = TypeVar("_Class", bound=type)
-RIVER_PIPELINE_MODULE = compose.Pipeline.learn_one.__module__
 
 
 def learns_many_classes(model: Any) -> bool:
     """Any model but River's is taken to."""
     is_rivers: bool = isinstance(model, base.Estimator)
     return not is_rivers or bool(model._multiclass)
-
-
-def learns_during_predict() -> bool:
-    """Whether River's pipelines now update their transformers when they predict."""
-    return compose.Pipeline._LEARN_UNSUPERVISED_DURING_PREDICT
 
 
 def wrapped_model(model: Any) -> Any:

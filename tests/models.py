@@ -159,9 +159,9 @@ def stream(model, rows, targets):
 
 
 def stored_without_count(model):
-    """All that a pickle holds, but for the count of the rows that were answered."""
+    """All that a pickle holds, but for what awaits a label."""
     stored = model.__getstate__()
-    del stored["served"]["answered"]
+    del stored["ledger"]
     return pickle.dumps(pickle.loads(pickle.dumps(stored)))
 
 

@@ -70,4 +70,4 @@ def test_many_newcomers_keep_their_history():
     losses = combiner.history_.losses
     assert_allclose(losses.drop(columns="old"), np.where(np.eye(300), 9, np.nan))
     assert_allclose(combiner.history_.weights.sum(axis=1), 1)
-    assert combiner._learned.aggregator._history._parts["losses"].size <= 4 * losses.size
+    assert combiner._learned.aggregator.history._parts["weights"].size <= 4 * losses.size

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skhedge._aggregation.loop import REGRET_RECORD, Arrays, play
+from skhedge._aggregation.loop import Arrays, play
+from skhedge._aggregation.round.accounts import Accounts
 from skhedge._aggregation.round.modes import Mode
 from skhedge._aggregation.round.row import Combination, Point
 from skhedge._kernels.state import State
@@ -16,27 +17,22 @@ Progress = Callable[[int], None]  # told of rows issued; it may raise to stop th
 
 _CELLS_PER_BLOCK = 500_000  # forecasts, which take some hundredths of a second
 _PYTHON_STEPS_PER_BLOCK = 200
-_NO_ROWS = np.empty((0, 0))
-_NO_REGRETS = np.empty(0, REGRET_RECORD)
+NO_ROWS = np.empty((0, 0))
 _NO_CELLS = np.empty(0)
 
 
-def new_arrays(
-    state: Mode, forecasts: Floats, waiting: int = 1, weights: bool = False, log: bool = False
-) -> Arrays:
+def new_arrays(state: Mode, forecasts: Floats, waiting: int = 1, weights: bool = False) -> Arrays:
     """`waiting` is the most rows that are issued and not yet settled."""
     rows, entries, members = forecasts.shape
-    return Arrays(
-        forecasts,
-        np.zeros((waiting, state.issued_length)),
-        np.empty((rows, entries)),
-        np.zeros((rows, members)) if weights or log else _NO_ROWS,
-        np.empty((rows, members)) if log else _NO_ROWS,
-        np.empty(rows, REGRET_RECORD) if log else _NO_REGRETS,
-        _NO_ROWS,
-        _NO_CELLS,
-        _NO_ROWS,
-    )
+    issued = np.zeros((waiting, state.issued_length))
+    own = np.empty((rows, members)) if weights else NO_ROWS
+    return arrays_of(forecasts, issued, np.empty((rows, entries)), own)
+
+
+def arrays_of(
+    forecasts: Floats, issued: Floats, combined: Floats, weights: Floats, log: Floats = NO_ROWS
+) -> Arrays:
+    return Arrays(forecasts, issued, combined, weights, log, NO_ROWS, _NO_CELLS, NO_ROWS)
 
 
 def drive(
@@ -47,22 +43,25 @@ def drive(
     labels: Sequence[Any] = (),
     progress: Progress | None = None,
     only_losses: bool = False,
+    admit: Callable[[Mode], None] | None = None,
 ) -> None:
-    """`only_losses` says that the mode needs nothing of `function` but the members' losses."""
+    """`only_losses` says that the mode needs nothing of `function` but the members' losses.
+    `admit` is called after a round that ends a probation."""
     loop = play.version(state.kind)
-    if function is None or only_losses:
-        if function is not None:
-            arrays = arrays._replace(given_losses=np.zeros(arrays.forecasts.shape[::2]))
-        for block in blocks(steps, state, progress):
-            if function is not None:
-                _give_losses(block, arrays, function, labels)
-            loop(state, block, *arrays)
-        return
-    judge = _Judge(state, function, labels)
-    for rest in blocks(steps, state, progress, _PYTHON_STEPS_PER_BLOCK):
+    judge = None if function is None or only_losses else _Judge(state, function, labels)
+    if function is not None and only_losses:
+        arrays = arrays._replace(given_losses=np.zeros(arrays.forecasts.shape[::2]))
+    most = _PYTHON_STEPS_PER_BLOCK if judge else _CELLS_PER_BLOCK
+    for rest in blocks(steps, state, progress, most):
+        if function is not None and only_losses:
+            _give_losses(rest, arrays, function, labels)
         while (done := loop(state, rest, *arrays)) < len(rest):
+            if judge and state.awaits_loss:
+                judge(rest["outcome"][done])
+            elif admit:
+                admit(state)
+                done += 1
             rest = rest[done:]
-            judge(rest["outcome"][0])
 
 
 def _give_losses(
@@ -108,7 +107,8 @@ class _Judge:
         self._function = function
         self._labels = labels
         row = state.row
-        self._present = row.present
+        self._accounts = next(state.within(Accounts), None)
+        self._present = self._accounts.answered if self._accounts else row.present
         self._forecasts = row.forecasts.T
         self._losses = row.losses
         # The points come first, since they get slopes.
@@ -127,6 +127,11 @@ class _Judge:
         self._losses[present] = losses[len(combined) :]
         for (combination, _), loss in zip(self._combinations, losses, strict=False):
             combination.loss = loss
+        if self._accounts and (probation := self._accounts.probation).is_tested:
+            held = np.flatnonzero(probation.holds * self._present)
+            probation.tried_losses[held] = evaluate(
+                self._function, outcomes[: len(held)], probation.tried.T[held], self._labels
+            )
         if sloped:
             found = slopes(self._function, outcomes[:sloped], forecasts[:sloped], self._labels)
             for slope, own in zip(self._slopes, found, strict=True):

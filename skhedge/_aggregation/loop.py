@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skhedge._aggregation.round.accounts import HEDGING
 from skhedge._aggregation.round.modes import Mode
 from skhedge._aggregation.round.row import load_row, normalise_row
 from skhedge._kernels.compile import EntryPoint
@@ -24,7 +25,6 @@ STEP = np.dtype(
     ],
     align=True,
 )
-REGRET_RECORD = np.dtype([("regret", float), ("bound", float), ("hedging", bool)], align=True)
 
 
 def stream_steps(
@@ -80,8 +80,7 @@ class Arrays(NamedTuple):
     issued: Floats  # the issued fields of row t wait for its outcome at t modulo the length
     combined: Floats  # rows x entries; NaN where all sit out
     weights: Floats  # rows x members
-    losses: Floats  # rows x members; NaN for those who sit out
-    regrets: np.ndarray  # of REGRET_RECORD, after each row
+    log: Floats  # the regret, its bound and the members' losses after each row, for a history
     given_losses: Floats  # rows x members, of a loss written in Python if it needs no more
     blank: Floats  # the buffer of a state that has seen nothing, for restarts
     shared: Floats  # what a first pass has learned for each row, as the cells of a `RowStatistics`
@@ -95,13 +94,15 @@ def play(
     issued: Floats,
     combined: Floats,
     weights: Floats,
-    losses: Floats,
-    regrets: np.ndarray,
+    log: Floats,
     given_losses: Floats,
     blank: Floats,
     shared: Floats,
 ) -> int:
-    """Give the number of steps done. It stops early with `awaits_loss`, to be called again."""
+    """Give the number of steps, or the position of one at which it has stopped.
+
+    With `awaits_loss` that step is to be played again. Otherwise it has ended a probation.
+    """
     row = state.row
     members = forecasts.shape[2]
     for position in range(len(steps)):
@@ -114,8 +115,8 @@ def play(
         if not state.awaits_loss:
             if step["restarts"]:
                 restart(state.buffer, blank)
-            if len(regrets):
-                regrets[t]["hedging"] = state.is_hedging()
+            if len(log):
+                log[t, HEDGING] = state.is_hedging()
 
             start = state.shared_start
             source = step["source"]
@@ -124,6 +125,7 @@ def play(
             if step["normalises"]:
                 normalise_row(forecasts, t)
             anyone = load_row(row, forecasts, t, state.members.shares, outcome)
+            state.accounts.screen(row)
             row.sample_weight = step["sample_weight"]
 
             issues = step["issues"]
@@ -141,7 +143,8 @@ def play(
                     state.correction.apply(row, state.combined, combined[t])
                     if state.interval.is_used:
                         state.interval.issue(row, combined[t, 0], 1.0)
-                    state.realised.issue(state.combined, combined[t], state.expert.common.rounds)
+                    state.lateness.rounds_known[0] = state.expert.common.rounds
+                    state.accounts.issue(state.combined)
                     for k in range(weights.shape[1]):
                         weights[t, k] = chosen[k]
                     for cell in range(issued.shape[1]):
@@ -149,15 +152,13 @@ def play(
                 else:
                     for cell in range(issued.shape[1]):
                         state.buffer[cell] = issued[slot, cell]
-                    # The history has the weights whose regret it reports: here the rule's own.
-                    if len(regrets) and not (step["issues"] or state.realised.counts):
-                        for k in range(members):
-                            weights[t, k] = state.expert.round.weights[k]
                 if not (settles and state.members.admit(state.expert.common.prior, row.present)):
                     break
                 state.join(state.members.joined)
                 issues = False
 
+            if settles and anyone:
+                state.accounts.recall(row, combined, weights, t)
             if settles and anyone and row.loss_kind == CUSTOM:
                 if not len(given_losses):
                     state.awaits_loss = True
@@ -166,20 +167,17 @@ def play(
                     row.losses[k] = given_losses[t, k]
 
         state.awaits_loss = False
-        if settles:
-            if anyone:
-                row.score()
-                state.members.relate_weight(row)
-                state.realised.note_lag(row, state.expert.common.rounds)
-                if state.realised.counts:
-                    state.realised.learn(row, state.expert.common.rounds)
-                state.learn()
-                state.correction.learn(row, state.expert.common)
-                if state.interval.is_used:
-                    state.interval.learn(row)
-            state.members.add_round(row)
-            for k in range(losses.shape[1]):
-                losses[t, k] = row.losses[k] if row.present[k] > 0 else math.nan
-        if len(regrets):
-            regrets[t]["regret"], regrets[t]["bound"] = state.regret_and_bound()
+        if settles and anyone:
+            row.score()
+            state.members.relate_weight(row)
+            state.lateness.learn(row, state.expert.common.rounds)
+            state.learn()
+            state.correction.learn(row, state.expert.common)
+            if state.interval.is_used:
+                state.interval.learn(row)
+        has_passed = settles and state.accounts.learn(state, anyone)
+        if len(log):
+            state.accounts.log(state, log, t)
+        if has_passed:
+            return position
     return len(steps)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skhedge._aggregation.blend.mode import Blend
+from skhedge._aggregation.round.accounts import Accounts
 from skhedge._aggregation.round.correction import ClassCorrection, NumberCorrection
 from skhedge._aggregation.round.modes import Expert, Gradient, Mode
 from skhedge._aggregation.round.row import Row
@@ -42,8 +43,6 @@ class Settings:
             raise ValueError(f"loss {loss!r} has no gradient, so it needs mode='expert'.")
         self.classifies = classifies or of_event
         self.correct = flag("correct", correct)
-        # Whether a number is the members' times weights that are known before the row is.
-        self.weighs_in_advance = not (correct or self.classifies or mode == "blend")
         self.needs_only_losses = mode == "expert" and not correct  # of the members, and no slope
         self.arguments: dict[str, Any] = {
             "rule": self.rule,
@@ -57,9 +56,13 @@ class Settings:
     def changed(self, **arguments: Any) -> "Settings":
         return Settings(**self.arguments | arguments)
 
-    def new_state(self, prior: Floats, entries: int = 1, is_ensemble: bool = False) -> Mode:
+    def new_state(
+        self, prior: Floats, entries: int = 1, is_live: bool = False, is_ensemble: bool = False
+    ) -> Mode:
         """The state before anybody has joined."""
         kind = _MODES[self.mode].for_rule(self.rule._state_type())
+        if is_live:
+            kind = kind.holding(accounts=Accounts)
         if self.correct:
             kind = kind.holding(correction=ClassCorrection if self.classifies else NumberCorrection)
         state = (kind if self.classifies else kind.with_one_entry())(len(prior), entries)
@@ -67,9 +70,6 @@ class Settings:
         state.row.is_ensemble = is_ensemble
         state.correction.configure()
         state.configure(self._rule_options, self.decay)
-        # The blend's bound allows for a loss that is not convex.
-        convex = self.loss.is_convex or self.mode == "blend"
-        state.bounds_what_is_given = convex and not self.correct
         state.members.given = prior
         state.members.shares = prior / prior.sum()
         return state

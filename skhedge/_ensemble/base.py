@@ -13,6 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from skhedge._aggregation.settings import Settings
 from skhedge._aggregation.stream.aggregator import Aggregator
 from skhedge._aggregation.stream.history import history_limit
+from skhedge._aggregation.stream.tickets import Form
 from skhedge._docstrings import documented
 from skhedge._ensemble.arguments import (
     changed_members,
@@ -25,7 +26,7 @@ from skhedge._ensemble.arguments import (
     with_input_tags,
     without_dropped,
 )
-from skhedge._ensemble.diagnostics import explanation
+from skhedge._ensemble.explanation import explanation
 from skhedge._ensemble.fitting import (
     SPLITTER,
     check_kernels,
@@ -39,26 +40,26 @@ from skhedge._estimator.dual import (
     Wrapper,
     for_classifiers,
 )
-from skhedge._estimator.ledger import Ledger, Match
+from skhedge._estimator.ledger import Ledger, check_limit
 from skhedge._estimator.online import OnlineModel, position_of
-from skhedge._estimator.pending import Prediction, Predictions, pending_limit
 from skhedge._foreign import drawn_side_by_side, learns_many_classes
 from skhedge._inputs.batch import Batch, checked_batch
-from skhedge._inputs.callers import asked_for, asking, warn
+from skhedge._inputs.callers import asking, warn
 from skhedge._inputs.checks import (
     check_some_weight,
     choice,
 )
-from skhedge._inputs.rows import RecordRows, Rows, as_rows
+from skhedge._inputs.rows import RecordRows, Rows, as_rows, without_na
 from skhedge._members.kinds import adapt, copy_of
-from skhedge._members.member import KEY, Classes, Member
+from skhedge._members.member import Classes, Member
 from skhedge._members.river import RiverMember
-from skhedge._typing import Keywords, Stored
+from skhedge._typing import Floats, Keywords, Stored
 
 
 @drawn_side_by_side
 class BaseEnsemble(OnlineModel, Wrapper):
     _draft: Any = None  # answers until something is learned
+    _REACH = 0.25  # a scaler in front may have learned meanwhile
 
     # Set by the subclasses, whose signatures list them.
     prior: Any
@@ -107,7 +108,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         $self
         """
         learned = self._new_state(trained=False)
-        remembers = pending_limit(self.max_pending) > 0
+        check_limit(self.max_pending)
         settings = learned.aggregator.settings
         rows = as_rows(X)
         batch = checked_batch(rows, y, sample_weight, self._classifies)
@@ -116,11 +117,11 @@ class BaseEnsemble(OnlineModel, Wrapper):
         settings.loss.check_outcomes(batch.y[batch.weights > 0])
         routed = routed_keywords(self, learned.names, params)
         if self._classifies:
-            learned.classes = learned.classes_with(batch.y.tolist())
+            learned = learned.expecting(batch.y.tolist())
         folds = make_folds(self.cv, batch, settings, routed.pop(SPLITTER, {}))
         batch = batch._replace(classes=learned.classes.labels, routed=routed)
-        fit_members(learned, batch, folds, remembers, self._skips(), self.n_jobs, self.verbose)
-        self._begin(learned, rows, _ledger=Ledger(rows.checksum()))
+        learned = fit_members(learned, batch, folds, self._skips(), self.n_jobs, self.verbose)
+        self._begin(learned, rows, _ledger=self._ledger_after_fit(rows))
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -166,8 +167,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
         """
         self._check_row(x)
         learned = self._current()
-        answer, prediction = asking(None, learned.issue_one, x, self._skips(), {})
-        return explanation(prediction, answer, learned.aggregator.settings.correct)
+        form, forecasts = asking(None, learned.forecast_one, without_na(x), self._skips(), {})
+        cells = learned.aggregator.issue_one(form, forecasts)
+        return explanation(form, cells, learned.aggregator.settings.correct)
 
     @documented
     def add_member(self, name: str, model: Any) -> Self:
@@ -215,7 +217,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         position = position_of(name, list(self._members()))
         del members[name]
         current = self._learned or self._draft
-        ledger = self._ledger.without(name, in_row=False)
+        ledger = self._ledger.without(name, False, self.max_pending)
         self._change_members(members, current and current.without_member(position), ledger)
         return self
 
@@ -258,54 +260,37 @@ class BaseEnsemble(OnlineModel, Wrapper):
             self.estimators = list((members | changed).items())
         return super().set_params(**params)
 
-    def learn_one(
-        self, x: dict[Any, Any], y: Any, w: float = 1.0, key: Any = None, **params: Any
-    ) -> None:
-        is_bare = key is None and not params and type(w) is float and w == 1
-        learned = is_bare and self.max_pending == 0 and self._learned
-        if learned and learned.learn_usual(x, y, self.errors != "raise" and self._skips()):
-            self._ledger.settle(x, None, True)
-        else:
-            super().learn_one(x, y, w, key, **params)
-
-    learn_one.__doc__ = OnlineModel.learn_one.__doc__
-
-    def _answer_one(
-        self, x: Any, key: Any, params: Keywords, method: str, level: float | None = None
-    ) -> Any:
-        """A usual row goes straight to the members, since the checks would take as long as they."""
-        learned = self._learned
-        is_bare = key is None and not params and level is None and asked_for("") == ""
-        is_usual = is_bare and self.max_pending == 0 and self.errors == "raise"
-        if not (is_usual and learned and not learned.nests):
-            return super()._answer_one(x, key, params, method, level)
-        if type(x) is not dict or "n_features_in_" in self.__dict__:
-            self._check_row(x)
-        answer = learned.predict_one(x, False, params)
-        self._ledger.count(x, method)
-        return answer
-
-    def _combine_one(self, x: Any, params: Keywords, issues: bool) -> tuple[Any, Any]:
-        learned = self._current()
-        skip = self._skips()
-        prediction = None
-        if issues:
-            answer, prediction = learned.issue_one(x, skip, params)
-        else:
-            answer = learned.predict_one(x, skip, params)
-        if skip and (answer != answer or answer == {}):
+    def _said(self, learned: LearnedEnsemble, form: Form, cells: Floats) -> Any:
+        first = cells.item(0)
+        if first != first:
             self._warn_of_outage()
-        return answer, prediction
+            return {} if self._classifies else first
+        if not self._classifies:
+            return first
+        labels: Any = form.labels
+        if form is not learned.form:  # False and True are spelled as the user's labels are
+            labels = learned.classes.with_named(labels)[1].labels
+        chances = cells[: len(labels)].tolist()
+        if max(chances) > 1:  # by rounding
+            chances = [min(chance, 1.0) for chance in chances]
+        return dict(zip(labels, chances, strict=True))
 
-    def _combine(
-        self, rows: Rows, room: int, level: float | None
-    ) -> tuple[np.ndarray, list[Prediction]]:
-        skip = self._skips()
+    def _forecast(self, rows: Rows) -> tuple[LearnedEnsemble, Form, Floats]:
+        """A batch has a column for each of `classes_`, and for no other label."""
         learned = self._current()
-        combined, predictions = learned.predict(rows, skip, room, self._learned is None, level)
-        if skip and level is None and np.isnan(combined).any():
+        form, forecasts = learned.forecast(rows, self._skips())
+        if self._learned is None:  # no label has come, so the members name the classes
+            learned.set_classes(learned.classes.with_named(form.labels)[1])
+            return learned, form if form == learned.form else learned.form, forecasts
+        if form is not learned.form:
+            forecasts = learned.form.aligned(form.blank(forecasts), form).forecasts
+        return learned, learned.form, forecasts
+
+    def _answer(self, rows: Rows, method: str = "proba", level: float | None = None) -> np.ndarray:
+        said = super()._answer(rows, method, level)
+        if level is None and self._skips() and np.isnan(said).any():
             self._warn_of_outage()
-        return combined, predictions
+        return said
 
     def _warn_of_outage(self) -> None:
         if any(self._current().error_counts):
@@ -341,30 +326,20 @@ class BaseEnsemble(OnlineModel, Wrapper):
             rows = RecordRows(rows.river_records, rows.row_keys)
         return super()._one_by_one(ask, rows)
 
-    def _learn_one(self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions) -> None:
-        learned = self._learned or self._streaming_state()
-        if w > 0:
-            learned.learn_one(x, y, w, self._skips(), params, issued)
-            if self._learned is None:
-                self._begin(learned, RecordRows([x]))
-        else:
-            learned.dismiss(RecordRows([x], [params.get(KEY)]))
-
-    def _learn_matched(self, batch: Batch, match: Match) -> None:
-        rows = batch.rows
-        if self._learned is None and self._warned_of_no_learner(rows):
+    def _learn_batch(self, batch: Batch) -> None:
+        if self._learned is None and self._warned_of_no_learner(batch.rows):
             return
-        learned = self._learned or self._streaming_state()
         if batch.declared:
             declared = Classes().including(batch.classes)
             if stray := set(batch.y.tolist()).difference(declared.labels):
                 raise ValueError(f"y has labels that are not in classes: {list(stray)}.")
-        if batch.weights.any():
-            learned.learn(batch.without_zero_weights(), self._skips(), self.verbose, match)
-            if self._learned is None:
-                self._begin(learned, rows)
-        if learned.nests and not batch.weights.all():
-            learned.dismiss(rows.take(np.flatnonzero(batch.weights == 0)))
+        super()._learn_batch(batch)
+
+    def _install(self, learned: LearnedEnsemble, rows: Rows) -> None:
+        if self._learned is None:
+            self._begin(learned, rows)
+        else:
+            self._learned = learned
 
     def _warned_of_no_learner(self, rows: Rows) -> bool:
         """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
@@ -395,9 +370,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
             member.errors = draft.errors
         prior = np.array([shares[name] for name in models])
         history = history_limit(self.history)
-        return LearnedEnsemble(members, Aggregator(settings, prior, history, is_ensemble=True))
+        return LearnedEnsemble(members, Aggregator.new(settings, prior, history, is_ensemble=True))
 
-    def _streaming_state(self) -> LearnedEnsemble:
+    def _learner(self) -> LearnedEnsemble:
         learned = self._new_state(trained=True)
         for member in learned.members:
             _check_can_stream(member)
@@ -450,7 +425,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         return self._learned or self._draft
 
     def _skips(self) -> bool:
-        return choice("errors", self.errors, ("raise", "skip")) == "skip"
+        return self.errors != "raise" and bool(choice("errors", self.errors, ("raise", "skip")))
 
     def _takes(self, keyword: str) -> bool:
         return super()._takes(keyword) or any(
@@ -458,10 +433,6 @@ class BaseEnsemble(OnlineModel, Wrapper):
             for member in self._current().members
             for method in ("learn", "predict")
         )
-
-    def _dismiss(self, rows: Rows) -> None:
-        super()._dismiss(rows)
-        self._current().dismiss(rows)
 
     def _export(self) -> Stored:
         draft = self._draft  # an ensemble inside it may have predictions that wait

@@ -8,11 +8,11 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
+from skhedge._aggregation.stream.aggregator import Outcomes
 from skhedge._ensemble.calls import report, taking_weights
 from skhedge._ensemble.folds import Fold
 from skhedge._ensemble.learned import LearnedEnsemble
 from skhedge._ensemble.repeats import RepeatWatch
-from skhedge._estimator.ledger import Match
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import ArrayRows, Rows
@@ -53,11 +53,10 @@ def fit_members(
     learned: LearnedEnsemble,
     batch: Batch,
     folds: list[Fold],
-    remembers: bool,
     skip: bool,
     n_jobs: int | None,
     verbose: bool,
-) -> None:
+) -> LearnedEnsemble:
     """Train untrained members, and play the rounds."""
     members = learned.members
     able = members
@@ -66,7 +65,7 @@ def fit_members(
     batch = batch.without_zero_weights()
     if folds:
         watch = RepeatWatch(len(members), density=4)  # only one fold can show copies
-        for part in folds[-1]:  # its training rows, and then its test rows
+        for part in folds[-1][:2]:  # its training rows, and then its test rows
             watch.see(batch.rows.take(part), batch.y[part])
     forecasts: list[list[Forecast]] = [[None] * len(members) for _ in folds]
     failures = []
@@ -84,25 +83,28 @@ def fit_members(
     if len(failures) == len(able):
         raise ValueError("No member could be fitted.") from (failures[0] if failures else None)
     if folds:
-        _play_folds(learned, batch, folds, forecasts, remembers)
+        learned = _play_folds(learned, batch, folds, forecasts)
     _warn_of_the_unscored(learned, folds)
+    return learned
 
 
 def _play_folds(
-    learned: LearnedEnsemble, batch: Batch, folds: list[Fold], forecasts: list[Any], remembers: bool
-) -> None:
-    """`forecasts` are by fold and member. The rounds are played in the order of the rows."""
-    learned.classes, playing = learned.classes.with_named(labels_in(chain(*forecasts)))
-    tests = [fold.test for fold in folds]
+    learned: LearnedEnsemble, batch: Batch, folds: list[Fold], forecasts: list[Any]
+) -> LearnedEnsemble:
+    """`forecasts` are by fold and member. The rounds are played in the order of their turns."""
+    learned, form = learned.naming(labels_in(chain(*forecasts)))
     stacked = [
-        learned.stack(of_fold, len(test), playing)
-        for of_fold, test in zip(forecasts, tests, strict=True)
+        learned.stack(of_fold, len(fold.test), form)
+        for of_fold, fold in zip(forecasts, folds, strict=True)
     ]
-    tested = np.concatenate(tests)
-    order = np.argsort(tested, kind="stable")
-    match = Match([None] * len(tested) if remembers else None)
-    scored = batch.part(tested[order])
-    learned.stage(scored, np.concatenate(stacked)[order], playing, match, unordered=True)()
+    order = np.argsort(np.concatenate([fold.turns for fold in folds]), kind="stable")
+    tested = np.concatenate([fold.test for fold in folds])[order]
+    times = None if batch.rows.times is None else batch.rows.times[tested]
+    values = learned.outcomes(form, batch.y[tested])
+    outcomes = Outcomes(values, batch.weights[tested], times, unordered=True)
+    aggregator = learned.aggregator
+    aggregator.commit(aggregator.settle(form, form.blank(np.concatenate(stacked)[order]), outcomes))
+    return learned
 
 
 def _train_all(
@@ -171,7 +173,7 @@ def _error_of(member: Member, rows: Rows) -> Exception | None:
 
 
 def _warn_of_the_unscored(learned: LearnedEnsemble, folds: list[Fold]) -> None:
-    scored = learned.aggregator.rounds_scored()
+    scored = learned.aggregator.accounts.scored
     if names := [name for name, rounds in zip(learned.names, scored, strict=True) if not rounds]:
         why = "" if folds else ", since there are fewer than three"
         warn(

@@ -22,6 +22,7 @@ _BUNCHED = 1.25  # a class that spans no more than this many times its own rows 
 class Fold(NamedTuple):
     train: np.ndarray
     test: np.ndarray
+    turns: np.ndarray  # of the test rows, in the order in which all are taken to have come
 
 
 def make_folds(cv: Any, batch: Batch, settings: Settings, routed: Keywords) -> list[Fold]:
@@ -39,7 +40,8 @@ def make_folds(cv: Any, batch: Batch, settings: Settings, routed: Keywords) -> l
     folds = []
     splitter = check_cv(cv, y, classifier=settings.classifies)
     for train, test in splitter.split(rows.data, y, **routed):
-        fold = Fold(*(part[part >= 0] for part in (renumbered[train], renumbered[test])))
+        train, test = (part[part >= 0] for part in (renumbered[train], renumbered[test]))
+        fold = Fold(train, test, test)
         if np.intersect1d(fold.train, fold.test).size:
             raise ValueError("cv has a split that tests on rows that it also trains on.")
         if len(fold.train) and len(fold.test):
@@ -52,7 +54,9 @@ def make_folds(cv: Any, batch: Batch, settings: Settings, routed: Keywords) -> l
 def _forward_folds(y: np.ndarray, classifies: bool) -> list[Fold]:
     if len(y) < 3:  # too few to judge by
         return []
-    folds = [Fold(*split) for split in TimeSeriesSplit(min(_FOLDS, len(y) - 1)).split(y)]
+    folds = [
+        Fold(train, test, test) for train, test in TimeSeriesSplit(min(_FOLDS, len(y) - 1)).split(y)
+    ]
     if not classifies:
         return folds
     codes = pd.factorize(y)[0]
@@ -64,13 +68,13 @@ def _forward_folds(y: np.ndarray, classifies: bool) -> list[Fold]:
 
 
 def _in_order(folds: list[Fold], order: np.ndarray) -> list[Fold]:
-    return [Fold(order[train], order[test]) for train, test in folds]
+    return [Fold(order[train], order[test], turns) for train, test, turns in folds]
 
 
 def _are_grouped(codes: np.ndarray, folds: list[Fold]) -> bool:
     """Whether folds in row order would say nothing of how well some class is learned."""
-    tested = np.concatenate([test for _, test in folds])
-    seen = np.concatenate([np.isin(codes[test], codes[train]) for train, test in folds])
+    tested = np.concatenate([test for _, test, _ in folds])
+    seen = np.concatenate([np.isin(codes[test], codes[train]) for train, test, _ in folds])
     if 1 - seen.mean() > _TOO_MANY_UNSEEN:
         return True
     rows = pd.Series(np.arange(len(codes))).groupby(codes)

@@ -66,7 +66,7 @@ class HedgeEnsemble(BaseEnsemble):
         history: bool | int = False,
         n_jobs: int | None = None,
         verbose: bool = False,
-        max_pending: int = 0,
+        max_pending: int | str = "auto",
         correct: bool = False,
     ) -> None:
         self._store(locals())
@@ -133,7 +133,7 @@ class FlipFlopEnsemble(BaseEnsemble):
         history: bool | int = False,
         n_jobs: int | None = None,
         verbose: bool = False,
-        max_pending: int = 0,
+        max_pending: int | str = "auto",
         correct: bool = False,
     ) -> None:
         self._store(locals())
@@ -196,7 +196,7 @@ class AdaHedgeEnsemble(BaseEnsemble):
         history: bool | int = False,
         n_jobs: int | None = None,
         verbose: bool = False,
-        max_pending: int = 0,
+        max_pending: int | str = "auto",
         correct: bool = False,
     ) -> None:
         self._store(locals())

@@ -212,7 +212,7 @@ class DualModel(BaseEstimator, river_base.Base):
     def _has_use_for_key(self) -> bool:
         if self._takes("key"):
             return True
-        self._warn_once("key has no effect unless max_pending is above 0.")
+        self._warn_once("key has no effect, since no prediction is remembered.")
         return False
 
     def _warn_once(self, message: str) -> None:

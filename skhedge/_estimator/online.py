@@ -12,27 +12,26 @@ from numpy.typing import ArrayLike, NDArray
 from river import conf
 from sklearn.utils.metaestimators import available_if
 
-from skhedge._aggregation.stream.aggregator import Aggregator
+from skhedge._aggregation.stream.aggregator import Aggregator, Outcomes
+from skhedge._aggregation.stream.tickets import Form, Tickets, merged
 from skhedge._docstrings import documented
 from skhedge._estimator.dual import DualModel
-from skhedge._estimator.ledger import Ledger, Match
-from skhedge._estimator.pending import Prediction, Predictions, pending_limit
+from skhedge._estimator.learned import Learned
+from skhedge._estimator.ledger import AUTO, Answer, Claim, Ledger, check_limit
+from skhedge._estimator.summary import summary_of
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import asked_for, asking, called_by_river
-from skhedge._inputs.checks import (
-    check_key,
-    checked_outcome,
-    flag,
-    interval_level,
-)
-from skhedge._inputs.rows import Rows
-from skhedge._typing import Keywords, Stored
+from skhedge._inputs.checks import check_key, checked_outcome, flag, interval_level
+from skhedge._inputs.marks import signature_of
+from skhedge._inputs.rows import SIMPLE_TYPES, RecordRows, Rows, without_na
+from skhedge._typing import Floats, Keywords, Stored
 from skhedge.rules._rule import as_rule
 
 
 class OnlineModel(DualModel):
-    max_pending: int
+    max_pending: int | str
     _UNSTORED = (*DualModel._UNSTORED, "_draft", "_ledger")
+    _REACH: float  # how far a row may move before its label, as a part of the distance between rows
 
     @property
     def weights_(self) -> NDArray[np.float64]:
@@ -48,8 +47,9 @@ class OnlineModel(DualModel):
     def regret_(self) -> float:
         """How much more loss there has been than the best member's, on the rounds it answered.
 
-        In `"blend"` mode, or with `max_pending`, that is the loss of the combined forecasts.
-        Otherwise it is the rule's, as `mode` defines it.
+        It is counted with the weights that were served, before any correction. In `"blend"` mode
+        that is the loss of the predictions. In `"expert"` mode it is the weighted mean of the
+        members' losses, and in `"gradient"` mode that of their linearised losses.
         """
         return self._aggregator().regret_and_bound()[0]
 
@@ -67,7 +67,9 @@ class OnlineModel(DualModel):
         dates, and otherwise the round's number.
         """
         learned = self._fitted()
-        return learned.aggregator.history(learned.names)
+        history = learned.aggregator.history
+        has_regimes = learned.aggregator.settings.rule._has_regimes
+        return None if history is None else history.frame(learned.names, has_regimes)
 
     def summary(self) -> pd.DataFrame:
         """Say how each member has done.
@@ -76,12 +78,11 @@ class OnlineModel(DualModel):
         -------
         DataFrame
             A row per member, with `weight`, `mean_loss`, `rounds_scored`, `rounds_sat_out` and
-            `errors`. With `max_pending`, its `attrs` count the predictions that are `pending` or
+            `errors`. Its `attrs` count the predictions that are `pending` or
             were `dropped`, and the labels that were `unmatched`.
         """
-        learned = self._fitted()
-        summary = learned.aggregator.summary(learned.names, learned.error_counts)
-        summary.attrs = self._ledger.pending.counts() if self.max_pending else {}
+        summary = summary_of(self._fitted())
+        summary.attrs = self._ledger.counts(self.max_pending) if self.max_pending else {}
         return summary
 
     @documented
@@ -94,14 +95,20 @@ class OnlineModel(DualModel):
         ----------
         $x $outcome $key
         """
-        self._check_row(x)
+        self._check_call(x, key, params)
         y, w = checked_outcome(y, w, self._classifies)
-        match = issued = None
-        if self._remembers(key, params):
-            match = self._ledger.match_one(x, key)
-            issued = match.predictions
-        self._learn_one(x, y, w, params, issued)
-        self._ledger.settle(x, match, w > 0)
+        key = params.get("key")
+        ledger = self._ledger
+        claim = ledger.claim_one(x, key, self.max_pending)
+        try:
+            if w > 0:
+                self._settle_one(without_na(x), y, w, params, claim)
+            else:
+                self._current().dismiss(RecordRows([x], [key]))
+        except BaseException:
+            ledger.put_back(claim)
+            raise
+        ledger.close(claim, 1, w > 0, self.max_pending)
 
     @documented
     def predict_one(
@@ -178,22 +185,19 @@ class OnlineModel(DualModel):
         return super().set_params(**params)
 
     @abstractmethod
-    def _learn_one(
-        self, x: Any, y: Any, w: float, params: Keywords, issued: Predictions
-    ) -> None: ...
+    def _current(self) -> Learned:
+        """What answers, even before anything has been learned."""
+
+    def _learner(self) -> Learned:
+        """What learns the next rows."""
+        return self._current()
 
     @abstractmethod
-    def _learn_matched(self, batch: Batch, match: Match) -> None: ...
+    def _install(self, learned: Any, rows: Rows) -> None:
+        """Take it as what has been learned, from these rows."""
 
-    @abstractmethod
-    def _combine_one(self, x: Any, params: Keywords, issues: bool) -> tuple[Any, Any]:
-        """The answer, and if it `issues` one the `Prediction`."""
-
-    @abstractmethod
-    def _combine(
-        self, rows: Rows, room: int, level: float | None
-    ) -> tuple[np.ndarray, list[Prediction]]:
-        """The answers or their intervals, and the last `room` rows' predictions to remember."""
+    def _skips(self) -> bool:
+        return False
 
     def _has_intervals(self) -> bool:
         return not self._classifies
@@ -202,70 +206,167 @@ class OnlineModel(DualModel):
         self, x: Any, key: Any, params: Keywords, method: str, level: float | None = None
     ) -> Any:
         """A number or probabilities, NaN or `{}` if all sit out. With a `level`, the interval."""
-        self._check_row(x)
+        learned = self._learned or self._current()
         asked = asked_for("")
         if asked == "":  # it is the outermost
             asked = method
-            if self._learned is None or self._learned.nests:
+            if learned.nests:
                 return asking(method, self._answer_one, x, key, params, method, level)
-        remembers = self._remembers(key, params)
-        answer, prediction = self._combine_one(x, params, remembers or level is not None)
-        if asked and not remembers:
-            self._ledger.count(x, asked)
-        elif asked and prediction:
-            self._ledger.remember(prediction._replace(key=key), asked, self.max_pending)
+        self._check_call(x, key, params)
+        is_simple = type(x) is dict and SIMPLE_TYPES.issuperset(map(type, x.values()))
+        form, forecasts = learned.forecast_one(
+            x if is_simple else without_na(x), self._skips(), params
+        )
+        if form is not learned.form:
+            learned, form = learned.covering(form)
+        cells = learned.aggregator.issue_one(form, forecasts)
+        if asked:
+            answer = Answer(form, asked, [key] if "key" in params else None)
+            answer.cells = cells
+            self._ledger.note_one(answer, x, is_simple, self.max_pending)
         if level is None:
-            return answer
-        if self._learned is None or math.isnan(answer):
+            return self._said(learned, form, cells)
+        if math.isnan(cells[0]):
             return conf.Interval(math.nan, math.nan)
-        bounds = self._aggregator().bounds(prediction.issue.block[None], level)
-        return conf.Interval(*bounds[0].tolist())
+        issued = cells[None, -form.issued_length :]
+        return conf.Interval(*learned.aggregator.bounds(form, issued, level).tolist()[0])
+
+    def _said(self, learned: Any, form: Form, cells: Floats) -> Any:
+        """The prediction on a flat ticket."""
+        return cells.item(form.entries - 1)
 
     def _answer(self, rows: Rows, method: str = "proba", level: float | None = None) -> np.ndarray:
         """Rows x classes, or one column, or with a `level` two. NaN where all sit out."""
+        check_limit(self.max_pending)
         asked = asked_for(method)
-        room = pending_limit(self.max_pending) if asked else 0
-        combined, predictions = asking(asked, self._combine, rows, room, level)
+        learned, form, forecasts = asking(asked, self._forecast, rows)
+        aggregator = learned.aggregator
+        room = self._ledger.room(self.max_pending, form, rows.row_keys) if asked else 0
+        unkept = max(len(rows) - room, 0)
+        answer = Answer(form, asked or "", rows.row_keys)
+        if level is None:
+            parts = [aggregator.predict(form, forecasts[:unkept])] if unkept else []
+            if room:
+                answer.tickets = aggregator.issue(form, forecasts[unkept:])
+                parts.append(answer.tickets.combined)
+            said = np.concatenate(parts)
+        else:
+            tickets = aggregator.issue(form, forecasts)
+            bounds = aggregator.bounds(form, tickets.issued, level)
+            said = np.where(np.isnan(tickets.combined), np.nan, bounds)
+            answer.tickets = tickets.take(np.arange(unkept, len(rows))) if room else None
         if asked:
-            self._ledger.note_batch(rows, asked, predictions, room)
-        return combined
+            self._ledger.note(answer, rows, self.max_pending)
+        return said
+
+    def _forecast(self, rows: Rows) -> tuple[Learned, Form, Floats]:
+        """What answers a batch, with the forecasts in the form in which it does."""
+        learned = self._current()
+        form, forecasts = learned.forecast(rows, self._skips())
+        return *learned.covering(form), forecasts
+
+    def _settle_one(self, x: Any, y: Any, w: float, params: Keywords, claim: Claim) -> None:
+        learned = self._learned or self._learner()
+        skip = self._skips()
+        if self._classifies and y not in learned.form.labels:
+            learned = learned.expecting([y])
+        form, cells, _, _, _ = claim
+        if cells is None:  # an ensemble among the members must not await a label for this
+            form, forecasts = asking(None, learned.forecast_one, x, skip, params, (y, w))
+            cells = form.blank_one(forecasts)
+        if form is not learned.form:
+            old = form
+            learned, form = learned.covering(old)
+            cells = form.aligned_one(cells, old)
+        outcome = form.labels.index(y) if self._classifies else y
+        desk = learned.aggregator.settle_one(form, cells, outcome, w)
+        learned.teach_one(x, y, w, skip, params)
+        learned.aggregator.commit(desk)
+        if learned is not self._learned:
+            self._install(learned, RecordRows([x]))
 
     def _learn_batch(self, batch: Batch) -> None:
-        match = self._ledger.match(batch, pending_limit(self.max_pending))
-        self._learn_matched(batch, match)
-        self._ledger.settle(batch.rows.digest(), match, batch.weights.any(), len(batch.y) > 1)
+        check_limit(self.max_pending)
+        ledger = self._ledger
+        rows = batch.rows
+        used = batch.weights > 0
+        served = ledger.was_served(used.sum()) if batch.served is None else batch.served
+        claim = Claim() if batch.served is False else ledger.claim(rows, self.max_pending)
+        try:
+            learned = self._learned or self._learner()
+            if used.any():
+                learned = self._settle(learned, batch, claim, served)
+                if learned is not self._learned:
+                    self._install(learned, rows)
+            if learned.nests and not used.all():
+                learned.dismiss(rows.take(np.flatnonzero(~used)))
+        except BaseException:
+            ledger.put_back(claim)
+            raise
+        ledger.close(claim, len(rows), bool(used.any()), self.max_pending)
+
+    def _settle(self, learned: Learned, batch: Batch, claim: Claim, served: bool) -> Any:
+        """Give what has been learned."""
+        used = batch.weights > 0
+        batch = batch.without_zero_weights()
+        skip = self._skips()
+        if self._classifies:
+            learned = learned.expecting(batch.y.tolist(), batch.classes if batch.declared else None)
+        found = np.zeros(len(batch.y), bool) if claim.found is None else claim.found[used]
+        parts: list[tuple[Form, Tickets, np.ndarray]] = []
+        if found.any():
+            tickets = claim.tickets if used.all() else claim.tickets.take(used[claim.found])
+            parts.append((claim.form, tickets, found))
+        if not found.all():
+            rest = batch.part(np.flatnonzero(~found)) if parts else batch
+            form, forecasts = asking(None, learned.forecast, rest.rows, skip, rest)
+            parts.append((form, form.blank(forecasts), ~found))
+        learned, form = learned.covering(*(each for each, _, _ in parts))
+        outcomes = Outcomes(
+            learned.outcomes(form, batch.y), batch.weights, batch.rows.times, served
+        )
+        desk = learned.aggregator.settle(form, merged(form, parts), outcomes)
+        learned.teach(batch, skip, getattr(self, "verbose", False))
+        learned.aggregator.commit(desk)
+        return learned
 
     @cached_property
     def _ledger(self) -> Ledger:
-        return Ledger()
+        return Ledger(self._REACH)
+
+    def _ledger_after_fit(self, rows: Rows) -> Ledger:
+        return Ledger(self._REACH, signature_of(rows))
 
     def _aggregator(self) -> Aggregator:
         return self._fitted().aggregator
 
-    def _remembers(self, key: Any, params: Keywords) -> bool:
-        """Check a row's keywords. The key is added to them for the ensembles among the members."""
-        limit = pending_limit(self.max_pending)
-        unused = params and sorted(name for name in params if not self._takes(name))
-        if unused and not called_by_river():
-            self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
+    def _check_call(self, x: Any, key: Any, params: Keywords) -> None:
+        """A key that has a use is added to the keywords, for the ensembles among the members."""
+        if type(x) is not dict or "n_features_in_" in self.__dict__:
+            self._check_row(x)
+        if self.max_pending is not AUTO:
+            check_limit(self.max_pending)
+        if params:
+            unused = sorted(name for name in params if not self._takes(name))
+            if unused and not called_by_river():
+                self._warn_once(f"No member takes the keywords {unused}, so they are ignored.")
         if key is not None:
             check_key(key)
             if self._has_use_for_key():
                 params["key"] = key
-        return limit > 0
 
     def _dismiss(self, rows: Rows) -> None:
-        """These rows came with no weight, so their predictions wait no longer."""
-        if self.max_pending:
-            pending = self._ledger.pending
-            pending.settle(pending.find(rows.records, rows.row_keys)[1])
+        """These rows came with no weight, so their tickets wait no longer."""
+        claim = self._ledger.claim(rows, self.max_pending)
+        self._ledger.close(claim, len(rows), False, self.max_pending)
+        self._current().dismiss(rows)
 
     def _export(self) -> Stored:
-        return super()._export() | self._ledger.export()
+        return super()._export() | {"ledger": self._ledger.export(self.max_pending)}
 
     def _restore(self, stored: Stored) -> None:
         super()._restore(stored)
-        self._ledger = Ledger.restored(stored)
+        self._ledger = Ledger.restored(stored["ledger"], self._REACH)
 
 
 def position_of(name: Any, names: Sequence[Any]) -> int:

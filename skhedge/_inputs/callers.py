@@ -16,14 +16,9 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=_first_caller()[0])
 
 
-def caller_module() -> str:
-    """The module whose code called skhedge."""
-    return _first_caller()[1]
-
-
 def called_by_river() -> bool:
     """It hands on all the keywords that it gets, so an unused one is not the user's mistake."""
-    return caller_module().startswith("river.")
+    return _first_caller()[1].startswith("river.")
 
 
 def _first_caller() -> tuple[int, str]:

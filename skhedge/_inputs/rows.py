@@ -4,7 +4,6 @@ import copy
 import operator
 import pickle
 import re
-import zlib
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Hashable, Mapping, Sequence
@@ -20,8 +19,6 @@ from sklearn.utils import check_array
 
 from skhedge._inputs.schema import Schema, texts_in, with_dtypes
 
-_CHECKED_ROWS = 128
-_EXACT_INTEGERS = 2.0**53  # larger ones may become equal when a frame is made an array of floats
 _NA_TYPE = type(pd.NA)
 _NEVER_MISSING = {int, str, bool}
 SIMPLE_TYPES = _NEVER_MISSING | {float}
@@ -67,29 +64,6 @@ class Rows(ABC):
     def has_all(self, keys: Sequence[Any]) -> bool:
         return keys == self.keys or self.key_set.issuperset(keys)
 
-    def checksum(self) -> int:
-        """Of its length, its times and rows spread over it. It is the same in every process."""
-        step = -(-len(self) // _CHECKED_ROWS)
-        sample = self if step == 1 else self.take(np.arange(len(self) - 1, -1, -step))
-        if sample.snapshot is None:
-            cells = [
-                x if isinstance(x, str) else sorted(map(repr, x.items())) for x in sample.records
-            ]
-            content = repr(cells).encode()
-        else:
-            content = sample.snapshot[-1]
-        if sample.times is not None:
-            content += np.asarray(sample.times.tz_localize(None), "datetime64[us]").tobytes()
-        return zlib.crc32(content, len(self))
-
-    def digest(self) -> tuple[int, int]:
-        """A hash of the first row, and the length."""
-        return hash(fingerprint(self.take([0]).records[0])), len(self)
-
-    @property
-    def cells(self) -> int:
-        return self.data.nnz if sparse.issparse(self.data) else len(self) * len(self.keys)
-
     @property
     def times(self) -> Any:
         """A pandas frame's index of dates, or None."""
@@ -98,23 +72,15 @@ class Rows(ABC):
             return index.to_timestamp()
         return index if isinstance(index, pd.DatetimeIndex) else None
 
-    @property
-    def has_floats(self) -> bool:
-        return isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
-
     @cached_property
     def is_finite(self) -> bool:
         """Whether all cells are known to be finite numbers."""
-        return self.has_floats and bool(np.isfinite(self.data).all())
+        has_floats = isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
+        return has_floats and bool(np.isfinite(self.data).all())
 
     @property
     def river_records(self) -> list[Any]:
         return self.records
-
-    @cached_property
-    def snapshot(self) -> Any:
-        """A tuple that equals that of equal rows and ends in their bytes; or None."""
-        return None
 
 
 class ArrayRows(Rows):
@@ -145,13 +111,6 @@ class ArrayRows(Rows):
             return with_dtypes(frame, schema.template)
         return self.data
 
-    @cached_property
-    def snapshot(self) -> Any:
-        if sparse.issparse(self.data):
-            parts = self.data.data, self.data.indices, self.data.indptr
-            return self.data.shape, self.data.dtype, b"".join(part.tobytes() for part in parts)
-        return None if self.data.dtype.hasobject else _bytes_of(self.data)
-
 
 class FrameRows(Rows):
     def __init__(self, data: Any, schemaless: bool = False) -> None:
@@ -167,6 +126,16 @@ class FrameRows(Rows):
     def records(self) -> list[Any]:
         rows = self.frame.iter_rows()
         return [without_na(dict(zip(self.keys, row, strict=True))) for row in rows]
+
+    @cached_property
+    def numbers(self) -> Any:
+        """Its cells as floats, or None unless all columns have a plain dtype of numbers."""
+        if isinstance(self.data, pd.DataFrame):
+            kinds = self.data.dtypes.tolist()
+            is_plain = all(isinstance(each, np.dtype) and each.kind in "fiub" for each in kinds)
+            return self.data.to_numpy(float) if is_plain else None
+        is_plain = all(each.is_float() or each.is_integer() for each in self.frame.schema.dtypes())
+        return np.asarray(self.frame.to_numpy(), float) if is_plain else None
 
     def table(self, schema: Schema) -> Any:
         frame = self.frame
@@ -185,28 +154,6 @@ class FrameRows(Rows):
         """pandas has NaN for missing text, but River's imputers look for None."""
         texts = texts_in(self.data)
         return [x | {key: None for key in texts if is_missing(x[key])} for x in self.records]
-
-    @cached_property
-    def snapshot(self) -> Any:
-        dtypes = self.frame.schema.dtypes()
-        if not all(dtype.is_numeric() for dtype in dtypes):
-            return None
-        values = self.frame.to_numpy()
-        if values.dtype.hasobject or (np.abs(values) >= _EXACT_INTEGERS).any():
-            return None
-        return self.keys, dtypes, _Index(getattr(self.data, "index", None)), *_bytes_of(values)
-
-
-class _Index:
-    """A frame's index, if it has one, whose `==` gives one answer."""
-
-    def __init__(self, index: Any) -> None:
-        self.index = index
-
-    def __eq__(self, other: Any) -> bool:
-        return self.index is other.index or (
-            isinstance(self.index, pd.Index) and self.index.identical(other.index)
-        )
 
 
 class RecordRows(Rows):
@@ -278,23 +225,10 @@ def without_na(x: Any) -> Any:
     return {key: None if value is pd.NA else value for key, value in x.items()}
 
 
-def _bytes_of(array: np.ndarray) -> tuple[Any, ...]:
-    return array.shape, array.dtype, array.tobytes()
-
-
 def _natural_order(key: Any) -> tuple[Any, ...]:
     """Puts x2 before x10, and orders keys of any mix of types."""
     parts = re.split(r"(\d+)", str(key))
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], repr(key)
-
-
-def snapshot_of(x: Any) -> Any:
-    """A copy of a row to compare with later. None if it has cells that could change in place."""
-    try:
-        hash(x if isinstance(x, str) else tuple(x.values()))
-    except TypeError:
-        return None
-    return own_copy(x)
 
 
 def own_copy(x: Any) -> Any:

@@ -11,6 +11,7 @@ import re
 import sys
 import types
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
@@ -84,9 +85,20 @@ class EntryPoint(Generic[_Function]):
         twin = types.FunctionType(self.function.__code__, self.function.__globals__)
         twin.__qualname__ = "_".join([self.function.__name__, kind, _source_digest()])
         try:
-            return numba.njit(twin, cache=True, nogil=True, **_OPTIONS)
+            dispatcher = numba.njit(twin, cache=True, nogil=True, **_OPTIONS)
         except RuntimeError:  # no writable cache folder
-            return numba.njit(twin, nogil=True, **_OPTIONS)
+            dispatcher = numba.njit(twin, nogil=True, **_OPTIONS)
+        dispatcher.compile = functools.partial(_uninterrupted, dispatcher.compile)
+        return dispatcher
+
+
+def _uninterrupted(call: Callable[..., Any], *arguments: Any) -> Any:
+    """Ctrl-C ends only the wait for it, since numba is left unusable if it is stopped midway."""
+    worker = ThreadPoolExecutor(1)
+    try:
+        return worker.submit(call, *arguments).result()
+    finally:
+        worker.shutdown(wait=False)
 
 
 def _runs_as_python() -> bool:

@@ -2,9 +2,8 @@
 
 import contextlib
 import copy
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -61,7 +60,7 @@ class Member(ABC):
     def predict_one(self, x: Any, **params: Any) -> Any:
         """A number, or a dict of probabilities, or None."""
         forecast = self.predict(RecordRows([x], [params.get(KEY)]))
-        return _each_row(forecast, range(1))[0]
+        return _first_row(forecast)
 
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         self.learn(batch_of_one(x, y, w, classes, params.get(KEY)))
@@ -137,42 +136,14 @@ def tabulate(forecasts: Sequence[Any]) -> Probabilities:
     return Probabilities(labels, np.array(values, dtype=float))
 
 
-def is_whole(forecast: Any, labels: Container[Any]) -> bool:
-    """Whether a forecast to a row or a batch has an answer for every row, among these classes."""
-    if type(forecast) is float:  # NumPy would take longer than most members do
-        return math.isfinite(forecast)
-    if isinstance(forecast, dict):
-        shares = [share for label, share in forecast.items() if label in labels]
-        return None not in shares and 0 < sum(shares) < math.inf and min(shares) >= 0
-    if not isinstance(forecast, Probabilities):
-        return forecast is not None and bool(np.isfinite(forecast).all())
-    values = forecast.values[:, [label in labels for label in forecast.labels]]
-    totals = values.sum(axis=1)
-    return bool((values >= 0).all() and (totals > 0).all() and np.isfinite(totals).all())
-
-
-def by_row(forecasts: Sequence[Forecast], rows: range) -> list[list[Any]]:
-    """For each of these rows, the forecasts as `predict_one` gives them."""
-    columns = (_each_row(forecast, rows) for forecast in forecasts)
-    return list(map(list, zip(*columns, strict=True)))
-
-
-def _each_row(forecast: Forecast, rows: range) -> list[Any]:
-    if forecast is None:
-        return [None] * len(rows)
-    if not isinstance(forecast, Probabilities):
-        return forecast[rows].tolist()
-    values = forecast.values[rows].tolist()
-    return [dict(zip(forecast.labels, each, strict=True)) for each in values]
+def _first_row(forecast: Forecast) -> Any:
+    if isinstance(forecast, Probabilities):
+        return dict(zip(forecast.labels, forecast.values[0].tolist(), strict=True))
+    return None if forecast is None else forecast[0].item()
 
 
 def labels_in(forecasts: Iterable[Forecast]) -> list[Any]:
     return [label for forecast in forecasts for label in getattr(forecast, "labels", ())]
-
-
-def by_member(rows: Sequence[Sequence[Any]], classifies: bool) -> list[Forecast]:
-    columns = zip(*rows, strict=True)
-    return [tabulate(column) if classifies else np.array(column, float) for column in columns]
 
 
 class Classes:
@@ -224,11 +195,14 @@ class Classes:
                         probabilities[:, self.column[label], member] = values
         return probabilities
 
-    def align_one(self, forecasts: list[Any]) -> tuple["Classes", "Classes", list[float]]:
-        """`with_named` for one row's dicts of probabilities, and that row of `align`, laid flat."""
-        kept = playing = self
+    def align_one(self, forecasts: list[Any]) -> tuple[list[Any], list[float]]:
+        """For one row's dicts of probabilities: any labels that are new, and that row of `align`
+        for the classes to use for now, laid flat."""
+        labels = self.labels
+        new: list[Any] = []
         dicts = [each or {} for each in forecasts] if None in forecasts else forecasts
         if not self.column.keys() >= set().union(*dicts):
-            kept, playing = self.with_named(chain(*dicts))
-        flat = [forecast.get(label, 0.0) for label in playing.labels for forecast in dicts]
-        return kept, playing, flat or [0.0] * len(dicts)
+            new = [label for label in dict.fromkeys(chain(*dicts)) if label not in self.column]
+            labels = self.with_named(new)[1].labels
+        flat = [forecast.get(label, 0.0) for label in labels for forecast in dicts]
+        return new, flat or [0.0] * len(dicts)

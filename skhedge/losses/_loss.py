@@ -77,11 +77,6 @@ class Loss:
         return self.kind != _kernels.ZERO_ONE
 
     @property
-    def is_convex(self) -> bool:
-        """Whether it is known to be."""
-        return self.kind not in (_kernels.CUSTOM, _kernels.ZERO_ONE)
-
-    @property
     def takes_any_outcome(self) -> bool:
         """Whether it is compiled and cannot fail."""
         return self.kind not in (_kernels.CUSTOM, _kernels.PERCENTAGE) and not self.of_event

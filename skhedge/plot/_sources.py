@@ -183,7 +183,7 @@ def _of_model(model: OnlineModel) -> Rounds:
         [str(name) for name in history["weights"].columns],
         history["weights"].to_numpy(),
         history["regret"].to_numpy(),
-        "regret" if model._aggregator().reports_predictions() else _OF_THE_RULE,
+        "regret" if model._aggregator().settings.mode == "blend" else _OF_THE_RULE,
         bound=None if np.isnan(bound).all() else bound,
         flop=(history["regime"] == "flop").to_numpy() if "regime" in history else None,
     )

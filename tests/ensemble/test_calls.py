@@ -80,8 +80,7 @@ def test_a_member_that_raises_midway(broken, batch):
     with pytest.warns(UserWarning, match="'frail' raised RuntimeError: boom") as caught:
         [(lenient.predict_one({0: 0}), learn(lenient)) for _ in range(3)]
     assert len(caught) == 1
-    asked_twice = batch and broken == "predict"  # a row's answer is not reused for a batch
-    assert lenient.summary()["errors"].tolist() == [0, 6 if asked_twice else 3]
+    assert lenient.summary()["errors"].tolist() == [0, 3]
     assert lenient.summary()["rounds_sat_out"].tolist() == [0, 3 * (broken == "predict")]
 
 
@@ -124,8 +123,7 @@ def test_a_member_sits_out_a_new_category_and_learns_it(how):
     before = model.partial_fit(X[:2], y[:2], classes=[0, 1]).summary()["rounds_sat_out"]
     if how == "remembered":
         model.predict(X[2:4])
-        with pytest.warns(UserWarning, match="no pending prediction"):
-            model.partial_fit(X[2:], y[2:])
+        model.partial_fit(X[2:], y[2:])
     elif how == "batch":
         model.partial_fit(X[2:4], y[2:4]).partial_fit(X[4:], y[4:])
     else:

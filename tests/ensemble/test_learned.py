@@ -12,18 +12,6 @@ from tests.models import Constant, Feature
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-@pytest.mark.parametrize("mode", ["expert", "gradient"])
-def test_a_member_without_weight_is_asked_only_when_it_matters(mode):
-    model = FlipFlopEnsemble([Feature(0), Constant(100.0)], mode=mode, history=True)
-    idle = model.partial_fit([[1.0]] * 9, [1.0] * 9).estimators_[1]
-    idle.asked = 0
-    assert [model.predict_one({0: 3.0}), *model.predict([[1.0], [2.0]])] == [3, 1, 2]
-    assert idle.asked == 0
-    assert model.partial_fit([[1.0], [2.0]], [0, 0]).history_.losses.iloc[-1].tolist() == [4, 1e4]
-    assert model.predict([[1.0], [np.nan]]).tolist() == [1, 100]
-    assert model.predict_one({0: None}) == 100
-
-
 def test_the_end_of_a_batch_does_not_decide_the_weights_for_the_next(rng):
     """The best member is poor in the last rows of each batch, as a model may be on Sundays."""
     sunday = np.arange(3000) % 200 >= 180
@@ -70,7 +58,7 @@ def test_a_large_batch_is_not_held_after_predict():
 
 
 @pytest.mark.parametrize("method", ["predict_one", "predict_many"])
-def test_a_member_without_weight_is_asked_if_it_learns_while_it_predicts(method):
+def test_a_member_that_learns_while_it_predicts_sees_every_row(method):
     idle = preprocessing.StandardScaler() | Constant(100.0)
     model = FlipFlopEnsemble([Constant(0.0), idle], mode="expert")
     model.partial_fit([{"a": 1.0}] * 9, [0] * 9)
@@ -94,20 +82,6 @@ def test_a_gap_that_comes_between_a_prediction_and_its_label_reaches_river_as_no
         x["a"] = pd.NA
         model.learn_one(x, 0.0)
         assert model.estimators_[0].learned["a"] is None
-
-
-@pytest.mark.parametrize("mode", ["expert", "blend"])
-@pytest.mark.parametrize("kind", [linear_model.LinearRegression, linear_model.LogisticRegression])
-def test_a_usual_row_is_learned_like_any_other(kind, mode, rng):
-    X = rng.normal(size=(200, 2))
-    y = X.sum(axis=1) > 0 if kind is linear_model.LogisticRegression else X.sum(axis=1)
-    usual, other = (FlipFlopEnsemble([kind(l2=l2) for l2 in (0, 1)], mode=mode) for _ in range(2))
-    for row, outcome in zip(X.tolist(), y.tolist(), strict=True):
-        x = dict(enumerate(row))
-        assert usual.predict_one(x) == other.predict_one(x)
-        usual.learn_one(x, outcome)
-        other.learn_one(x, outcome, w=1)  # a whole number is checked
-    assert usual.summary().equals(other.summary())
 
 
 @pytest.mark.parametrize("outcome", [np.nan, np.inf, None, "7"])

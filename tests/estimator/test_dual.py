@@ -150,7 +150,7 @@ def test_metadata_routing(rng):
 
 @pytest.mark.parametrize("delay", [None, 20])
 def test_progressive_validation(delay):
-    warnings.filterwarnings("ignore", "Labels are coming late")
+    warnings.filterwarnings("ignore", "Most labels cannot")  # the polls trend, so the scaler drifts
 
     def score(dataset, members, metric):
         model = preprocessing.StandardScaler() | FlipFlopEnsemble(members)

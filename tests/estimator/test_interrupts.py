@@ -83,6 +83,7 @@ CASES = {
     "row": (lambda: started(regressor()), learn_one),
     "row with history": (lambda: started(regressor(history=1)), learn_one),
     "new class, pending": (lambda: started(classifier(max_pending=2)), learn_one),
+    "late row": (lambda: started(regressor()), lambda model: model.learn_one(ROWS[3], 1)),
     "history grows": (lambda: started(ForecastCombiner(history=True)), learn_batch),
     "newcomer": (
         lambda: ForecastCombiner(history=True).fit(X[["a", "b"]], Y),
@@ -114,13 +115,13 @@ def check_usable(model):
         assert [name for name, _ in model.estimators] == list(model.named_estimators_)
         assert model.prior is None or len(model.prior) == len(model.weights_)
     if model.history:
-        assert np.allclose(model.history_.weights.tail(5).sum(axis=1), 1)
+        assert np.allclose(model.history_.weights.tail(2).sum(axis=1), 1)
 
 
 @pytest.mark.parametrize(("make", "call"), CASES.values(), ids=CASES)
 def test_an_interrupt_at_each_line(make, call, monkeypatch):
     # Unlike a signal, a tracer can raise between a `with` block and its exit, and keep the lock.
-    monkeypatch.setattr("skhedge._estimator.pending.Pending._lock", threading.RLock())
+    monkeypatch.setattr("skhedge._estimator.ledger._LOCK", threading.RLock())
     model = make()
     call(copy.deepcopy(model))  # compiles
     lines = traced(call, copy.deepcopy(model))

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, Refit
-from tests.models import Above, Feature, dicts
+from tests.models import Above, Feature, Fragile, dicts
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -46,7 +46,7 @@ def is_served(model, X, y):
 
 
 def answered(model):
-    return model.__getstate__()["served"]["answered"]
+    return model.__getstate__()["ledger"]["answered"]
 
 
 ASKED = {
@@ -78,7 +78,7 @@ def test_the_history_has_the_weights_that_were_served(ask, make, table, rng):
 @pytest.mark.parametrize("make", [ensemble, ForecastCombiner])
 def test_what_counts_as_an_answer(make, table):
     X, y = table
-    model = make().fit(X[:50], y[:50])
+    model = make(max_pending=0).fit(X[:50], y[:50])
     batch = X[50:100], y[50:100]
     model.predict(X[:50])
     model.score(*batch)
@@ -133,7 +133,7 @@ def test_rows_that_differ_from_those_of_fit_in_their_dates_count(table):
 
 def test_a_class_and_its_probabilities_count_once(table):
     X, y = table
-    model = FlipFlopEnsemble([Above(name) for name in NAMES], mode="blend")
+    model = FlipFlopEnsemble([Above(name) for name in NAMES], max_pending=0)
     model.partial_fit(X[:50], y[:50] > 0)
     model.predict(X[50:80])
     model.predict_proba(X[50:80])
@@ -148,33 +148,72 @@ def test_a_class_and_its_probabilities_count_once(table):
 
 
 @pytest.mark.parametrize("mode", ["expert", "gradient"])
-def test_serving_changes_no_figure_of_a_plain_rule(mode, table):
+def test_serving_changes_what_a_plain_rule_reports_but_not_what_it_learns(mode, table):
     X, y = table
-    histories = []
-    for served in (True, False):
-        model = ensemble(mode=mode, history=True).partial_fit(X[:50], y[:50])
-        histories.append(model.partial_fit(X[50:], y[50:], served=served).history_)
-    pd.testing.assert_frame_equal(*histories, check_exact=True)
+    served, history = (
+        ensemble(mode=mode).partial_fit(X[:50], y[:50]).partial_fit(X[50:], y[50:], served=each)
+        for each in (True, False)
+    )
+    assert_allclose(served.weights_, history.weights_)
+    assert served.regret_ != history.regret_
 
 
-def test_a_plain_rule_judges_a_newcomer_against_what_was_served(table):
+def test_a_history_is_matched_to_no_prediction_and_not_counted(table):
     X, y = table
-    admitted = []
-    for served in (True, False):
-        model = ensemble(mode="expert", history=True).partial_fit(X[:50], y[:50])
-        model.add_member("again", Feature("b")).partial_fit(X[50:], y[50:], served=served)
-        admitted.append((model.history_.weights["again"] > 0).to_numpy().nonzero()[0][0])
-    assert admitted[0] != admitted[1]
+    model = ensemble().partial_fit(X[:50], y[:50])
+    model.predict(X[100:150])
+    model.partial_fit(X[100:150], y[100:150], served=False)
+    assert model.summary().attrs == {"pending": 50, "dropped": 0, "unmatched": 50}
 
 
-def test_a_format_4_model_still_knows_that_it_served(table, monkeypatch):
-    monkeypatch.setattr("skhedge._storage.migrations.from_4.aggregator_from_4", lambda same: same)
+@pytest.mark.parametrize("max_pending", ["auto", 0])
+@pytest.mark.parametrize("start", ["fit", "partial_fit"])
+@pytest.mark.parametrize("make", [ensemble, ForecastCombiner])
+def test_a_pickle_between_a_prediction_and_its_interval_changes_nothing(
+    make, start, max_pending, table
+):
     X, y = table
-    stored = ForecastCombiner().partial_fit(X[:50], y[:50]).__getstate__() | {"format": 4}
-    for checksums in ([], [123]):
-        model = ForecastCombiner()
-        model.__setstate__(stored | {"served": {"checksums": checksums, "fitted": None}})
-        assert is_served(model, X[50:], y[50:]) == bool(checksums)
+    runs = []
+    for between in (lambda model: model, lambda model: pickle.loads(pickle.dumps(model))):
+        model = getattr(make(max_pending=max_pending), start)(X[:50], y[:50])
+        model.predict(X[50:80])
+        model = between(model)
+        model.predict_interval(X[50:80])
+        model.partial_fit(X[50:100], y[50:100]).predict_one(x := X.iloc[100].to_dict())
+        model = between(model)
+        model.predict_one(x, with_interval=True)
+        model.learn_one(x, y[100])
+        runs.append((model.regret_, model.summary().attrs, model.predict_interval(X).tolist()))
+    assert runs[0] == runs[1]
+
+
+@pytest.mark.parametrize("make", [ensemble, ForecastCombiner])
+def test_after_fit_nothing_is_kept_until_a_label_or_a_key(make, table):
+    X, y = table
+    model = make().fit(X[:50], y[:50])
+    model.predict(X[50:])
+    model.predict_one(X.iloc[0].to_dict())
+    assert model.summary().attrs["pending"] == 0
+    keyed = copy.deepcopy(model)
+    keyed.predict(X[:3], key=[*"xyz"])
+    model.partial_fit(X[50:60], y[50:60]).predict(X[:7])
+    assert [each.summary().attrs["pending"] for each in (keyed, model)] == [3, 7]
+
+
+def test_tickets_wait_again_when_their_labels_could_not_be_learned(table, monkeypatch):
+    X, y = table
+    model = FlipFlopEnsemble([Feature("a"), Fragile()]).partial_fit(X[:50], y[:50])
+    for rows in (slice(50, 60), slice(60, 70)):
+        model.predict(X[rows])
+    unbroken = copy.deepcopy(model)
+    with monkeypatch.context() as patch:
+        patch.setattr(Fragile, "broken", "learn")
+        with pytest.raises(RuntimeError):
+            model.partial_fit(X[50:60], y[50:60])
+    for each in (model, unbroken):
+        each.partial_fit(X[50:60], y[50:60])
+    assert model.regret_ == unbroken.regret_
+    assert model.summary().attrs == unbroken.summary().attrs
 
 
 WRAPPED = {
@@ -238,16 +277,6 @@ def test_keys_of_rows_and_of_batches_are_the_same(table):
     assert model.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
 
 
-def test_a_history_neither_gets_nor_spends_the_warning_of_unmatched_labels(table):
-    X, y = table
-    model = ensemble(max_pending=50).partial_fit(X[:50], y[:50]).partial_fit(X[50:90], y[50:90])
-    model.predict(X[100:150])
-    model.partial_fit(X[100:150], y[100:150], served=False)
-    assert model.summary().attrs == {"pending": 50, "dropped": 0, "unmatched": 90}
-    with pytest.warns(UserWarning, match="no pending prediction"):
-        model.partial_fit(X[100:150].round(3), y[100:150])
-
-
 @pytest.mark.parametrize(
     "bad",
     [
@@ -269,7 +298,7 @@ def test_bad_keywords_change_nothing(bad, table):
     assert pickle.dumps(model) == before
 
 
-@pytest.mark.parametrize("model", [ensemble(), Refit(Ridge())])
+@pytest.mark.parametrize("model", [ensemble(max_pending=0), Refit(Ridge())])
 def test_keys_without_max_pending_are_questioned(model, table):
     X, y = table
     with pytest.warns(UserWarning, match="key has no effect"):

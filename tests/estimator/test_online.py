@@ -1,7 +1,6 @@
 """The loop `predict`, `partial_fit`, and the input that comes with it."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, plot
-from tests.models import Above, Feature, dicts
+from tests.models import Above, Feature, dicts, stream
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -58,9 +57,8 @@ def interrupted(model):
 def test_a_served_batch_is_learned_as_if_each_row_had_waited(mode, make, correct, rng):
     X, y = drifting(rng)
     options = {"mode": mode, "correct": correct}
-    warnings.filterwarnings("ignore", "A label came")  # the first batch
-    said = serve(make(**options), X, y, between=interrupted)[1]
-    assert_allclose(said, serve(make(**options, max_pending=50), X, y)[1], rtol=1e-9)
+    said = serve(make(**options, max_pending=0), X, y, between=interrupted)[1]
+    assert_allclose(said, serve(make(**options), X, y)[1], rtol=1e-9)
 
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
@@ -96,19 +94,10 @@ def test_the_bound_covers_the_cost_of_serving_stale_weights():
     assert 200 < model.regret_ <= model.regret_bound_
 
 
-@pytest.mark.parametrize("mode", ["expert", "gradient"])
-def test_the_rules_own_figures_stay_row_by_row_and_the_plot_says_so(mode, rng):
-    X, y = drifting(rng)
-    model = serve(features(mode=mode, correct=True, history=True), X, y)[0]
-    unserved = features(mode=mode, history=True).partial_fit(X, y)
-    pd.testing.assert_frame_equal(model.history_, unserved.history_)
-    assert "rule's weights" in plot.regret(model).get_ylabel()
-
-
 def test_a_batch_that_nobody_predicted_goes_row_by_row(rng):
     X, y = drifting(rng)
     model, by_row = features(mode="blend").partial_fit(X[:50], y[:50]), features(mode="blend")
-    model.predict(X[100:149])
+    model.predict(X[200:249])
     model.score(X[50:100], y[50:100])
     model.partial_fit(X[50:100], y[50:100]).partial_fit(X[100:150], y[100:150])
     assert_allclose(model.weights_, by_row.partial_fit(X[:150], y[:150]).weights_)
@@ -134,3 +123,37 @@ def test_a_newcomer_who_is_admitted_in_mid_batch_and_an_ensemble_inside(rng):
     assert model.weights_[1] > 0.5
     assert_array_equal(model.history_.weights["exact"], 0)
     assert_allclose((model.estimators_[0].history_.weights * X[:, :2]).sum(axis=1)[100:], said)
+
+
+def test_the_plot_says_whose_regret_a_plain_rule_reports(rng):
+    model = serve(features(mode="expert", history=True), *drifting(rng))[0]
+    assert "rule's weights" in plot.regret(model).get_ylabel()
+
+
+def changing_leader(rng, rows):
+    leads = np.arange(rows)[:, None] // 200 % 3 == np.arange(3)
+    return rng.normal(size=(rows, 3)) * np.where(leads, 0.3, 3), np.zeros(rows)
+
+
+def test_one_large_served_batch_does_not_slow_the_prompt_rows_after_it(rng):
+    X, y = changing_leader(rng, 9000)
+    errors = []
+    for served in (True, False):
+        model = ForecastCombiner().fit(X[:900], y[:900])
+        model.partial_fit(X[900:6000], y[900:6000], served=served)
+        errors.append(np.mean(np.square(stream(model, dicts(X[6000:]), y[6000:]))))
+        assert model.regret_ <= model.regret_bound_
+    assert errors[0] < 1.35 * errors[1]
+
+
+def test_one_straggler_does_not_slow_the_prompt_rows_after_it():
+    errors = np.zeros((5, 2))
+    for run, comes in np.ndindex(errors.shape):
+        X, y = changing_leader(np.random.default_rng(run), 5000)
+        model = ForecastCombiner()
+        model.predict_one(straggler := {0: 0.1, 1: 0.2, 2: 0.3})
+        model.partial_fit(X[:3000], y[:3000])
+        if comes:
+            model.learn_one(straggler, 0.0)
+        errors[run, comes] = np.mean(np.square(stream(model, dicts(X[3000:]), y[3000:])))
+    assert np.median(errors[:, 1] / errors[:, 0]) < 1.05

@@ -158,4 +158,4 @@ def test_only_kernel_source_names_the_cache():
     assert {path for path in states if package in path.parents} <= named
     assert set(package.glob("_kernels/[a-z]*.py")) <= named
     layers = {path.relative_to(package).parts[0] for path in named}
-    assert layers == {"_kernels", "_aggregation", "rules", "losses"}
+    assert layers == {"_kernels", "_aggregation", "rules", "losses", "_inputs", "_estimator"}

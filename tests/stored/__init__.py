@@ -80,7 +80,7 @@ def _label(model, t):
 
 def play(player, rounds):
     """What it says along the way: weights after each round, then its regret."""
-    if getattr(player, "max_pending", 0):
+    if getattr(player, "max_pending", 0) not in (0, "auto"):
         return play_late(player, rounds)
     said = []
     for t in rounds:

@@ -13,6 +13,7 @@ from skhedge._aggregation.blend.demand import expected_spike
 from skhedge._aggregation.blend.passive_aggressive import PassiveAggressive
 from skhedge._aggregation.blend.safeguard import Safeguard
 from skhedge._aggregation.blend.statistics import SeriesStatistics
+from skhedge._aggregation.round.accounts import Accounts
 from skhedge._aggregation.round.modes import LOSS_PRECISION, Mode
 from skhedge._aggregation.round.row import Combination, Point
 from skhedge._aggregation.round.scale import MOST, STRETCH
@@ -45,6 +46,8 @@ POOLED_FALLBACK_START = {RESULT: 0.87, PLAIN: 0.065, MEAN: 0.065}
 _STACKING_MEMORY = 0.98
 _INERTIA = 0.9  # of the drifting update
 _WORST_BRIER = 2.0
+_SMOOTHING = 0.2  # rounds, for which the plain mean of probabilities counts
+_GUARDED_LAG = 200.0  # rounds, up to which a late outcome counts in full for the safeguard
 _EXACT = 0.03  # of the next best member's loss
 _EXACT_ROUNDS = 3  # over which it must have been
 
@@ -58,7 +61,6 @@ class Blend(Mode):
     fallback: Annotated[Stacking, Size(len(_FALLBACK_START))]
     residual: Residual  # of the stacked forecast
     safeguard: Annotated[Safeguard, Size(2)]
-    slack: float
     unseen_gains: PerMember  # over the "expert" forecast, in the rounds that each member sat out
     is_shared: Option[bool]  # the statistics are learned elsewhere, for all steps of a series
     is_pooled: Option[bool]  # and they include what the panel has learned
@@ -80,7 +82,6 @@ class Blend(Mode):
             rule.start(decay, STRETCH, LOSS_PRECISION)
         self.safeguard.configure(rule_options, decay)
         self.drifting.inertia = _INERTIA
-        self.realised.counts = True
         if self.row.is_ensemble:  # untrained members have no useful middle
             self.stacking.start_at(_START_OF_ENSEMBLES)
             self.fallback.start_at({RESULT: 1.0})
@@ -138,7 +139,7 @@ class Blend(Mode):
             unguarded[c] = snapped(unguarded[c], self.by_expert.forecast[c])
         self.move_toward_expert(self.expert_share)
         if self.smooths():
-            share = 1 / (self.expert.common.rounds + 1)
+            share = _SMOOTHING / (self.expert.common.rounds + 1)
             for k in range(self.size):
                 weights[k] += share * (self.spare[k] - weights[k])
         of_row.unfold(weights)
@@ -146,7 +147,7 @@ class Blend(Mode):
         return weights
 
     def smooths(self) -> bool:
-        """Whether the mean counts as one round, so that no member alone rules a class out."""
+        """Whether the mean keeps a sliver, so that no member alone rules a class out."""
         return self.row.classifies and self.row.is_ensemble
 
     def move_toward_expert(self, share: float) -> None:
@@ -222,12 +223,20 @@ class Blend(Mode):
         row.charge(self.by_expert)
         self.expect_spikes()
         self.expert.take_losses(row.present, row.losses, row.sample_weight)
-        self.safeguard.learn(self.unguarded.loss, self.by_expert.loss, row.sample_weight)
-        self.note_what_widens_the_bound()
+        scale = row.sample_weight * self.guarded_part()
+        self.safeguard.learn(self.unguarded.loss, self.by_expert.loss, scale)
         self.learn_candidates()
         self.learn_shares()
+        if self.residual.distance.has_fallen and not row.classifies:
+            self.safeguard.stand_down()
         if not self.is_shared:
             self.statistics.learn(row)
+
+    def guarded_part(self) -> float:
+        """Of a round, for the safeguard. Weights that the blend has long left behind would run
+        up a deficit, which the weights of today would then have to pay off."""
+        excess = greater(self.lateness.latest / _GUARDED_LAG, 1.0)
+        return 1 / (excess * excess)
 
     def expect_spikes(self) -> None:
         """Tell the rules of large errors that are no typing errors, though they have seen none."""
@@ -276,32 +285,38 @@ class Blend(Mode):
         if not row.is_unordered:
             self.fallback.learn(stacked, residual, self.fallback.size, weight, decay, RIDGE)
 
-    def note_what_widens_the_bound(self) -> None:
+    def count_regrets(self, accounts: Accounts) -> float:
         row = self.row
+        row.charge(accounts.uncorrected)
+        served = accounts.uncorrected.loss
         share = self.expert_share
         expert = self.by_expert.loss
         guarded = (1 - share) * self.unguarded.loss + share * expert
+        gain = difference(expert, guarded)
+        part = self.guarded_part()
+        unseen_gain = bounded(row.sample_weight * part * gain)
         mixture = 0.0
-        gain = bounded(row.sample_weight * difference(expert, guarded))
         for k in range(self.size):
+            accounts.excess[k] = difference(served, row.losses[k])
             mixture += self.expert.round.weights[k] * row.losses[k]
-            self.unseen_gains[k] += 0.0 if row.present[k] > 0 else gain
+            self.unseen_gains[k] += 0.0 if row.present[k] > 0 else unseen_gain
+        cost = (1 - part) * greater(-gain, 0.0)
         # A mixed forecast loses no more than the mixed losses, unless winsorising held back a
-        # member who was right, the loss is not convex, or it was served with older weights.
-        unproven = self.realised.stale or row.loss_kind == CUSTOM
+        # member who was right, the loss is not convex, or it was served with other weights.
+        unproven = self.lateness.latest > 0 or row.loss_kind == CUSTOM
         if unproven or self.statistics.of_row.moved(row.present) > 0:
-            self.slack += bounded(row.sample_weight * greater(difference(expert, mixture), 0.0))
+            cost += greater(difference(expert, mixture), 0.0)
         if unproven or self.smooths():
-            self.slack += bounded(
-                row.sample_weight * greater(difference(self.realised.served.loss, guarded), 0.0)
-            )
+            cost += greater(difference(served, guarded), 0.0)
+        return cost
 
-    def widened(self, bound: float) -> float:
+    def bound(self) -> float:
         unseen = 0.0
         for k in range(self.size):
             unseen = greater_if(self.expert.common.prior[k] > 0, unseen, self.unseen_gains[k])
         # The rule's bound is for the scaled rounds, so what scaling took off is added back.
-        return bound + self.expert.common.trimmed + self.slack + self.safeguard.bound() + unseen
+        rule = self.expert.regret_and_bound()[1] + self.expert.common.trimmed
+        return rule + self.safeguard.bound() + unseen
 
     def is_hedging(self) -> bool:
         return self.safeguard.rule.is_hedging()

@@ -27,6 +27,7 @@ class Safeguard(State):
     active: bool
     rounds_inactive: float
     trailing: float  # the unguarded forecast's summed excess loss until it became active
+    forgiven: float  # the same, of the times before it last stood down
     untried: Scratch[float]  # the width of a round that other steps ahead have had, and this not
     losses: Scratch[PerMember]
 
@@ -64,7 +65,13 @@ class Safeguard(State):
         widest = greater(common.widest, self.untried)
         self.active = self.trailing > CLEARLY * youth * youth * widest
 
+    def stand_down(self) -> None:
+        """Calm rounds would take far too long to pay off the deficit of a storm."""
+        self.forgiven += greater(self.trailing, 0.0)
+        self.trailing = 0.0
+        self.active = False
+
     def bound(self) -> float:
         """On its excess loss over the "expert" forecast, with what scaling took off added back."""
-        own = self.rule.regret_and_bound()[1] if self.active else 0.0
-        return own + greater(self.trailing, 0.0) + self.rule.common.trimmed
+        own = self.rule.regret_and_bound()[1] if self.rule.common.rounds > 0 else 0.0
+        return own + self.forgiven + greater(self.trailing, 0.0) + self.rule.common.trimmed

@@ -1,5 +1,6 @@
 """Limits each forecast's distance from the row's centre, before the outcome is known."""
 
+import math
 from typing import Annotated
 
 from skhedge._aggregation.blend.trimming import Ranking
@@ -55,6 +56,7 @@ class Winsoriser(State):
     floor: Scratch[float]  # of the unit, so that a sale is not taken for a wild forecast
     latest: float
     has_latest: bool
+    first_miss: float  # of the centre
     level: float  # where the outcomes usually lie
     allowances: PerMember  # a member may go twice as far as it once did when it alone was right
     misses: PerMember  # each member's recent distance from the outcomes
@@ -67,13 +69,10 @@ class Winsoriser(State):
 
     def locate(self, forecasts: Floats, present: Floats) -> None:
         """Find the row's centre and spread."""
-        self.acted = False
-        if self.change.count > 1:
-            self.elect(present)
-            self.find_centre(forecasts, self.voters)
+        self.elect(present)
+        self.find_centre(forecasts, self.voters)
+        if self.has_latest:
             self.check_centre(forecasts, present)
-        else:  # nothing could expose a wild centre yet
-            self.find_centre(forecasts, present)
         self.as_issued[CENTRE] = self.centre
         self.as_issued[_SPREAD] = self.spread
         self.as_issued[_LATEST] = self.latest if self.has_latest else self.centre
@@ -110,6 +109,7 @@ class Winsoriser(State):
         for k in range(self.size):
             least = lesser_if(present[k] > 0, least, self.misses[k])
         most = CLEARLY * _FAR * greater(least, self.change.value)
+        most = most if self.change.count > 1 else math.inf  # one or two rounds are mostly luck
         barred = 0.0
         for k in range(self.size):
             self.voters[k] = present[k] if self.misses[k] <= most else 0.0
@@ -135,7 +135,13 @@ class Winsoriser(State):
     def check_centre(self, forecasts: Floats, present: Floats) -> None:
         """If it leaps from the latest outcome and its voters disagree, let the others vote."""
         leap = abs(self.centre - self.latest)
-        usual = CLEARLY * self.change.value
+        # Until there have been two changes, a leap is what lies far beyond the first miss.
+        early = (
+            greater(self.change.value, self.first_miss * _FAR / _LEAP)
+            if self.first_miss > 0
+            else HEAVY
+        )
+        usual = CLEARLY * (self.change.value if self.change.count > 1 else early)
         if leap > _LEAP * usual and 1.5 * self.spread > CLEARLY * leap:
             anyone = False
             for k in range(self.size):
@@ -187,6 +193,7 @@ class Winsoriser(State):
             self.change.add(abs(difference(earlier, outcome)), 1.0)
         else:
             self.level = outcome
+            self.first_miss = lesser(miss, HEAVY)
         self.error_scale.add(miss, 1.0)
         self.latest = outcome
         self.has_latest = True

@@ -1,112 +1,139 @@
-"""What is counted for people to see: each member's losses, and the realised regret."""
+"""What a live model counts for people to see: the members' losses, its own, and its regret."""
 
 import math
-from typing import Annotated
+from typing import Any
 
-import numpy as np
-
+from skhedge._aggregation.round.probation import Probation
 from skhedge._aggregation.round.row import Combination, Row
-from skhedge._aggregation.round.scale import LONG_MEMORY, MeanSize
-from skhedge._kernels.fields import Issued, PerMember, Scratch, Size
-from skhedge._kernels.numerics import TINY, bounded, difference, greater, greater_if, lesser
+from skhedge._aggregation.round.scale import MEMORY
+from skhedge._kernels.fields import Issued, PerEntry, PerMember, Scratch
+from skhedge._kernels.numerics import bounded, greater, greater_if
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
 
+# The columns of a log. The bound is infinite where there is none, and the losses are per member.
+REGRET, BOUND, HEDGING, LOSSES = range(4)
+UNSCORED = math.inf  # the loss of a member who sat out; a real one is finite
 
-class MemberStatistics(State):
-    given: PerMember  # the prior as given
-    shares: PerMember  # the same, scaled to sum to 1 over those who have joined
+_BLOCK = 133  # rounds; the present block and the one before span 200 on average
+
+
+class NoAccounts(State):
+    """A table has none."""
+
+    def screen(self, row: Row) -> None:
+        """Be told who has answered."""
+
+    def issue(self, combined: Floats) -> None:
+        """Be told of the combined forecast, before any correction."""
+
+    def recall(self, row: Row, combined: Floats, weights: Floats, t: int) -> None:
+        """Be told, before its outcome is scored, what row t was served."""
+
+    def learn(self, mode: Any, anyone: bool) -> bool:
+        """Count a round that the mode has learned. Say whether it has ended a probation."""
+        return False
+
+    def log(self, mode: Any, log: Floats, t: int) -> None:
+        """Fill row t of a log, after its round."""
+
+
+class Comparison(State):
+    """Each member's summed loss, and that of the predictions on the rounds that it answered."""
+
+    own: PerMember
+    served: PerMember
+
+    def add(self, row: Row, answered: Floats, served: float) -> None:
+        for k in range(self.size):
+            scale = answered[k] * row.sample_weight
+            self.own[k] += bounded(scale * row.losses[k])
+            self.served[k] += bounded(scale * served)
+
+    def move_to(self, other: "Comparison") -> None:
+        for k in range(self.size):
+            other.own[k] = self.own[k]
+            other.served[k] = self.served[k]
+            self.own[k] = self.served[k] = 0.0
+
+
+class Accounts(NoAccounts):
     loss_sums: PerMember
     weight_sums: PerMember  # of the sample weights
     scored: PerMember
     sat_out: PerMember
-    mean_weight: MeanSize
-    joined: Scratch[PerMember]  # `shares`, with a zero for each who has not joined
+    silence: PerMember  # the rounds since it last answered
+    overall: Comparison
+    block: Comparison
+    last_block: Comparison
+    block_rounds: int
+    regrets: PerMember  # against each member, on the rounds that it answered
+    slack: float  # what the rule's bound does not cover, such as the cost of late outcomes
+    usual: PerEntry  # a running mean of the outcomes, or of the classes' shares
+    usual_count: PerEntry
+    probation: Probation
+    uncorrected: Issued[Combination]
+    served: Scratch[Combination]
+    weights: Scratch[PerMember]  # as served
+    answered: Scratch[PerMember]  # 1 for each who gave a forecast, even on probation
+    excess: Scratch[PerMember]  # this round's regrets
 
-    def admit(self, prior: Floats, present: Floats) -> bool:
-        """If anyone is present who is not in the prior, fill `joined` and say so."""
-        new = 0.0
+    def screen(self, row: Row) -> None:
         for k in range(self.size):
-            new += present[k] if prior[k] == 0 else 0.0
-        if new == 0:
+            self.answered[k] = 1.0 if row.present[k] > 0 else 0.0
+        self.probation.screen(row)
+
+    def issue(self, combined: Floats) -> None:
+        for c in range(self.entries):
+            self.uncorrected.forecast[c] = combined[c]
+
+    def recall(self, row: Row, combined: Floats, weights: Floats, t: int) -> None:
+        for c in range(self.entries):
+            self.served.forecast[c] = combined[t, c]
+        for k in range(weights.shape[1]):
+            self.weights[k] = weights[t, k]
+        if self.probation.is_tested:
+            self.probation.try_shares(row, self.served.forecast)
+
+    def learn(self, mode: Any, anyone: bool) -> bool:
+        row = mode.row
+        self.add_round(row)
+        if not anyone:
             return False
-        mass = 0.0
+        row.charge(self.served)
+        self.overall.add(row, self.answered, self.served.loss)
+        self.block.add(row, self.answered, self.served.loss)
+        cost = mode.count_regrets(self)
+        self.slack += bounded(row.sample_weight * greater(cost, 0.0))
         for k in range(self.size):
-            self.joined[k] = 1.0 if present[k] > 0 or prior[k] > 0 else 0.0
-            mass += self.joined[k] * self.given[k]
-        for k in range(self.size):
-            self.shares[k] = self.given[k] / mass
-            present[k] = self.shares[k] if present[k] > 0 else 0.0
-            self.joined[k] *= self.shares[k]
-        return True
-
-    def relate_weight(self, row: Row) -> None:
-        usual = self.mean_weight
-        usual.update(row.sample_weight, LONG_MEMORY)
-        row.relative_weight = lesser(row.sample_weight, usual.limit) / greater(usual.value, TINY)
-
-    def add_aside(self, member: int, losses: Floats, sample_weights: Floats) -> None:
-        """Count as scored some rounds that a member on probation was made to sit out."""
-        self.loss_sums[member] += bounded(float(losses @ sample_weights))
-        self.weight_sums[member] += sample_weights.sum()
-        self.scored[member] += len(losses)
-        self.sat_out[member] -= len(losses)
+            self.regrets[k] += bounded(self.answered[k] * row.sample_weight * self.excess[k])
+        probation = self.probation
+        return probation.is_tested and probation.learn(row, self.answered, self.served.loss)
 
     def add_round(self, row: Row) -> None:
         scale = row.sample_weight
         for k in range(self.size):
-            here = 1.0 if row.present[k] > 0 else 0.0
+            here = self.answered[k]
             self.loss_sums[k] += bounded(here * scale * row.losses[k])
             self.weight_sums[k] += here * scale
             self.scored[k] += here
             self.sat_out[k] += 1 - here
-
-
-class RealisedRegret(State):
-    counts: bool
-    as_given: bool  # it counts what the user got, correction included
-    late: bool  # a remembered forecast did not know all earlier outcomes, as the theorems assume
-    regrets: PerMember  # against each member, on the rounds that it answered
-    met: PerMember  # 1 once there has been such a round
-    stale: Scratch[bool]  # outcomes have been learned since this round's forecast was issued
-    lag: float  # the most outcomes that have lately come between a forecast and its own
-    served: Issued[Combination]
-    rounds_known: Issued[Annotated[PerMember, Size(1)]]
-
-    def issue(self, combined: Floats, corrected: Floats, rounds: float) -> None:
+            self.silence[k] = (1 - here) * (self.silence[k] + 1)
         for c in range(self.entries):
-            self.served.forecast[c] = corrected[c] if self.as_given else combined[c]
-        self.rounds_known[0] = rounds
+            count = self.usual_count[c] = MEMORY * self.usual_count[c] + 1
+            self.usual[c] += row.target[c] / count - self.usual[c] / count
+        if self.block_rounds == _BLOCK:
+            self.block.move_to(self.last_block)
+            self.block_rounds = 0
+        self.block_rounds += 1
 
-    def note_lag(self, row: Row, rounds: float) -> None:
-        self.lag = row.lag = greater(self.lag * LONG_MEMORY, rounds - self.rounds_known[0])
-
-    def learn(self, row: Row, rounds: float) -> None:
-        self.stale = self.rounds_known[0] != rounds
-        self.late |= self.stale & self.as_given
-        row.charge(self.served)
-        own = self.served.loss
-        scale = row.sample_weight
-        for k in range(self.size):
-            here = row.present[k] > 0
-            self.regrets[k] += bounded(scale * difference(own, row.losses[k])) if here else 0.0
-            self.met[k] = 1.0 if here else self.met[k]
-
-    def regret(self) -> float:
+    def log(self, mode: Any, log: Floats, t: int) -> None:
         worst = -math.inf
-        met = 0.0
+        scored = 0.0
         for k in range(self.size):
-            worst = greater_if(self.met[k] > 0, worst, self.regrets[k])
-            met += self.met[k]
-        return worst if met > 0 else 0.0
-
-    def start_as_given(self, rounds: float) -> None:
-        """Of the forecasts before now it is not known when they were made."""
-        self.counts = self.as_given = True
-        self.late = rounds > 0
-        self.regrets = self.met = np.zeros(self.size)
-
-    def add_aside(self, member: int, excess: float) -> None:
-        """Take in the excess loss over a member on probation."""
-        self.regrets[member] += bounded(excess)
-        self.met[member] = 1.0
+            worst = greater_if(self.scored[k] > 0, worst, self.regrets[k])
+            scored += self.scored[k]
+        log[t, REGRET] = worst if scored > 0 else 0.0
+        log[t, BOUND] = mode.bound() + self.slack
+        for k in range(log.shape[1] - LOSSES):
+            log[t, LOSSES + k] = mode.row.losses[k] if self.answered[k] > 0 else UNSCORED

@@ -181,9 +181,9 @@ class Interval(State):
 
 
 @EntryPoint
-def fill_bounds(interval: Interval, issued: Floats, levels: Floats, bounds: Floats) -> None:
-    """Rows x levels, for rows that were issued since the latest outcome."""
-    for level in range(len(levels)):
-        score = interval.quantile(levels[level])
+def fill_bounds(interval: Interval, issued: Floats, tail: float, bounds: Floats) -> None:
+    """Rows x 2, for rows that were issued since the latest outcome."""
+    for side in range(2):
+        score = interval.quantile(1 - tail if side else tail)
         for t in range(len(issued)):
-            bounds[t, level] = interval.bound(issued[t], score)
+            bounds[t, side] = interval.bound(issued[t], score)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skhedge._kernels.compile import EntryPoint, exact_kernel
+from skhedge._kernels.compile import exact_kernel
 from skhedge._kernels.fields import Option, PerEntry, PerEntryAndMember, PerMember
 from skhedge._kernels.numerics import HEAVY, bounded, difference, greater, lesser
 from skhedge._kernels.state import State
@@ -37,7 +37,7 @@ class Point(Combination):
 
 
 class Row(State):
-    """With a loss written in Python, `score`, `charge` and `judge` find their work already done."""
+    """With a loss written in Python, the methods that score find their work already done."""
 
     loss_kind: Option[int]
     quantile: Option[float]
@@ -68,21 +68,24 @@ class Row(State):
 
     def score(self) -> None:
         """Fill `losses`."""
+        self.score_each(self.forecasts, self.losses)
+
+    def score_each(self, forecasts: Floats, losses: Floats) -> None:
         kind = self.loss_kind
         quantile = self.quantile
         if kind == ZERO_ONE:
             for k in range(self.size):
                 likeliest = 0
                 for c in range(self.entries):
-                    if self.forecasts[c][k] > self.forecasts[likeliest][k]:
+                    if forecasts[c][k] > forecasts[likeliest][k]:
                         likeliest = c
-                self.losses[k] = 1 - self.target[likeliest]
+                losses[k] = 1 - self.target[likeliest]
         elif kind != CUSTOM:
             for c in range(self.entries):
                 target = self.target[c]
                 for k in range(self.size):
-                    loss = loss_of(kind, quantile, self.forecasts[c][k], target)
-                    self.losses[k] = lesser(loss + (self.losses[k] if c else 0.0), HEAVY)
+                    loss = loss_of(kind, quantile, forecasts[c][k], target)
+                    losses[k] = lesser(loss + (losses[k] if c else 0.0), HEAVY)
 
     def charge(self, combination: Combination) -> None:
         """Fill its loss."""
@@ -140,9 +143,3 @@ def normalise_row(forecasts: Floats, t: int) -> None:
             total += forecasts[t, c, k] if forecasts[t, c, k] >= 0 else math.nan
         for c in range(classes):
             forecasts[t, c, k] /= total if total < math.inf else math.nan
-
-
-@EntryPoint
-def normalise_probabilities(forecasts: Floats) -> None:
-    for t in range(len(forecasts)):
-        normalise_row(forecasts, t)

@@ -6,21 +6,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skhedge._aggregation.loop import Arrays
-from skhedge._typing import Stored
+from skhedge._aggregation.round.accounts import BOUND, HEDGING, LOSSES, REGRET, UNSCORED
+from skhedge._typing import Floats, Stored
 from skhedge.rules._learner import regime_names
 
 _NO_TIME = np.datetime64("NaT", "us")
-_PER_MEMBER = ("weights", "losses")
-_BLANKS = {  # each part, and what it holds for a round or a member that it was not told of
-    "times": _NO_TIME,  # by the local clock
-    "instants": _NO_TIME,  # in UTC, where the zone was known
-    "regret": np.nan,
-    "bound": np.nan,
-    "flop": np.nan,
-    "weights": 0.0,
-    "losses": np.nan,
-}
+_TIMES = ("times", "instants")  # by the local clock, and in UTC where the zone was known
+_LOGGED = {"regret": REGRET, "bound": BOUND, "flop": HEDGING}
 
 
 def history_limit(history: Any) -> float:
@@ -44,41 +36,36 @@ class History:
         self._epoch: Any = None  # in the latest time zone; unlike a zone, a time can be stored
         self._parts = _blank(0, 0)
 
-    def extend(self, played: Arrays, times: Any) -> None:
-        rows, members = played.weights.shape
-        new = {
-            "regret": played.regrets["regret"],
-            "bound": played.regrets["bound"],
-            "flop": played.regrets["hedging"],
-            "weights": played.weights,
-            "losses": played.losses,
-        }
-        if times is not None:
-            new["times"] = times.tz_localize(None)
-            if times.tz is not None:
-                new["instants"] = times.tz_convert(None)
-                self._epoch = pd.Timestamp(0, tz=times.tz)
+    def extend(self, weights: Floats, log: Floats, times: Any) -> None:
+        rows, members = weights.shape
         kept = min(rows, self.limit)
         self._make_room(kept, members)
         end = self._end + kept
-        for name, values in new.items():
-            place = self._parts[name][self._end : end]
-            if name in _PER_MEMBER:
-                place = place[:, :members]
-            place[...] = values[-kept:]
-        vars(self).update(_end=end, rounds=self.rounds + rows)
+        place = slice(self._end, end)
+        parts = self._parts
+        parts["weights"][place, :members] = weights[-kept:]
+        parts["log"][place, : LOSSES + members] = log[-kept:]
+        if times is not None:
+            parts["times"][place] = times[-kept:].tz_localize(None)
+            if times.tz is not None:
+                parts["instants"][place] = times[-kept:].tz_convert(None)
+                self._epoch = pd.Timestamp(0, tz=times.tz)
+        self.rounds += rows
+        self._end = end
 
     def without(self, member: int) -> "History":
         width = self._parts["weights"].shape[1]
         stored = self.export(max(width, member + 1))
-        for name in _PER_MEMBER:
+        for name in ("weights", "losses"):
             stored[name] = np.delete(stored[name], member, axis=1)
         return History.restored(stored)
 
     def frame(self, names: list[Any], has_regimes: bool) -> pd.DataFrame:
         kept = self.export(len(names))
         columns: dict[tuple[str, Any], Any] = {
-            (part, name): kept[part][:, k] for part in _PER_MEMBER for k, name in enumerate(names)
+            (part, name): kept[part][:, k]
+            for part in ("weights", "losses")
+            for k, name in enumerate(names)
         }
         columns["regret", ""] = kept["regret"]
         columns["regret_bound", ""] = np.where(kept["bound"] < np.inf, kept["bound"], np.nan)
@@ -96,6 +83,9 @@ class History:
 
     def export(self, members: int) -> Stored:
         kept = self._kept(0, members)
+        log = kept.pop("log")
+        kept |= {name: log[:, column].copy() for name, column in _LOGGED.items()}
+        kept["losses"] = np.where(log[:, LOSSES:] == UNSCORED, np.nan, log[:, LOSSES:])
         return {"limit": self.limit, "rounds": self.rounds, "epoch": self._epoch, **kept}
 
     @classmethod
@@ -104,7 +94,8 @@ class History:
         self.rounds = stored["rounds"]
         self._epoch = stored["epoch"]
         self._end, width = stored["weights"].shape
-        self._parts = _resized(stored, self._end, width)
+        log = np.column_stack([*(stored[name] for name in _LOGGED), stored["losses"]])
+        self._parts = _resized(stored | {"log": log}, self._end, width)
         return self
 
     def _make_room(self, rows: int, members: int) -> None:
@@ -125,10 +116,9 @@ class History:
 
 
 def _blank(length: int, width: int) -> Stored:
-    return {
-        name: np.full((length, width) if name in _PER_MEMBER else length, blank)
-        for name, blank in _BLANKS.items()
-    }
+    """What it holds for a round or a member that it was not told of."""
+    parts = {"weights": np.zeros((length, width)), "log": np.full((length, LOSSES + width), np.nan)}
+    return parts | {name: np.full(length, _NO_TIME) for name in _TIMES}
 
 
 def _resized(parts: Stored, length: int, width: int) -> Stored:

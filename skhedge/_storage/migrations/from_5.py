@@ -6,22 +6,25 @@ from typing import Any
 
 import pandas as pd
 
+from skhedge._storage.migrations.accounts_from_5 import aggregator_from_5
+from skhedge._storage.migrations.tickets_from_5 import ledger_from_5
+
 _RESERVED = "correct"
 _RENAMED = "correct_member"
 
 
 def from_5(stored: dict[str, Any]) -> dict[str, Any]:
+    if "pending" not in stored:  # a Refit
+        return stored
     if "estimators" in stored["attributes"]:
-        stored = _without_reserved_name(_without_watch(stored))
+        stored = _without_reserved_name(stored)
+    stored = dict(stored)
+    stored["ledger"] = ledger_from_5(stored.pop("served"), stored.pop("pending"))
+    for part in ("learned", "draft"):
+        if old := stored.get(part):
+            stored[part] = {key: value for key, value in old.items() if key != "watch"}
+            stored[part]["aggregator"] = aggregator_from_5(old["aggregator"])
     return stored
-
-
-def _without_watch(stored: dict[str, Any]) -> dict[str, Any]:
-    return stored | {
-        part: {key: value for key, value in stored[part].items() if key != "watch"}
-        for part in ("learned", "draft")
-        if stored[part]
-    }
 
 
 def _without_reserved_name(stored: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from river import dummy, linear_model, optim, stats
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold
@@ -12,7 +13,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, combine
 from tests.frames import backtest, relative_error
-from tests.models import Feature, stream
+from tests.models import Feature, dicts, stream
 
 WILD = [-999.0, 1e30, -1e308]
 
@@ -232,3 +233,20 @@ def test_members_who_drift_off_lose_their_vote(members, leaving, growth, rng):
     model = FlipFlopEnsemble([Feature(f"m{k}") for k in range(members)], mode="blend")
     said = stream(model, table.to_dict("records"), table.y.to_numpy())
     assert rms(said - table.y) < 1.2
+
+
+def test_a_mistyped_label_that_spoils_the_members_for_a_while_is_forgotten(rng):
+    X = rng.normal(size=(2500, 2))
+    y = 30 + X @ [2, 3] + rng.normal(size=len(X))
+    typed = np.where(np.arange(len(y)) == 500, 1000 * y, y)
+    line = linear_model.LinearRegression(optim.SGD(0.03), intercept_lr=0.1)
+    model = FlipFlopEnsemble([line, dummy.StatisticRegressor(stats.EWMean(0.5))])
+    assert rms((stream(model, dicts(X), typed) - y)[1200:]) < 1.3
+    assert model.regret_ <= model.regret_bound_
+
+
+def test_a_majority_that_explodes_at_its_first_step_is_outvoted(rng):
+    X = 1000 + rng.normal(size=(30, 3))
+    members = [linear_model.LinearRegression(optim.SGD(rate)) for rate in (0.01, 0.1, 1)]
+    model = FlipFlopEnsemble([*members, dummy.StatisticRegressor(stats.Mean())])
+    assert np.abs(stream(model, dicts(X), rng.normal(40, 1, 30))).max() < 200

@@ -5,43 +5,52 @@ import pandas as pd
 import pytest
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, combine
-from tests.models import Feature, Says
+from tests.models import Feature, dicts, stream
 
 POWERS = {"squared_error": 2, "absolute_error": 1}
 
 
-def hostile_run(model, members, power, absent, rng):
-    """After each round, the excess loss over the best member on the rounds that it answered."""
-    excess = np.zeros(members)
-    for t in range(200):
-        row = rng.normal(size=members) * rng.choice([1, 20, 1e3], members, p=[0.94, 0.05, 0.01])
-        here = (rng.random(members) >= absent) | (t == 0)
-        here[-1] = True
-        x = {k: float(row[k]) if here[k] else None for k in range(members)}
-        said = model.predict_one(x)
-        farthest = row[here][np.abs(row[here] - said).argmax()]
-        y = float(row[0] if here[0] else said if rng.random() < 0.5 else farthest)
-        model.learn_one(x, y)
-        excess += here * (abs(said - y) ** power - np.abs(row - y) ** power)
-        yield excess.max()
+def hostile_run(model, members, power, absent, delay, rng):
+    """The outcomes and forecasts of a stream that punishes whatever is said, rows x members."""
+    rows, outcomes = [], []
+    for t in range(200 + delay):
+        if t < 200:
+            row = rng.normal(size=members) * rng.choice([1, 20, 1e3], members, p=[0.94, 0.05, 0.01])
+            row[:-1][(rng.random(members - 1) < absent) & (t > 0)] = np.nan
+            said = model.predict_one(dict(enumerate(row.tolist())))
+            farthest = row[np.nanargmax(np.abs(row - said))]
+            rows.append(row)
+            outcomes.append(row[0] if row[0] == row[0] else rng.choice([said, farthest]))
+        if t >= delay:
+            model.learn_one(dict(enumerate(rows[t - delay].tolist())), outcomes[t - delay])
+    return np.array(outcomes)[:, None], np.array(rows)
 
 
 @pytest.mark.parametrize("loss", POWERS)
-@pytest.mark.parametrize("absent", [0, 0.3, 0.9])
-@pytest.mark.parametrize(
-    ("mode", "max_pending"), [("blend", 0), ("blend", 3), ("expert", 3), ("gradient", 3)]
-)
-def test_the_regret_is_the_real_one_and_within_the_bound(mode, max_pending, absent, loss, rng):
-    options = {"mode": mode, "loss": loss, "max_pending": max_pending}
+@pytest.mark.parametrize(("absent", "delay"), [(0, 0), (0.3, 0), (0.9, 0), (0, 7), (0.3, 150)])
+@pytest.mark.parametrize("mode", ["blend", "expert", "gradient"])
+def test_the_regret_is_that_of_the_weights_served_and_within_the_bound(
+    mode, absent, delay, loss, rng
+):
+    options, power = {"mode": mode, "loss": loss, "history": True}, POWERS[loss]
     for members, rule in ((2, "flipflop"), (3, "adahedge"), (6, "flipflop")):
         features = [Feature(k) for k in range(members)]
         for model in (
             ForecastCombiner(rule=rule, **options),
             HedgeEnsemble(features, rule=rule, **options),
         ):
-            for real in hostile_run(model, members, POWERS[loss], absent, rng):
-                assert model.regret_ == pytest.approx(real, rel=1e-6, abs=1e-6)
-                assert real <= model.regret_bound_
+            y, forecasts = hostile_run(model, members, power, absent, delay, rng)
+            history = model.history_
+            weights, losses = history.weights.to_numpy(), np.abs(forecasts - y) ** power
+            said = np.nansum(weights * forecasts, axis=1, keepdims=True)
+            real = np.nancumsum(np.abs(said - y) ** power - losses, axis=0).max(axis=1)
+            assert (real <= history.regret + 1e-6 * (1 + np.abs(real))).all()
+            assert (history.regret <= history.regret_bound).all()
+            if mode == "expert":
+                mixture = np.nansum(weights * losses, axis=1, keepdims=True)
+                real = np.nancumsum(mixture - losses, axis=0).max(axis=1)
+            if mode != "gradient":
+                np.testing.assert_allclose(history.regret, real, rtol=1e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("max_pending", [0, 2])
@@ -65,22 +74,6 @@ def test_the_bound_is_the_rules_own_and_not_fitted_to_the_result(rng):
     assert bounds[0] == bounds[1]
 
 
-@pytest.mark.parametrize(
-    "options", [{"correct": True}, {"mode": "expert", "loss": lambda y, f: np.sqrt(abs(y - f))}]
-)
-def test_no_theorem_covers_a_shift_or_an_unknown_loss_as_issued(options, rng):
-    combiner = ForecastCombiner(max_pending=5, **options)
-    assert combiner.fit(rng.normal(size=(30, 3)), rng.normal(size=30)).regret_bound_ is None
-
-
-def test_nor_the_zero_one_loss_of_a_mixture():
-    members = [Says({0: 0.0, 1: 1.0}), Says({0: 0.6, 1: 0.4})]
-    model = FlipFlopEnsemble(members, mode="expert", loss="zero_one", max_pending=1)
-    assert model.predict_one({}) == 1
-    model.learn_one({}, 0)
-    assert (model.regret_, model.regret_bound_) == (1, None)
-
-
 @pytest.mark.parametrize("members", [1, 2])
 @pytest.mark.parametrize("mode", ["expert", "gradient", "blend"])
 def test_a_newcomer_voids_the_bound_from_the_start_of_its_trial(mode, members, rng):
@@ -101,3 +94,21 @@ def test_what_the_blend_gains_while_a_member_is_away_is_added_to_the_bound(rng):
     gains = (combine(table, mode="expert").combined ** 2 - combine(table).combined ** 2)[1:].sum()
     blend, expert = (ForecastCombiner(mode=mode).fit(X, y) for mode in ("blend", "expert"))
     assert 100 < gains == pytest.approx(blend.regret_bound_ - expert.regret_bound_, abs=5)
+
+
+@pytest.mark.parametrize("mode", ["blend", "expert", "gradient"])
+def test_neither_a_correction_nor_max_pending_changes_what_the_regret_means(mode, rng):
+    X, y = rng.normal(size=(100, 3)), rng.normal(2, 1, 100)
+    figures = []
+    for options in ({}, {"max_pending": 0}, {"max_pending": 5}, {"correct": True}):
+        model = ForecastCombiner(mode=mode, **options)
+        stream(model, dicts(X), y)
+        figures.append((model.regret_, model.regret_bound_))
+    np.testing.assert_allclose(figures[1:], figures[:1] * 3)
+
+
+@pytest.mark.parametrize("mode", ["blend", "expert"])
+def test_the_regret_counts_a_newcomer_from_its_first_forecast(mode):
+    model = FlipFlopEnsemble([Feature(0)], mode=mode).partial_fit([[1.0, 0.0]], [0])
+    model.add_member("new", Feature(1)).partial_fit([[2.0, 0.0], [3.0, 0.0]], [0, 0])
+    assert model.regret_ == pytest.approx(13)

@@ -109,7 +109,7 @@ def test_a_prediction_and_its_intervals_await_one_late_label(nests, rng):
 
 def test_they_count_once_toward_a_served_batch(rng):
     X, y = forecasts(rng, 200)
-    asked, unasked = (ensemble(mode="blend").partial_fit(X[:100], y[:100]) for _ in range(2))
+    asked, unasked = (ensemble(max_pending=0).partial_fit(X[:100], y[:100]) for _ in range(2))
     asked.predict(X[100:160])
     for level in (80, 95):
         asked.predict_interval(X[100:160], level=level)

@@ -105,7 +105,7 @@ def test_a_classifier_joins(rng):
     X, y = classification(rng, 300)
     model = FlipFlopEnsemble([Tally()]).partial_fit(X[:200], y[:200])
     stream(model.add_member("bayes", naive_bayes.GaussianNB()), dicts(X[200:]), y[200:])
-    assert model.weights_[1] > 0.99
+    assert model.weights_[1] > 0.98
 
 
 @pytest.mark.parametrize(

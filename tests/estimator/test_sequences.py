@@ -1,18 +1,15 @@
 """Late labels among everything else: random sequences of calls, beside a plain model of them."""
 
 import pickle
-import warnings
-from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from river import base, compose, preprocessing
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner
 
-ROOM = 6
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 class Counting(base.Classifier):
@@ -40,37 +37,41 @@ class Plain:
     """What the manual says of predictions that wait. A forecast is a dict by member."""
 
     def __init__(self):
-        self.waiting, self.latest, self.counts = [], None, Counter(dropped=0, unmatched=0)
+        self.waiting, self.latest, self.rows = [], None, 0
         self.losses = {}
 
     def predict(self, row, key, method, forecast):
-        again = (
-            self.latest is not None and self.latest[0] != method and self.latest[1:] == (row, key)
-        )
-        self.latest = None if again else (method, row, key)
+        methods, asked = self.latest or ((), None)
+        again = method not in methods and asked == (row, key)
+        self.latest = ((*methods, method) if again else (method,)), (row, key)
         if not again:
             self.waiting = [each for each in self.waiting if key is None or each[1] != key]
             self.waiting.append((row, key, forecast))
-            self.counts["dropped"] += len(self.waiting) > ROOM
-            self.waiting = self.waiting[-ROOM:]
 
     def claim(self, row, key):
         found = [each for each in self.waiting if key is not None and each[1] == key]
         found += [each for each in self.waiting if each[0] == row and None in (key, each[1])]
         self.latest = None
-        self.counts["unmatched"] += not found
         if found:
             self.waiting = [each for each in self.waiting if each is not found[0]]
         return found[0][2] if found else None
 
+    def some_row(self, rng, is_new):
+        """No two equal rows wait at once, since the lag would choose between them."""
+        if is_new or not self.waiting:
+            self.rows += 1
+            return self.rows
+        return self.waiting[rng.integers(len(self.waiting))][0]
+
     def remove(self, name):
+        self.latest = None
         self.losses.pop(name, None)
         for _, _, forecast in self.waiting:
             forecast.pop(name, None)
 
     def check(self, model):
         summary = model.summary()
-        assert summary.attrs == {"pending": len(self.waiting), **self.counts}
+        assert summary.attrs["pending"] == len(self.waiting)
         for name, row in summary.drop("inner", errors="ignore").iterrows():
             losses = self.losses.get(name, [])
             assert row.rounds_scored == len(losses), name
@@ -78,19 +79,12 @@ class Plain:
         assert summary.weight.sum() == pytest.approx(1)
 
 
-@pytest.fixture(autouse=True)
-def counted_not_warned_of():
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "More than max_pending|A label came")
-        yield
-
-
 @pytest.mark.parametrize("mode", ["expert", "blend"])
 @pytest.mark.parametrize("seed", range(8))
 def test_an_ensemble(mode, seed):
     rng, plain = np.random.default_rng(seed), Plain()
-    inner = FlipFlopEnsemble([Counting(1), Counting(2)], max_pending=ROOM)
-    model = FlipFlopEnsemble([("m0", Counting(0)), ("inner", inner)], mode=mode, max_pending=ROOM)
+    inner = FlipFlopEnsemble([Counting(1), Counting(2)])
+    model = FlipFlopEnsemble([("m0", Counting(0)), ("inner", inner)], mode=mode)
     learned, trained = {"m0": 0}, False
 
     def forecast():
@@ -105,10 +99,14 @@ def test_an_ensemble(mode, seed):
             learned[name] += len(rows) * w
 
     for _ in range(150):
-        row, key = int(rng.integers(5)), [None, None, 1, 2][rng.integers(4)]
+        step = rng.choice(9, p=[0.2, 0.2, 0.07, 0.25, 0.05, 0.05, 0.03, 0.1, 0.05])
+        row, key = (
+            plain.some_row(rng, step < 3 or rng.random() < 0.1),
+            rng.choice([None, None, 1, 2]),
+        )
         y, w, name = bool(rng.integers(2)), int(rng.random() > 0.1), f"m{rng.integers(4)}"
         now = forecast()
-        match rng.choice(9, p=[0.2, 0.2, 0.07, 0.25, 0.05, 0.05, 0.03, 0.1, 0.05]):
+        match step:
             case 0 | 1 as proba:
                 (model.predict_proba_one if proba else model.predict_one)({"t": row}, key=key)
                 plain.predict(row, key, proba, now)
@@ -138,22 +136,20 @@ def test_an_ensemble(mode, seed):
                 model.debug_one({"t": row})
         if trained:
             plain.check(model)
-            assert model.named_estimators_["inner"].summary().attrs == model.summary().attrs
+            assert model.named_estimators_["inner"].summary().attrs["pending"] == len(plain.waiting)
 
 
 @pytest.mark.parametrize("mode", ["expert", "blend"])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_combiner(mode, seed):
     rng, plain = np.random.default_rng(seed), Plain()
-    model = ForecastCombiner(mode=mode, max_pending=ROOM, correct=seed % 2 == 0)
-    rows = [
-        {"a": 0.5, **{name: float(t + k) for k, name in enumerate("bcd"[: t % 4])}}
-        for t in range(6)
-    ]
-    rows = [row | {"a": float(t)} for t, row in enumerate(rows)]
+    model = ForecastCombiner(mode=mode, correct=seed % 2 == 0)
+    rows = [{name: float(t + k) for k, name in enumerate("abcd"[: 1 + t % 4])} for t in range(160)]
     for _ in range(150):
-        t, key, y = int(rng.integers(6)), [None, None, 1, 2][rng.integers(4)], rng.normal()
-        match rng.choice(5, p=[0.45, 0.3, 0.1, 0.05, 0.1]):
+        step = rng.choice(5, p=[0.45, 0.3, 0.1, 0.05, 0.1])
+        t = plain.some_row(rng, step == 0 or rng.random() < 0.1)
+        key, y = rng.choice([None, None, 1, 2]), rng.normal()
+        match step:
             case 0:
                 model.predict_one(rows[t], key=key)
                 plain.predict(t, key, "predict", dict(rows[t]))
@@ -171,7 +167,7 @@ def test_a_combiner(mode, seed):
             case 4:
                 model = pickle.loads(pickle.dumps(model))
         if plain.losses:
-            assert set(model.summary().index) == set(plain.losses)
+            assert set(model.summary().index) >= set(plain.losses)
             plain.check(model)
 
 
@@ -186,18 +182,3 @@ def test_an_ensemble_at_the_end_of_a_members_pipeline_counts_each_row_once():
         if t > 2:
             outer.learn_one({"t": t - 2}, t % 3 == 0, w=t % 5, key=t - 2)
     assert outer.estimators_[0][-1].summary().attrs == {"pending": 2, "dropped": 0, "unmatched": 0}
-
-
-@pytest.mark.parametrize("mode", ["expert", "gradient", "blend"])
-def test_a_remembered_row_is_played_alike_with_and_without_a_history(mode, rng):
-    """A history takes it off the quick way."""
-    quick, slow = (
-        FlipFlopEnsemble([Counting(0), Counting(1)], mode=mode, max_pending=9, history=h)
-        for h in (False, True)
-    )
-    for t, y in enumerate((rng.random(80) < 0.3).tolist()):
-        said = [model.predict_proba_one({"t": t})[True] for model in (quick, slow)]
-        assert_allclose(*said)
-        for model in (quick, slow) if t >= 4 else ():
-            model.learn_one({"t": t - 4}, y)
-    assert quick.regret_ == pytest.approx(slow.regret_)

@@ -1,12 +1,8 @@
-"""The quick way to play a single round."""
-
-import sys
-from pathlib import Path
+"""The arrays that single rounds reuse."""
 
 import pytest
 from river import linear_model
 
-import skhedge
 from skhedge import FlipFlopEnsemble
 from tests.models import dicts, regression, stream
 
@@ -26,19 +22,9 @@ def test_rivers_measure_of_memory_leaves_out_compiled_code(kind, mode, rng):
     assert model._raw_memory_usage < 100_000
 
 
-@pytest.mark.parametrize(
-    ("kind", "most"), [(linear_model.LinearRegression, 19), (linear_model.LogisticRegression, 26)]
-)
-def test_a_row_takes_few_of_our_own_calls(kind, most, rng):
-    model, rows, y = streamed(kind, "expert", rng)
-    files = []
-    before = sys.getprofile()
-    sys.setprofile(
-        lambda frame, event, _: event == "call" and files.append(frame.f_code.co_filename)
-    )
-    try:
-        stream(model, rows, y)
-    finally:
-        sys.setprofile(before)
-    package = str(Path(skhedge.__file__).parent)
-    assert sum(file.startswith(package) for file in files) / len(rows) < most
+@pytest.mark.parametrize("kind", [linear_model.LinearRegression, linear_model.LogisticRegression])
+def test_a_prompt_row_is_neither_hashed_nor_filed(kind, rng, monkeypatch):
+    model, rows, y = streamed(kind, "blend", rng)
+    monkeypatch.delattr("skhedge._estimator.ledger.mark_of")
+    stream(model, rows, y)
+    assert model.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}

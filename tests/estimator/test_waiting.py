@@ -1,8 +1,8 @@
-"""The loop `predict`, `partial_fit`, and the input that comes with it."""
+"""Predictions that wait for their labels, and are then judged as they were made."""
 
 import pickle
+import struct
 import tracemalloc
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -58,14 +58,19 @@ def test_the_figures_describe_the_predictions_as_issued(mode, pickled_at, rng):
     stream = wandering(rng)
     y = np.array([label for _, label in stream])
     alone = np.array([delayed(member, stream, 30)[1] for _, member in last_and_mean()])
-    model = FlipFlopEnsemble(last_and_mean(), mode=mode, max_pending=30, history=True)
+    model = FlipFlopEnsemble(last_and_mean(), mode=mode, history=True)
     model, predictions = delayed(model, stream, 30, pickled_at=pickled_at)
     losses, own = (alone - y) ** 2, (predictions - y) ** 2
     assert_allclose(model.summary()["mean_loss"], losses.mean(axis=1))
-    assert_allclose(model.history_.regret, (own - losses).cumsum(axis=1).max(axis=0), atol=1e-9)
-    assert_allclose((model.history_.weights * alone.T).sum(axis=1), predictions, atol=1e-9)
-    assert model.regret_ == pytest.approx(own.sum() - losses.sum(axis=1).min())
-    assert model.regret_bound_ is None
+    weights = model.history_.weights.to_numpy().T
+    assert_allclose((weights * alone).sum(axis=0), predictions, atol=1e-9)
+    excess = {
+        "blend": own - losses,
+        "expert": (weights * losses).sum(axis=0) - losses,
+        "gradient": 2 * (predictions - y) * (predictions - alone),
+    }[mode]
+    assert_allclose(model.history_.regret, excess.cumsum(axis=1).max(axis=0), atol=1e-9)
+    assert (model.history_.regret <= model.history_.regret_bound).all()
     assert model.summary().attrs == {"pending": 0, "dropped": 0, "unmatched": 0}
     assert own.mean() < 1.15 * losses.mean(axis=1).min()
 
@@ -81,20 +86,16 @@ def test_prompt_labels_give_the_same_predictions_and_keep_the_bound(mode, rng):
     assert model.regret_ <= model.regret_bound_
 
 
-@pytest.mark.parametrize("loss", ["brier", "log_loss", "zero_one"])
+@pytest.mark.parametrize("loss", ["brier", "log_loss"])
 def test_classes_that_appear_while_predictions_wait(loss, rng):
     X, y = classification(rng, 150, labels=("m", "z", "a"))
     order = np.argsort(np.arange(150) + 60 * (y == "a"))
     stream = list(zip(dicts(X[order]), y[order].tolist(), strict=True))
-    mode = "expert" if loss == "zero_one" else "blend"
-    model = FlipFlopEnsemble(
-        [naive_bayes.GaussianNB(), Tally()], mode=mode, loss=loss, max_pending=9
-    )
+    model = FlipFlopEnsemble([naive_bayes.GaussianNB(), Tally()], loss=loss)
     model, given = delayed(model, stream, 9, "predict_proba_one", pickled_at=70)
     measure = {
         "brier": lambda p, label: sum(each**2 for each in p.values()) + 1 - 2 * p.get(label, 0),
         "log_loss": lambda p, label: -np.log(max(p.get(label, 0), 1e-15)),
-        "zero_one": lambda p, label: max(sorted(p), key=p.get) != label,
     }[loss]
     regrets = [
         sum(
@@ -120,10 +121,9 @@ def test_keys_find_labels_out_of_order_behind_a_transformer(rng):
     assert ensemble.summary()["mean_loss"].item() == pytest.approx(np.mean(np.square(errors)))
 
 
-def test_equal_rows_are_settled_oldest_first():
+def test_equal_rows_are_settled_oldest_first_until_a_lag_is_known():
     model = FlipFlopEnsemble([dummy.StatisticRegressor(stats.Max())], max_pending=9, history=True)
     row = {"a": np.nan, "b": [1, 2], "c": None}
-    model.predict_one({})
     model.learn_one({}, 1.0)
     assert [model.predict_one(row), model.predict_one(row)] == [1, 1]
     model.learn_one(row | {"a": float("nan")}, 5.0)
@@ -158,13 +158,11 @@ def test_a_class_and_its_probabilities_are_one_prediction():
 @pytest.mark.parametrize(
     "make", [lambda **kw: FlipFlopEnsemble([Feature("a")], **kw), ForecastCombiner]
 )
-def test_dropped_predictions_and_unmatched_labels_are_counted_and_warned_of_once(make):
+def test_dropped_predictions_and_unmatched_labels_are_counted(make):
     model, rows = make(max_pending=3), [{"a": float(t)} for t in range(10)]
-    with pytest.warns(UserWarning, match="oldest are dropped") as dropped:
-        [model.predict_one(x) for x in rows]
-    with pytest.warns(UserWarning, match="same key=") as unmatched:
-        model.partial_fit(rows[:8], np.zeros(8)).learn_one(rows[0], 0)
-    assert len(dropped) == len(unmatched) == 1
+    for x in rows:
+        model.predict_one(x)
+    model.partial_fit(rows[:8], np.zeros(8)).learn_one(rows[0], 0)
     assert model.summary().attrs == {"pending": 2, "dropped": 7, "unmatched": 8}
     assert model.summary()["rounds_scored"].item() == 9
 
@@ -172,7 +170,6 @@ def test_dropped_predictions_and_unmatched_labels_are_counted_and_warned_of_once
 @pytest.mark.parametrize("max_pending", [0, 50])
 def test_memory_is_flat_when_labels_never_come(max_pending):
     model, sizes = FlipFlopEnsemble([Feature("a")], max_pending=max_pending), []
-    warnings.filterwarnings("ignore", "More than max_pending")
     model.predict_one({"a": -1.0})
     tracemalloc.start()
     for block in np.arange(6000.0).reshape(3, -1):
@@ -180,10 +177,10 @@ def test_memory_is_flat_when_labels_never_come(max_pending):
             model.predict_one({"a": t}, key=t if max_pending else None)
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[2] - sizes[1] < 10_000
+    assert sizes[2] - sizes[1] < 40_000  # 2000 tickets would take ten times that
 
 
-@pytest.mark.parametrize("bad", [-1, 1.5, True, None])
+@pytest.mark.parametrize("bad", [-1, 1.5, True, None, "all"])
 def test_a_bad_max_pending_or_key_is_refused(bad):
     for model in (FlipFlopEnsemble([Feature("a")]), ForecastCombiner()):
         with pytest.raises(ValueError, match="max_pending must"):
@@ -200,3 +197,28 @@ def test_an_ensemble_inside_another_scores_as_issued_too(rng):
     pd.testing.assert_frame_equal(
         outer.estimators_[0].summary(), delayed(inner, stream, 9)[0].summary()
     )
+
+
+def test_by_default_the_latest_ten_thousand_wait(rng):
+    X = rng.normal(size=(25_000, 2))
+    model = ForecastCombiner().partial_fit(X[:1], [0])
+    for part in np.split(X, [12_000, 12_001, 19_000]):
+        model.predict(part)
+    assert model.summary().attrs == {"pending": 10_000, "dropped": 15_000, "unmatched": 1}
+    model.partial_fit(X[14_990:15_010], np.zeros(20))
+    assert model.summary().attrs == {"pending": 9_990, "dropped": 15_000, "unmatched": 11}
+
+
+@pytest.mark.parametrize("batch", [False, True])
+@pytest.mark.parametrize("max_pending", ["auto", 5, 0])
+def test_a_pickle_holds_no_cell_of_a_waiting_row(max_pending, batch):
+    rows = [{"phone": f"+44 7700 90012{t}", "income": 41234.5 + t} for t in range(3)]
+    model = FlipFlopEnsemble(last_and_mean(), max_pending=max_pending)
+    model.learn_one({}, 1.0)
+    for x in rows:
+        model.predict([x]) if batch else model.predict_one(x)
+    stored = pickle.dumps(model)
+    assert b"7700" not in stored
+    assert not any(struct.pack(f"{end}d", x["income"]) in stored for x in rows for end in "<>")
+    resumed = pickle.loads(stored).partial_fit(rows[::-1], [1, 2, 3])
+    assert resumed.summary().attrs.get("pending", 0) == 0

@@ -1,0 +1,1 @@
+"""`ForecastCombiner`: one live series of forecasts that are already made."""
