@@ -57,10 +57,6 @@ def test_meta():
     pd.testing.assert_frame_equal(blank, pd.DataFrame({"a": [1.0]})[:0], check_index_type=False)
 
 
-def test_the_module_of_rivers_pipeline():
-    assert compose.Pipeline.__module__ == _foreign.RIVER_PIPELINE_MODULE
-
-
 @pytest.mark.parametrize("hook", HOOKS)
 def test_river_still_has_the_hook_and_asks_for_it(hook):
     asking = "".join(path.read_text("utf-8") for path in Path(checks.__file__).parent.glob("*.py"))

@@ -73,7 +73,7 @@ def test_direct_modes_equal_a_plain_loop(mode, loss, value, slope, rng):
 )
 def test_losses_for_classes(loss, expected):
     members = [Says({True: p, False: 1 - p}) for p in (0.8, 0.3, 0.0)]
-    model = FlipFlopEnsemble(members, loss=loss)
+    model = FlipFlopEnsemble(members, loss=loss, mode="expert")
     model.learn_one({}, True)
     assert_allclose(model.summary()["mean_loss"], expected)
 

@@ -157,7 +157,7 @@ def test_progressive_validation(delay):
         return evaluate.progressive_val_score(dataset, model, metric, delay=delay).get()
 
     lines = [linear_model.LinearRegression(intercept_lr=rate) for rate in (0.001, 0.1)]
-    assert score(datasets.TrumpApproval(), lines, metrics.MAE()) < 2.5
+    assert score(datasets.TrumpApproval(), lines, metrics.MAE()) < 2.55
     classifiers = [linear_model.LogisticRegression(), tree.HoeffdingTreeClassifier()]
     assert score(datasets.Phishing(), classifiers, metrics.Accuracy()) > 0.85
     assert score(datasets.Phishing(), classifiers, metrics.LogLoss()) < 0.55

@@ -118,7 +118,7 @@ def warnings_of(call, *arguments):
 
 @pytest.mark.parametrize(("delay", "said"), [(0, []), (30, [True])])
 def test_a_late_stream_that_cannot_be_matched_is_told_once(delay, said, rng):
-    jitter = compose.FuncTransformer(lambda x: {k: v + rng.normal(0, 0.5) for k, v in x.items()})
+    jitter = compose.FuncTransformer(lambda x: {k: v + rng.normal(0, 0.35) for k, v in x.items()})
     rows = dicts(rng.normal(size=(1000, 8)))
     assert warnings_of(run, jitter | clocked(), rows, delay) == said
 

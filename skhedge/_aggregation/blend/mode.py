@@ -227,8 +227,7 @@ class Blend(Mode):
         self.safeguard.learn(self.unguarded.loss, self.by_expert.loss, scale)
         self.learn_candidates()
         self.learn_shares()
-        if self.residual.distance.has_fallen and not row.classifies:
-            self.safeguard.stand_down()
+        self.safeguard.review(self.residual.unit)
         if not self.is_shared:
             self.statistics.learn(row)
 

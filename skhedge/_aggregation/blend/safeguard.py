@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skhedge._aggregation.round.modes import LOSS_PRECISION
-from skhedge._aggregation.round.scale import STRETCH
+from skhedge._aggregation.round.scale import MOST, STRETCH
 from skhedge._kernels.fields import PerMember, Scratch
 from skhedge._kernels.numerics import CLEARLY, bounded, difference, greater
 from skhedge._kernels.state import State
@@ -28,6 +28,7 @@ class Safeguard(State):
     rounds_inactive: float
     trailing: float  # the unguarded forecast's summed excess loss until it became active
     forgiven: float  # the same, of the times before it last stood down
+    storm: float  # the highest error scale since it became active
     untried: Scratch[float]  # the width of a round that other steps ahead have had, and this not
     losses: Scratch[PerMember]
 
@@ -65,11 +66,13 @@ class Safeguard(State):
         widest = greater(common.widest, self.untried)
         self.active = self.trailing > CLEARLY * youth * youth * widest
 
-    def stand_down(self) -> None:
-        """Calm rounds would take far too long to pay off the deficit of a storm."""
-        self.forgiven += greater(self.trailing, 0.0)
-        self.trailing = 0.0
-        self.active = False
+    def review(self, error_scale: float) -> None:
+        """Stand down after a storm whose deficit calm rounds would take too long to pay off."""
+        self.storm = greater(self.storm, error_scale) if self.active else 0.0
+        if self.storm > MOST * MOST * error_scale:
+            self.forgiven += greater(self.trailing, 0.0)
+            self.trailing = 0.0
+            self.active = False
 
     def bound(self) -> float:
         """On its excess loss over the "expert" forecast, with what scaling took off added back."""

@@ -2,7 +2,7 @@
 
 import struct
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -37,10 +37,8 @@ class RowDesk(Desk):
         tickets = form.tickets(self.cells[None])
         super().__init__(state, form, tickets, logs)
         self.form = form
-        self._forecasts: Any = tickets.forecasts.reshape(-1)
-        self._pack = partial(
-            struct.Struct(f"{len(self._forecasts)}d").pack_into, self._forecasts, 0
-        )
+        self._forecasts = cells = cast(Any, tickets.forecasts.reshape(-1))
+        self._pack = partial(struct.Struct(f"{len(cells)}d").pack_into, cells, 0)
         # A cell of a memoryview is set twice as quickly as one of an array.
         self.outcomes: Any = self.steps["outcome"].data
         self.sample_weights: Any = self.steps["sample_weight"].data
