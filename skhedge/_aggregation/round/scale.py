@@ -51,6 +51,9 @@ class Scale(State):
         """Or a second typing error would count in full."""
         return MOST * MOST * self.value
 
+    def least_fall(self) -> float:
+        return MOST
+
     def expect(self, size: float) -> None:
         """Count a size as seen, so that it will not be clipped."""
         self.peak = greater(self.peak, size)
@@ -105,7 +108,7 @@ class Scale(State):
         self.lull += 1
         fall = self.value / self.lull_value
         is_long = self.lull >= greater(_LEAST_LULL, 2 * self.longest_lull)
-        if is_long and fall > MOST and self.lull * math.log(fall) > _LEAST_FALL:
+        if is_long and fall > self.least_fall() and self.lull * math.log(fall) > _LEAST_FALL:
             self.value = self.lull_value
             self.peak = STRETCH * self.value
             self.count = lesser(self.count, _LEAST_LULL * self.new_count)
@@ -133,11 +136,19 @@ class MeanSize(Scale):
         return count
 
 
+class LossScale(Scale):
+    """The unit of summed losses, in which a burst must outweigh the calm that follows it."""
+
+    def least_fall(self) -> float:
+        return BREAK
+
+
 class PanelScale(Scale):
     """For one series of many, which may go silent after a typing error without harm."""
 
     def highest_peak(self) -> float:
         return HEAVY
 
-    def follow_lull(self) -> None:
+    def least_fall(self) -> float:
         """A slow mover's rare sales would count for too little beside the other series."""
+        return math.inf

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from skhedge._aggregation.round.row import Point, Row
-from skhedge._aggregation.round.scale import MOST, SHORT_MEMORY, Scale
+from skhedge._aggregation.round.scale import MOST, SHORT_MEMORY, LossScale
 from skhedge._kernels.compile import kernel
 from skhedge._kernels.fields import (
     Issued,
@@ -44,8 +44,8 @@ _LEAST_CURVATURE = 1e-7  # below it a direction is rounding noise
 class Residual(State):
     """Stands a squared error in for any loss: one with the same slope, at the usual scale."""
 
-    distance: Scale
-    steepness: Scale
+    distance: LossScale
+    steepness: LossScale
     too_high: Scratch[PerEntry]  # under squared loss it is the point less the target
     unit: Scratch[float]  # in which it is measured; zero until there has been an error
     limit: Scratch[float]  # beyond which it is clipped, in units
