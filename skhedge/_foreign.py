@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from river import base
+from sklearn.utils import estimator_html_repr
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -67,4 +68,10 @@ def drawn_side_by_side(cls: _Class) -> _Class:
         )
 
     cls._sk_visual_block_ = block  # type: ignore[attr-defined]
+    return cls
+
+
+def shown_with_table(cls: _Class) -> _Class:
+    """Has a notebook show the class's `_table_in_html` below scikit-learn's diagram."""
+    cls._html_repr = lambda model: estimator_html_repr(model) + model._table_in_html()  # type: ignore[attr-defined]
     return cls

@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "_aggregation": CORE,
     "_members": set(),
     "_estimator": CORE,
-    "_ensemble": CORE | {"_estimator", "_members"},
+    "_ensemble": CORE | {"_estimator", "_members", "_refit"},
     "_refit": {"_estimator", "_members"},
     "_combiner": CORE | {"_estimator"},
     "_tables": CORE,

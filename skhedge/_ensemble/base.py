@@ -1,12 +1,13 @@
 """How all ensembles learn and predict."""
 
 import textwrap
+from collections.abc import Callable
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from river import linear_model
-from sklearn.exceptions import NotFittedError
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.metadata_routing import MetadataRouter
 
@@ -44,15 +45,15 @@ from skhedge._estimator.ledger import Ledger, check_limit
 from skhedge._estimator.online import OnlineModel, position_of
 from skhedge._foreign import drawn_side_by_side, learns_many_classes
 from skhedge._inputs.batch import Batch, checked_batch
-from skhedge._inputs.callers import asking, warn
+from skhedge._inputs.callers import asking
 from skhedge._inputs.checks import (
     check_some_weight,
     choice,
 )
-from skhedge._inputs.rows import RecordRows, Rows, as_rows, without_na
-from skhedge._members.kinds import adapt, copy_of
+from skhedge._inputs.rows import Rows, as_rows, without_na
+from skhedge._members.kinds import adapt, copy_of, copy_of_member
 from skhedge._members.member import Classes, Member
-from skhedge._members.river import RiverMember
+from skhedge._refit.refit import Refit
 from skhedge._typing import Floats, Keywords, Stored
 
 
@@ -80,12 +81,12 @@ class BaseEnsemble(OnlineModel, Wrapper):
     @property
     def estimators_(self) -> list[Any]:
         """The ensemble's own copies of the members, as trained."""
-        return [member.model for member in self._fitted().members]
+        return list(self._trained_models().values())
 
     @property
     def named_estimators_(self) -> Bunch:
         """`estimators_` by name."""
-        trained = {member.name: member.model for member in self._fitted().members}
+        trained = self._trained_models()
         dropped = {name: each for name, each in self._listed().items() if is_dropped(each)}
         return Bunch(**trained, **dropped)
 
@@ -107,7 +108,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
         -------
         $self
         """
-        learned = self._new_state(trained=False)
+        members = [copy_of(name, model, trained=False) for name, model in self._members().items()]
+        learned = self._new_state(members, self.prior, self._listed())
         check_limit(self.max_pending)
         settings = learned.aggregator.settings
         rows = as_rows(X)
@@ -148,9 +150,9 @@ class BaseEnsemble(OnlineModel, Wrapper):
         Returns
         -------
         dict
-            A probability per label. It is empty if no member can answer.
+            A probability per label. If no member can answer, it is the label's share so far.
         """
-        return self._answer_one(x, key, params, "proba")
+        return self._answer_one(x, key, params, "proba") or self._stand_in()
 
     @documented
     def debug_one(self, x: dict[Any, Any]) -> str:
@@ -192,12 +194,10 @@ class BaseEnsemble(OnlineModel, Wrapper):
         members = self._listed([*self._listed().items(), (name, model)])
         if is_dropped(model):
             raise ValueError(f"model must be a regressor or a classifier; got {model!r}.")
-        member = copy_of(list(members)[-1], model, trained=True)
+        member = _for_streaming(list(members)[-1], model)
         if self._learned is not None:
-            _check_can_stream(member)
             member.check()
-        current = self._learned or self._draft
-        self._change_members(members, current and current.with_member(member), self._ledger)
+        self._change_members(members, lambda learned: learned.with_member(member), self._ledger)
         return self
 
     @documented
@@ -216,9 +216,8 @@ class BaseEnsemble(OnlineModel, Wrapper):
         members = self._listed()
         position = position_of(name, list(self._members()))
         del members[name]
-        current = self._learned or self._draft
         ledger = self._ledger.without(name, False, self.max_pending)
-        self._change_members(members, current and current.without_member(position), ledger)
+        self._change_members(members, lambda learned: learned.without_member(position), ledger)
         return self
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -263,7 +262,6 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _said(self, learned: LearnedEnsemble, form: Form, cells: Floats) -> Any:
         first = cells.item(0)
         if first != first:
-            self._warn_of_outage()
             return {} if self._classifies else first
         if not self._classifies:
             return first
@@ -286,49 +284,37 @@ class BaseEnsemble(OnlineModel, Wrapper):
             forecasts = learned.form.aligned(form.blank(forecasts), form).forecasts
         return learned, learned.form, forecasts
 
-    def _answer(self, rows: Rows, method: str = "proba", level: float | None = None) -> np.ndarray:
-        said = super()._answer(rows, method, level)
-        if level is None and self._skips() and np.isnan(said).any():
-            self._warn_of_outage()
-        return said
-
-    def _warn_of_outage(self) -> None:
-        if any(self._current().error_counts):
-            self._warn_once(
-                "Members have failed, and none could answer. predict_one then serves 0.0, or None "
-                "for a classifier, and predict serves NaN, or takes all classes as equally likely. "
-                "Add a member that cannot fail. summary() counts the errors."
-            )
-
     def _predict(self, rows: Rows) -> Any:
         if self._learned is None and rows.schemaless:
             return self._one_by_one(self.predict_one, rows)
         if self._classifies:
             likeliest = self._probabilities(rows, "predict").argmax(axis=1)
             return self.classes_[likeliest]
-        return self._answer(rows, "predict")[:, 0]
+        said = self._answer(rows, "predict")[:, 0]
+        if (gaps := np.isnan(said)).any():
+            usual = self._stand_in()
+            said[gaps] = usual if self._learned else np.nan
+        return said
 
     def _probabilities(self, rows: Rows, method: str = "proba") -> np.ndarray:
-        """If all sit out, the classes are equally likely."""
-        combined = self._answer(rows, method)
-        return np.nan_to_num(combined, nan=1 / len(self.classes_)).clip(max=1)
+        said = self._answer(rows, method)
+        if (gaps := np.isnan(said[:, 0])).any():
+            said[gaps] = list(self._stand_in().values()) or 1.0
+        return np.minimum(said, 1.0, out=said)
 
     def _can_predict(self) -> bool:
         """Members that came trained can answer before the first label."""
         return bool(self._learned) or any(each.came_trained for each in self._current().members)
 
     def _with_classes(self) -> Any:
-        draft = self._draft
+        """Scorers ask for the classes before they ask for a prediction."""
+        draft = self._current() if self._members_if_valid() else None
+        if draft and not draft.classes.labels:
+            known = [each.known_classes() for each in draft.members if each.came_trained]
+            draft.set_classes(draft.classes.with_named(chain(*known))[1])
         return draft if draft and draft.classes.labels else self._fitted()
 
-    def _one_by_one(self, ask: Any, rows: Rows) -> list[Any]:
-        if all(isinstance(member, RiverMember) for member in self._current().members):
-            rows = RecordRows(rows.river_records, rows.row_keys)
-        return super()._one_by_one(ask, rows)
-
     def _learn_batch(self, batch: Batch) -> None:
-        if self._learned is None and self._warned_of_no_learner(batch.rows):
-            return
         if batch.declared:
             declared = Classes().including(batch.classes)
             if stray := set(batch.y.tolist()).difference(declared.labels):
@@ -341,42 +327,42 @@ class BaseEnsemble(OnlineModel, Wrapper):
         else:
             self._learned = learned
 
-    def _warned_of_no_learner(self, rows: Rows) -> bool:
-        """If every member needs `fit`, the first `partial_fit` warns and only the next raises.
-
-        scikit-learn's checks demand that a first call succeeds and notes the shape of X.
-        """
-        obstacles = [adapt(name, model).obstacle() for name, model in self._members().items()]
-        if not all(obstacles) or rows.schemaless or hasattr(self, "n_features_in_"):
-            return False
-        warn(f"Nothing was learned. {obstacles[0]}")
-        self._start_with(None, rows)
-        return True
-
-    def _new_state(self, trained: bool) -> LearnedEnsemble:
-        """The members are untrained copies, or else copies as they stand."""
-        models = self._members()
-        drafted = self._draft.members if trained and self._draft else []
-        # A member may learn while it predicts, and an ensemble among them may await labels.
-        models |= {member.name: member.model for member in drafted}
+    def _new_state(
+        self, members: list[Member], prior: Any, listed: dict[str, Any]
+    ) -> LearnedEnsemble:
         arguments = (self.loss, self.mode, self.half_life)
         settings = Settings(self._rule(), *arguments, self._classifies, self.correct)
         if settings.loss.of_event:
             raise ValueError(f"loss {self.loss!r} is for classifiers, and not for regression.")
-        shares = prior_of(self.prior, self._listed())
-        members = [copy_of(name, model, trained) for name, model in models.items()]
-        for member, draft in zip(members, drafted, strict=False):
-            member.warned = draft.warned
-            member.errors = draft.errors
-        prior = np.array([shares[name] for name in models])
-        history = history_limit(self.history)
-        return LearnedEnsemble(members, Aggregator.new(settings, prior, history, is_ensemble=True))
+        shares = prior_of(prior, listed)
+        given = np.array([shares[member.name] for member in members])
+        aggregator = Aggregator.new(settings, given, history_limit(self.history), is_ensemble=True)
+        return LearnedEnsemble(members, aggregator)
+
+    def _streaming_state(
+        self, members: list[Member], prior: Any, listed: dict[str, Any]
+    ) -> LearnedEnsemble:
+        """Beside a member that came trained, those that did not are newcomers."""
+        learned = self._new_state(members, prior, listed)
+        if len(members) > 1 and any(trained := [member.came_trained for member in members]):
+            learned.aggregator.accounts.probation.holds = np.logical_not(trained)
+        return learned
 
     def _learner(self) -> LearnedEnsemble:
-        learned = self._new_state(trained=True)
-        for member in learned.members:
-            _check_can_stream(member)
-        return learned
+        """Fresh copies, so that a first call that fails changes nothing."""
+        if self._draft is None:
+            members = [_for_streaming(name, model) for name, model in self._members().items()]
+        else:  # a member may learn while it predicts, and an ensemble among them may await labels
+            members = list(map(copy_of_member, self._draft.members))
+        return self._streaming_state(members, self.prior, self._listed())
+
+    def _trained_models(self) -> dict[str, Any]:
+        """Without any `Refit` that the ensemble put around one."""
+        models = {member.name: member.model for member in self._fitted().members}
+        for name, given in self._members().items():
+            if isinstance(models[name], Refit) and not isinstance(given, Refit):
+                models[name] = getattr(models[name], "estimator_", models[name].estimator)
+        return models
 
     def _store(self, arguments: Keywords) -> None:
         """Takes the `locals()` of a constructor."""
@@ -404,14 +390,19 @@ class BaseEnsemble(OnlineModel, Wrapper):
     def _members_if_valid(self) -> dict[str, Any]:
         return without_dropped(self._listed_if_valid())
 
-    def _change_members(self, members: dict[str, Any], learned: Any, ledger: Ledger) -> None:
+    def _change_members(
+        self,
+        listed: dict[str, Any],
+        change: Callable[[LearnedEnsemble], LearnedEnsemble],
+        ledger: Ledger,
+    ) -> None:
         """The arguments and the state change in one step, which no interrupt can split."""
-        changes = {
-            "estimators": list(members.items()),
-            "prior": prior_for(self.prior, self._listed(), list(members)),
-            "_learned" if self._learned else "_draft": learned,
-            "_ledger": ledger,
-        }
+        prior = prior_for(self.prior, self._listed(), list(listed))
+        changes = {"estimators": list(listed.items()), "prior": prior, "_ledger": ledger}
+        if self._learned:
+            changes["_learned"] = change(self._learned)
+        elif self._draft:  # nothing has been learned, so all start together
+            changes["_draft"] = self._streaming_state(change(self._draft).members, prior, listed)
         self.__dict__.update(changes)
 
     def _begin(self, learned: LearnedEnsemble, rows: Rows, **others: Any) -> None:
@@ -421,7 +412,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
 
     def _current(self) -> LearnedEnsemble:
         if self._learned is None and self._draft is None:
-            self._draft = self._new_state(trained=True)
+            self._draft = self._learner()
         return self._learned or self._draft
 
     def _skips(self) -> bool:
@@ -462,6 +453,7 @@ class BaseEnsemble(OnlineModel, Wrapper):
         return f"{type(self).__name__}({names})"
 
 
-def _check_can_stream(member: Member) -> None:
-    if obstacle := member.obstacle():
-        raise NotFittedError(obstacle)
+def _for_streaming(name: str, model: Any) -> Member:
+    """A copy as it stands. A batch model that was never fitted is refitted on the latest rows."""
+    member = copy_of(name, model, trained=True)
+    return adapt(name, Refit(member.model)) if member.needs_fit else member

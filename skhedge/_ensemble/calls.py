@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from sklearn import config_context
@@ -11,6 +12,7 @@ from tqdm import tqdm
 from skhedge._inputs.batch import Batch, batch_of_one
 from skhedge._inputs.rows import Rows
 from skhedge._members.boosters import is_about_the_data
+from skhedge._members.gaps import gaps_in
 from skhedge._members.member import Member
 from skhedge._typing import Keywords
 
@@ -20,9 +22,13 @@ def predict_one(
 ) -> list[Any]:
     """`outcome` is the label, weight and classes, if the members are about to learn the row."""
     forecasts = []
+    gaps = gaps_in(x)
     for member in members:
         try:
-            if params:
+            if gaps:
+                ask = partial(member.predict_one, **member.keywords("predict", params))
+                forecast = member.despite(gaps, ask, x)
+            elif params:
                 forecast = member.predict_one(x, **member.keywords("predict", params))
             else:
                 forecast = member.predict_one(x)
@@ -60,10 +66,14 @@ def learn_one(
 ) -> None:
     if w != 1:
         members = taking_weights(members, False, skip)
+    gaps = gaps_in(x)
     is_plain = w == 1 and not params and (not classes or y in (False, True))
     for member in members:
         try:
-            if is_plain and member.takes_plain_rows:  # saves a call per member
+            if gaps:
+                teach = partial(member.learn_one, y=y, w=w, classes=classes, params=params)
+                member.despite(gaps, teach, x)
+            elif is_plain and member.takes_plain_rows:  # saves a call per member
                 member.model.learn_one(x, y)
             else:
                 member.learn_one(x, y, w, classes, params)

@@ -84,6 +84,8 @@ def fit_members(
         raise ValueError("No member could be fitted.") from (failures[0] if failures else None)
     if folds:
         learned = _play_folds(learned, batch, folds, forecasts)
+    if learned.classifies:
+        learned.counts.update(batch.y.tolist())
     _warn_of_the_unscored(learned, folds)
     return learned
 

@@ -1,6 +1,7 @@
 """What an ensemble has learned: its members, their aggregator and the classes."""
 
 import copy
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any, Self
@@ -12,6 +13,7 @@ from skhedge._aggregation.stream.tickets import Form
 from skhedge._ensemble import calls
 from skhedge._ensemble.repeats import RepeatWatch
 from skhedge._estimator.learned import Learned
+from skhedge._estimator.summary import are_silent
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.checks import suspicion_of_labels
@@ -20,6 +22,8 @@ from skhedge._members.kinds import restored_member
 from skhedge._members.member import Classes, Forecast, Member, labels_in
 from skhedge._typing import Floats, Keywords, Stored
 
+_BETWEEN_CHECKS = 50  # labels, for members that have gone silent
+
 
 class LearnedEnsemble(Learned):
     """Members predict, are scored, and only then learn."""
@@ -27,7 +31,9 @@ class LearnedEnsemble(Learned):
     def __init__(self, members: list[Member], aggregator: Aggregator) -> None:
         self.classifies = aggregator.settings.classifies
         self.classes = Classes()
+        self.counts: Counter[Any] = Counter()  # of the classes
         self.array_keys: Any = None
+        self._until_check = _BETWEEN_CHECKS
         self._repeats = RepeatWatch(len(members))
         self._warned_of_labels = False
         self._set_members(members, aggregator)
@@ -46,6 +52,17 @@ class LearnedEnsemble(Learned):
     @property
     def error_counts(self) -> list[int]:
         return [member.errors for member in self.members]
+
+    @property
+    def are_learning(self) -> list[bool]:
+        return [member.learns for member in self.members]
+
+    def usual(self) -> Any:
+        if not self.classifies:
+            return super().usual()
+        labels = self.classes.labels
+        total = self.counts.total()
+        return {label: self.counts[label] / total if total else 1 / len(labels) for label in labels}
 
     def forecast_one(
         self, x: Any, skip: bool, params: Keywords, outcome: Any = None
@@ -105,10 +122,30 @@ class LearnedEnsemble(Learned):
             self._repeats.wait -= 1
         else:
             self._repeats.see([x], [y])
+        if self.classifies:
+            self.counts[y] += 1
+        self._until_check -= 1
 
     def teach(self, batch: Batch, skip: bool, verbose: bool) -> None:
         calls.learn(self.members, batch._replace(classes=self.classes.labels), skip, verbose)
         self._repeats.see(batch.rows, batch.y)
+        if self.classifies:
+            self.counts.update(batch.y.tolist())
+        self._until_check -= len(batch.y)
+
+    def review(self) -> None:
+        """It warns of members that have gone silent."""
+        if self._until_check > 0:
+            return
+        self._until_check = _BETWEEN_CHECKS
+        accounts = self.aggregator.accounts
+        if accounts.silence.any():
+            for k in np.flatnonzero(are_silent(accounts) & (accounts.scored > 0)):
+                self.members[k].warn_once(
+                    "silent",
+                    f"used to answer, but has given no forecast for {accounts.silence[k]:.0f} "
+                    "labels. It may have diverged. Replace it, or use remove_member.",
+                )
 
     def dismiss(self, rows: Rows) -> None:
         for member in self.members:
@@ -126,6 +163,7 @@ class LearnedEnsemble(Learned):
             "members": [member.export() for member in self.members],
             "aggregator": self.aggregator.export(),
             "classes": self.classes.labels,
+            "counts": [self.counts[label] for label in self.classes.labels],
             "array_keys": self.array_keys,
         }
 
@@ -134,6 +172,7 @@ class LearnedEnsemble(Learned):
         members = [restored_member(**each) for each in stored["members"]]
         self = cls(members, Aggregator.restored(stored["aggregator"]))
         self.set_classes(Classes(stored["classes"]))
+        self.counts.update(dict(zip(stored["classes"], stored["counts"], strict=True)))
         self.array_keys = stored["array_keys"]
         return self
 

@@ -54,12 +54,23 @@ class Learned(ABC):
     def teach(self, batch: Batch, skip: bool, verbose: bool) -> None:  # noqa: B027
         """Likewise for a batch."""
 
+    def review(self) -> None:  # noqa: B027
+        """Be told that learning is done, so that a warning can no longer interrupt it."""
+
     def dismiss(self, rows: Rows) -> None:  # noqa: B027
         """These rows came with no weight, so an ensemble inside need not wait for them."""
 
     @property
     def error_counts(self) -> list[int]:
         return [0] * len(self.names)
+
+    @property
+    def are_learning(self) -> list[bool]:
+        return [False] * len(self.names)
+
+    def usual(self) -> Any:
+        """What is served when no member can answer: a number, or the classes' shares."""
+        return float(self.aggregator.accounts.usual)
 
     @abstractmethod
     def export(self) -> Stored: ...

@@ -19,6 +19,7 @@ from skhedge._estimator.dual import DualModel
 from skhedge._estimator.learned import Learned
 from skhedge._estimator.ledger import AUTO, Answer, Claim, Ledger, check_limit
 from skhedge._estimator.summary import summary_of
+from skhedge._foreign import shown_with_table
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import asked_for, asking, called_by_river
 from skhedge._inputs.checks import check_key, checked_outcome, flag, interval_level
@@ -27,7 +28,10 @@ from skhedge._inputs.rows import SIMPLE_TYPES, RecordRows, Rows, without_na
 from skhedge._typing import Floats, Keywords, Stored
 from skhedge.rules._rule import as_rule
 
+_WARM_UP = 20  # rounds
 
+
+@shown_with_table
 class OnlineModel(DualModel):
     max_pending: int | str
     _UNSTORED = (*DualModel._UNSTORED, "_draft", "_ledger")
@@ -78,7 +82,10 @@ class OnlineModel(DualModel):
         -------
         DataFrame
             A row per member, with `weight`, `mean_loss`, `rounds_scored`, `rounds_sat_out` and
-            `errors`. Its `attrs` count the predictions that are `pending` or
+            `errors`. `loss_ratio` is its loss over that of the predictions, on the rounds that it
+            answered, so above 1 the combination was better. `recent_loss_ratio` is the same over
+            about the last 200 labels. `status` is "learning", "fixed", "probation" or "silent".
+            The `attrs` count the predictions that are `pending` or
             were `dropped`, and the labels that were `unmatched`.
         """
         summary = summary_of(self._fitted())
@@ -109,6 +116,8 @@ class OnlineModel(DualModel):
             ledger.put_back(claim)
             raise
         ledger.close(claim, 1, w > 0, self.max_pending)
+        if self._learned:
+            self._learned.review()
 
     @documented
     def predict_one(
@@ -132,7 +141,8 @@ class OnlineModel(DualModel):
         Returns
         -------
         float, label or river.conf.Interval
-            The prediction. If no member can answer, it is 0.0, or None for a classifier.
+            The prediction. If no member can answer, it is a usual outcome. Before any outcome
+            that is 0.0, or None for a classifier.
         """
         if with_interval is not False and flag("with_interval", with_interval):
             if not self._has_intervals():
@@ -141,8 +151,9 @@ class OnlineModel(DualModel):
             return self._answer_one(x, key, params, f"interval {level}", level)
         answer = self._answer_one(x, key, params, "predict")
         if self._classifies:
+            answer = answer or self._stand_in()
             return max(answer, key=answer.__getitem__, default=None)
-        return answer if answer == answer else 0.0
+        return answer if answer == answer else self._stand_in()
 
     @available_if(lambda model: model._has_intervals())
     @documented
@@ -198,6 +209,21 @@ class OnlineModel(DualModel):
 
     def _skips(self) -> bool:
         return False
+
+    def _stand_in(self) -> Any:
+        """For a row that no member can answer. Members that are still warming up are no fault."""
+        learned = self._current()
+        if any(learned.error_counts) or learned.aggregator.rounds >= _WARM_UP:
+            self._warn_once(
+                "No member could answer, so a usual outcome or the classes' shares are served in "
+                "place of a prediction. summary() shows who sits out or fails."
+            )
+        return learned.usual()
+
+    def _table_in_html(self) -> str:
+        if self._learned is None:
+            return ""
+        return str(summary_of(self._learned).to_html(float_format="{:.3g}".format))
 
     def _has_intervals(self) -> bool:
         return not self._classifies
@@ -304,6 +330,7 @@ class OnlineModel(DualModel):
             ledger.put_back(claim)
             raise
         ledger.close(claim, len(rows), bool(used.any()), self.max_pending)
+        learned.review()
 
     def _settle(self, learned: Learned, batch: Batch, claim: Claim, served: bool) -> Any:
         """Give what has been learned."""

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from skhedge._inputs.schema import Schema, texts_in, with_dtypes
+from skhedge._inputs.schema import Schema, with_dtypes
 
 _NA_TYPE = type(pd.NA)
 _NEVER_MISSING = {int, str, bool}
@@ -77,10 +77,6 @@ class Rows(ABC):
         """Whether all cells are known to be finite numbers."""
         has_floats = isinstance(self.data, np.ndarray) and self.data.dtype.kind == "f"
         return has_floats and bool(np.isfinite(self.data).all())
-
-    @property
-    def river_records(self) -> list[Any]:
-        return self.records
 
 
 class ArrayRows(Rows):
@@ -149,12 +145,6 @@ class FrameRows(Rows):
             frame = frame[:, [place[column] for column in columns]]
         return frame.to_native() if schema.framed else frame.to_numpy()
 
-    @cached_property
-    def river_records(self) -> list[Any]:
-        """pandas has NaN for missing text, but River's imputers look for None."""
-        texts = texts_in(self.data)
-        return [x | {key: None for key in texts if is_missing(x[key])} for x in self.records]
-
 
 class RecordRows(Rows):
     """Dicts, or documents of text."""
@@ -219,7 +209,7 @@ def compact(keys: Any) -> Any:
 
 
 def without_na(x: Any) -> Any:
-    """River's imputers look for None, and `pd.NA` cannot even be compared."""
+    """With None in place of `pd.NA`, which cannot even be compared."""
     if isinstance(x, str) or _NA_TYPE not in map(type, x.values()):
         return x
     return {key: None if value is pd.NA else value for key, value in x.items()}

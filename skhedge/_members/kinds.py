@@ -77,6 +77,15 @@ def copy_of(name: str, model: Any, trained: bool) -> Member:
         ) from error
 
 
+def copy_of_member(member: Member) -> Member:
+    twin = copy_of(member.name, member.model, trained=True)
+    twin.warned = member.warned
+    twin.errors = member.errors
+    # Predicting leaves traces in some of River's models, which would pass for training.
+    vars(twin)["came_trained"] = member.came_trained
+    return twin
+
+
 def default_name(model: Any) -> str:
     """The class of the step that predicts, in lower case."""
     if isinstance(model, FrozenEstimator):

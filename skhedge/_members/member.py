@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -34,6 +34,7 @@ class Member(ABC):
     pairwise = False  # whether column j of its features is a kernel with training row j
     may_change_input = True  # in place, so that it must be given copies
     takes_plain_rows = False  # whether `model.learn_one(x, y)` is all for a number or a boolean
+    learns = True  # from a stream
     came_trained: bool
 
     def __init__(self, name: str, model: Any, classifies: bool) -> None:
@@ -65,6 +66,14 @@ class Member(ABC):
     def learn_one(self, x: Any, y: Any, w: float, classes: Sequence[Any], params: Keywords) -> None:
         self.learn(batch_of_one(x, y, w, classes, params.get(KEY)))
 
+    def despite(self, gaps: list[Any], call: Callable[[Any], Any], x: Any) -> Any:
+        """Make a call on a row whose cells under these keys are missing."""
+        return call(x)
+
+    def known_classes(self) -> list[Any]:
+        """Those of a classifier that came trained."""
+        return list(getattr(self.model, "classes_", ()))
+
     def keywords(self, method: str, params: Keywords) -> Keywords:
         """Those of River's keywords that its "learn" or "predict" method for one row takes."""
         return {KEY: params[KEY]} if KEY in params and self.takes_key else {}
@@ -88,9 +97,10 @@ class Member(ABC):
         """Learn from scratch. Called once, on an untrained member."""
         self.learn(batch)
 
-    def obstacle(self) -> str | None:
-        """Why streaming alone would never make this member answer, if that is so."""
-        return None
+    @property
+    def needs_fit(self) -> bool:
+        """Whether streaming alone would never make it answer."""
+        return False
 
     def check(self) -> None:  # noqa: B027
         """Warn of what the model does alone and would not do in an ensemble."""

@@ -1,7 +1,7 @@
 """River's models and pipelines: which keywords they really take, and how to copy them."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from skhedge._foreign import learns_many_classes, wrapped_model
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows, own_copy
 from skhedge._members.boosters import library_of
+from skhedge._members.gaps import call_with_gaps, gaps_in
 from skhedge._members.member import KEY, Forecast, Member, tabulate
 from skhedge._members.requests import keywords_of
 from skhedge._typing import Keywords
@@ -76,13 +77,25 @@ class RiverMember(Member):
         return {name: value for name, value in params.items() if self._takes[full, name]}
 
     def predict(self, rows: Rows) -> Forecast:
-        forecasts = [self.predict_one(x, **params) for x, params in self._row_by_row(rows)]
+        forecasts = []
+        for x, params in self._row_by_row(rows):
+            if gaps := gaps_in(x):
+                forecasts.append(self.despite(gaps, partial(self.predict_one, **params), x))
+            else:
+                forecasts.append(self.predict_one(x, **params))
         return tabulate(forecasts) if self.classifies else np.array(forecasts, dtype=float)
 
     def learn(self, batch: Batch) -> None:
         outcomes = zip(batch.y.tolist(), batch.weights.tolist(), strict=True)
         for (x, params), (y, w) in zip(self._row_by_row(batch.rows), outcomes, strict=True):
-            self.learn_one(x, y, w, batch.classes, params)
+            if gaps := gaps_in(x):
+                teach = partial(self.learn_one, y=y, w=w, classes=batch.classes, params=params)
+                self.despite(gaps, teach, x)
+            else:
+                self.learn_one(x, y, w, batch.classes, params)
+
+    def despite(self, gaps: list[Any], call: Callable[[Any], Any], x: Any) -> Any:
+        return call_with_gaps(self.model, call, x, gaps)
 
     def takes_weights(self, fitting: bool) -> bool:
         return self._takes_w
@@ -93,7 +106,7 @@ class RiverMember(Member):
     def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, Keywords]]:
         """Each row, and its keywords."""
         keys = self.key_of(rows).get(KEY)
-        for position, x in enumerate(rows.river_records):
+        for position, x in enumerate(rows.records):
             yield x, {KEY: keys[position]} if keys else {}
 
     def _once_it_can(self, predict: Any, x: Any, **params: Any) -> Any:
@@ -125,6 +138,13 @@ class RiverClassifierMember(RiverMember):
             )
         else:
             super().learn_one(x, y, w, classes, params)
+
+    def known_classes(self) -> list[Any]:
+        """River lists them only in an answer."""
+        try:
+            return list(copy.deepcopy(self.model).predict_proba_one({}))
+        except Exception:  # it needs some features
+            return []
 
     def _is_binary(self, x: Any) -> bool:
         """Such a model would take any other label for one of its two, without complaint."""

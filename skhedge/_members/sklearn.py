@@ -63,7 +63,7 @@ class SklearnMember(Member):
 
     def learn(self, batch: Batch) -> None:
         is_blank = batch.rows.has_dicts and not batch.rows.key_set
-        if self._first_learning < len(self._steps()) and not is_blank:
+        if self.learns and not is_blank:
             self._learn(self.layout.features(batch.rows), batch)
             self.layout.check_new_keys(batch.rows)
 
@@ -79,15 +79,14 @@ class SklearnMember(Member):
         resampled = len(steps_of(self.model, samplers=True)) > len(self._steps())
         return has_weights(last, "partial_fit") and not resampled  # new rows would have no weight
 
-    def obstacle(self) -> str | None:
-        unfitted = [step for step in self._steps()[: self._first_learning] if not is_fitted(step)]
-        if self._trained or not unfitted:
-            return None
-        return (
-            f"Member {self.name!r} is not fitted, and its {type(unfitted[-1]).__name__} has no "
-            "partial_fit to learn from a stream. Call the ensemble's fit on some rows first, or "
-            "pass the member already fitted."
-        )
+    @property
+    def learns(self) -> bool:  # type: ignore[override]
+        return self._first_learning < len(self._steps())
+
+    @property
+    def needs_fit(self) -> bool:
+        fixed = self._steps()[: self._first_learning]
+        return not self._trained and not all(map(is_fitted, fixed))
 
     def export(self) -> Stored:
         return super().export() | {"trained": self._trained} | self.layout.export()

@@ -20,6 +20,7 @@ from skhedge._inputs.batch import Batch, batch_of_one, checked_batch
 from skhedge._inputs.checks import (
     check_some_weight,
     checked_outcome,
+    choice,
     count,
 )
 from skhedge._inputs.rows import RecordRows, Rows, as_rows, without_na
@@ -43,8 +44,9 @@ class Refit(Wrapper):
     ----------
     estimator : model
         A regressor, classifier or pipeline of scikit-learn's kind.
-    every : int, default=500
-        Refit once this many rows have been learned since the last attempt.
+    every : "auto" or int, default="auto"
+        Refit once this many rows have been learned since the last attempt. `"auto"` fits on the
+        first batch, and then whenever the new rows are 2% of those last fitted, and at least 20.
     window : int, default=10000
         Fit on at most this many of the latest rows.
 
@@ -69,7 +71,7 @@ class Refit(Wrapper):
     -50
     """
 
-    def __init__(self, estimator: Any, *, every: int = 500, window: int = 10_000) -> None:
+    def __init__(self, estimator: Any, *, every: int | str = "auto", window: int = 10_000) -> None:
         self.estimator = estimator
         self.every = every
         self.window = window
@@ -194,7 +196,7 @@ class Refit(Wrapper):
     def _fitted(self) -> Any:
         if self._has_no_model:
             raise NotFittedError(
-                f"This Refit has no model yet. Call fit, or let it learn every={self.every} rows."
+                "This Refit has no model yet. Call fit, or let it learn more rows."
             )
         return self._learned
 
@@ -205,9 +207,15 @@ class Refit(Wrapper):
         self._add(learned, batch)
         if self._learned is None:
             self._begin(learned, batch.rows)
-        if learned.unfitted_rows >= count("every", self.every):
+        if learned.is_due(self._every(), len(batch.y)):
             learned.window.length = count("window", self.window)
             learned.refit(self.estimator)
+
+    def _every(self) -> int | None:
+        if isinstance(self.every, str):
+            choice("every", self.every, ["auto"], ", or a number of rows")
+            return None
+        return count("every", self.every)
 
     def _has_batch_model(self) -> bool:
         return bool(task_of(self.estimator)) and not isinstance(
@@ -223,7 +231,7 @@ class Refit(Wrapper):
             )
         if get_tags(self.estimator).input_tags.pairwise:
             raise ValueError("estimator takes a precomputed kernel, which a window cannot follow.")
-        count("every", self.every)
+        self._every()
         return Refitted(Window(count("window", self.window)))
 
     def _add(self, learned: Refitted, batch: Batch) -> None:

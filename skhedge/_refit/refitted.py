@@ -1,5 +1,6 @@
 """What a `Refit` has learned: its window, its latest good model and the classes."""
 
+import copy
 from collections import Counter
 from typing import Any, Self
 
@@ -7,13 +8,17 @@ import numpy as np
 
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
-from skhedge._inputs.rows import RecordRows
+from skhedge._inputs.rows import RecordRows, Rows
+from skhedge._members.boosters import is_about_the_data
+from skhedge._members.gaps import gaps_in
 from skhedge._members.kinds import adapt, restored_member
 from skhedge._members.member import Classes, Member
 from skhedge._refit.window import Window
 from skhedge._typing import Stored
 
 NAME = "estimator"
+_LEAST_NEW = 20  # rows
+_NEW_SHARE = 0.02
 
 
 class Refitted:
@@ -35,9 +40,19 @@ class Refitted:
         self.window.add(batch.rows, y, batch.weights.tolist())
         self.unfitted_rows += len(y)
 
+    def is_due(self, every: int | None, latest_rows: int) -> bool:
+        if every is not None:
+            return self.unfitted_rows >= every
+        if self.member is None and latest_rows > 1:
+            return True
+        fitted = min(self.window.size - self.unfitted_rows, self.window.length)
+        return self.unfitted_rows >= max(_LEAST_NEW, _NEW_SHARE * fitted)
+
     def fit(self, estimator: Any) -> None:
+        self._adopt(self._trained(estimator, *self.window.read()))
+
+    def _trained(self, estimator: Any, rows: Rows, y: list[Any], weights: list[float]) -> Member:
         member: Any = adapt(NAME, estimator).untrained()
-        rows, y, weights = self.window.read()
         if isinstance(rows, RecordRows):
             member.layout.template = self.window.template
         targets = np.array(y)
@@ -48,6 +63,9 @@ class Refitted:
         rows = rows.take(np.arange(len(rows)))
         is_weighted = set(weights) != {1}
         member.fit(Batch(rows, targets, np.array(weights), is_weighted, self.classes.labels))
+        return member
+
+    def _adopt(self, member: Member) -> None:
         self.member = member
         self.unfitted_rows = 0
         self._failing = False
@@ -55,10 +73,20 @@ class Refitted:
 
     def refit(self, estimator: Any) -> None:
         """A failure keeps the model. The first of a run of failures is warned of."""
+        self.unfitted_rows = 0
+        rows, y, weights = self.window.read()
         try:
-            self.fit(estimator)
+            member = self._trained_despite_gaps(estimator, rows, y, weights)
+            if self.member is not None or _answers(member, rows):
+                self._adopt(member)
         except Exception as error:
-            self.unfitted_rows = 0
+            has_one_class = len(self.counts) == 1
+            if (
+                self.member is None
+                and (has_one_class or len(y) < _LEAST_NEW)
+                and is_about_the_data(error)
+            ):
+                return  # it is too early to tell
             self.failures += 1
             if self._failing:
                 return
@@ -69,6 +97,19 @@ class Refitted:
                 f"{self.window.size} rows: {type(error).__name__}: {error}\n"
                 f"{then}, and tries again."
             )
+
+    def _trained_despite_gaps(
+        self, estimator: Any, rows: Rows, y: list[Any], weights: list[float]
+    ) -> Member:
+        """One missing cell must not stop every fit until it has left the window."""
+        try:
+            return self._trained(estimator, rows, y, weights)
+        except ValueError:
+            whole = [t for t, x in enumerate(copy.copy(rows).records) if not gaps_in(x)]
+            if not 0 < len(whole) < len(y):
+                raise
+        y, weights = ([values[t] for t in whole] for values in (y, weights))
+        return self._trained(estimator, rows.take(np.array(whole)), y, weights)
 
     def export(self) -> Stored:
         return {
@@ -92,3 +133,14 @@ class Refitted:
         self.failures = stored["failures"]
         self.unfitted_rows = stored["unfitted_rows"]
         return self
+
+
+def _answers(member: Member, rows: Rows) -> bool:
+    """Nearest neighbours can be fitted on too few rows, and only fail when they are asked."""
+    try:
+        member.predict(rows.last(1))
+    except ValueError as error:
+        return "n_samples" not in str(error)
+    except Exception:  # it will be reported when the model is really asked
+        pass
+    return True

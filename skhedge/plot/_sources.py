@@ -17,7 +17,7 @@ from skhedge._tables.scores import losses_of
 from skhedge._typing import Floats, Integers
 from skhedge.rules import Trace
 
-_OF_THE_RULE = "regret of the rule's weights, moved after every row"
+_OF_THE_RULE = "regret of the rule's weights, as served"
 
 
 def read_result(df: Any, roles: Roles, needs_outcome: bool = False) -> Reading:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skhedge._aggregation.panel.timeline import starts_of
 from skhedge._docstrings import documented
+from skhedge._estimator.online import OnlineModel
 from skhedge._tables.reading.reading import Reading
 from skhedge._tables.reading.roles import Roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes, shortened
@@ -51,7 +52,8 @@ def weights(
 
     Past ten members it draws a heat map with the heaviest on top. For several series it draws a
     heat map of mean weights, blue above an equal share and red below. A backtest has one value per
-    cutoff. Past 100 rounds the weights are smoothed, and the plot says over how many.
+    cutoff. Past 100 rounds the weights are smoothed, and the plot says over how many. For a model
+    without `history` it draws the present weights as bars.
 
     Parameters
     ----------
@@ -75,6 +77,8 @@ def weights(
     'weight'
     """
     roles = Roles.among(locals())
+    if isinstance(source, OnlineModel) and source.history_ is None:
+        return _bars(ax, source.summary()["weight"])
     if nw.dependencies.is_into_dataframe(source):
         reading = read_result(source, roles)
         if reading.keys.series.any():
@@ -92,6 +96,20 @@ def weights(
     label_time(ax, found.x, found.x_label, found.series)
     if span > 1:
         add_note(ax, f"smoothed: means over {span:.0f} rounds")
+    return ax
+
+
+def _bars(ax: "Axes | None", shares: pd.Series) -> "Axes":
+    """The heaviest on top."""
+    ax = new_axes(ax, height=float(np.clip(1.2 + len(shares) / 3, 2, 10)))
+    shares = shares.sort_values(ascending=False, kind="stable")
+    places = np.arange(len(shares))
+    bars = ax.barh(places, shares)
+    every = _every(len(places), ax.get_window_extent().height, ax)
+    if every == 1:
+        ax.bar_label(bars, fmt="%.2f", padding=3, size="small")
+    ax.set_yticks(places[::every], shortened(list(map(str, shares.index[::every]))), size="small")
+    ax.set(xlabel="weight", xlim=(0, 1.12 * shares.max()), ylim=(len(places) - 0.5, -0.5))
     return ax
 
 

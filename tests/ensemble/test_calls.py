@@ -151,10 +151,22 @@ def test_an_outage_of_all_members_is_counted_and_named_once(started, max_pending
     if started:
         model.learn_one({}, 5.0)
     monkeypatch.setattr(Fragile, "broken", "predict")
-    with pytest.warns(UserWarning, match="raised RuntimeError|serves 0.0") as said:
+    with pytest.warns(UserWarning, match="raised RuntimeError|No member could") as said:
         served = [model.predict_one({"t": t}) for t in range(4)]
-    assert served == [0, 0, 0, 0]
-    assert sum("serves 0.0" in str(each.message) for each in said) == 1
+    assert served == [5 * started] * 4
+    assert sum("No member could" in str(each.message) for each in said) == 1
     monkeypatch.undo()
     model.learn_one({"t": 3}, 5.0)
     assert model.summary()["errors"].tolist() == [4, 4]
+
+
+def test_rows_that_nobody_can_answer_get_a_usual_outcome(rng):
+    X, y = rng.normal(size=(300, 1)), rng.normal(70, 1, 300)
+    numbers = FlipFlopEnsemble([Feature(0)]).partial_fit(X, y)
+    classes = FlipFlopEnsemble([Says(None), Says({})]).partial_fit(X[:4], [*"abbb"])
+    with pytest.warns(UserWarning, match="No member could answer"):
+        assert numbers.predict([[1.0], [np.nan]]) == pytest.approx([1, 70], abs=0.3)
+    classes = pickle.loads(pickle.dumps(classes))
+    assert classes.predict_proba(X[:1]).tolist() == [[0.25, 0.75]]
+    assert classes.predict_proba_one({0: 1.0}) == {"a": 0.25, "b": 0.75}
+    assert classes.predict_one({0: 1.0}) == classes.predict(X[:1])[0] == "b"

@@ -69,7 +69,7 @@ def test_a_member_that_learns_while_it_predicts_sees_every_row(method):
     assert model.estimators_[1][0].counts["a"] == 10
 
 
-def test_a_gap_that_comes_between_a_prediction_and_its_label_reaches_river_as_none():
+def test_a_gap_that_comes_between_a_prediction_and_its_label_is_noticed():
     class Recorder(Constant):
         def learn_one(self, x, y):
             self.learned = x
@@ -81,7 +81,7 @@ def test_a_gap_that_comes_between_a_prediction_and_its_label_reaches_river_as_no
         model.predict_one(x)
         x["a"] = pd.NA
         model.learn_one(x, 0.0)
-        assert model.estimators_[0].learned["a"] is None
+        assert model.estimators_[0].learned == {}
 
 
 @pytest.mark.parametrize("outcome", [np.nan, np.inf, None, "7"])

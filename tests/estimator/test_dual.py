@@ -22,7 +22,9 @@ from river import (
 )
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.inspection import permutation_importance
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
@@ -248,3 +250,17 @@ def test_river_shows_it_in_a_pipeline():
     lines = model.debug_one({"x": 2.0}).splitlines()
     assert "2. FlipFlopEnsemble(logisticregression, gaussiannb)" in lines
     assert any(line.split()[:1] == ["gaussiannb"] for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("scoring", "least"), [("accuracy", 0.9), ("neg_log_loss", -0.2), ("roc_auc_ovr", 0.95)]
+)
+def test_trained_classifiers_can_be_scored_before_any_label(scoring, least, rng):
+    X, y = classification(rng)
+    stream(bayes := naive_bayes.GaussianNB(), dicts(X), y)
+    for member in (LogisticRegression().fit(X, y), bayes):
+        assert get_scorer(scoring)(FlipFlopEnsemble([member]), X, y) > least
+        found = permutation_importance(
+            FlipFlopEnsemble([member]), X, y, scoring=scoring, n_repeats=1
+        )
+        assert (found.importances_mean > 0.03).all()

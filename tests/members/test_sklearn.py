@@ -34,27 +34,6 @@ def test_batch_members_stay_as_fitted(rng):
     assert same == [True, True, False]
 
 
-@pytest.mark.parametrize(
-    ("member", "culprit"), [(Ridge(), "Ridge"), (make_pipeline(PCA(), SGDRegressor()), "PCA")]
-)
-def test_an_unfitted_batch_member_is_named(member, culprit):
-    model = FlipFlopEnsemble([("slow", member), SGDRegressor()], errors="skip")
-    with pytest.raises(ValueError, match=f"'slow' is not fitted, and its {culprit}.*fit"):
-        model.learn_one({"a": 1}, 1)
-    assert not hasattr(model, "weights_")
-
-
-def test_partial_fit_with_nothing_but_unfitted_batch_members():
-    model = FlipFlopEnsemble([("slow", Ridge())])
-    with pytest.warns(UserWarning, match="Nothing was learned. Member 'slow' is not fitted"):
-        model.partial_fit([[1]], [1])
-    assert not hasattr(model, "weights_")
-    with pytest.raises(ValueError, match="'slow' is not fitted"):
-        model.partial_fit([[1]], [1])
-    with pytest.raises(ValueError, match="'slow' is not fitted"):
-        FlipFlopEnsemble([("slow", Ridge()), SGDRegressor()]).partial_fit([[1]], [1])
-
-
 def test_frozen_members_never_learn(rng):
     X, y = regression(rng)
     inner = SGDRegressor().fit(X, y)

@@ -25,7 +25,6 @@ def test_names_and_dates(rng):
 
 def test_unfit_sources(rng):
     for source, message in [
-        (ForecastCombiner().fit([[1]], [1]), "history=True"),
         (combine(panel(rng)), "weights=True"),
         (combine(panel(rng), weights=True).rename(columns={"unique_id": "shop"}), "id_col='shop'"),
         (pd.concat([combine(panel(rng, series=1), weights=True)] * 2), "repeats times"),
@@ -33,6 +32,8 @@ def test_unfit_sources(rng):
     ]:
         with pytest.raises(ValueError, match=message):
             plot.weights(source)
+    with pytest.raises(ValueError, match="history=True"):
+        plot.regret(ForecastCombiner().fit([[1]], [1]))
 
 
 @pytest.mark.parametrize("stride", [1, 3])

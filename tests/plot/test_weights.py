@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skhedge import combine, plot, rules
+from skhedge import ForecastCombiner, combine, plot, rules
 from tests.frames import (
     MODELS,
     backtest,
@@ -67,3 +68,10 @@ def test_the_heat_map_groups_series_by_their_favourite(rng):
         table[model] = table[model].mask(table.unique_id.map(favourites) == model, table.y)
     labels = plot.weights(combine(table, weights=True)).get_xticklabels()
     assert "".join(favourites[label.get_text()] for label in labels) in ("aaaaabbcc", "aaaaaccbb")
+
+
+def test_a_model_without_a_history_gets_bars():
+    model = ForecastCombiner().fit(pd.DataFrame({"poor": [9, 9, 9], "good": [1, 2, 3]}), [1, 2, 3])
+    ax = plot.weights(model)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["good", "poor"]
+    assert [bar.get_width() for bar in ax.patches] == model.weights_[::-1].tolist()

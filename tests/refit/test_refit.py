@@ -14,11 +14,11 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge, SGDRegressor
 from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -95,7 +95,7 @@ def test_it_sits_out_until_its_first_fit(wrap):
     assert stream(model, [{"a": 1}] * 15, [5.0] * 15)[:10] == [3.0] * 10
     assert model.summary()["rounds_sat_out"].tolist() == [10, 0]
     assert model.predict_one({"a": 1}) == 5
-    with pytest.raises(NotFittedError, match="every=500"):
+    with pytest.raises(NotFittedError, match="no model yet"):
         Refit(Ridge()).partial_fit([[1]], [1]).predict([[1]])
 
 
@@ -122,9 +122,9 @@ def test_a_failed_refit_keeps_the_last_good_model_and_is_reported(rng):
     model = FlipFlopEnsemble([Refit(Ridge(), every=10, window=20)], errors="skip")
     refit = model.partial_fit(X[:20], y[:20]).estimators_[0]
     good = refit.estimator_
-    refit.learn_one({0: np.nan, 1: 0, 2: 0}, 0)
+    refit.learn_one({0: np.inf, 1: 0, 2: 0}, 0)
     with pytest.warns(
-        UserWarning, match=r"(?s)Refit failed to fit Ridge.*NaN.*last good"
+        UserWarning, match=r"(?s)Refit failed to fit Ridge.*infinity.*last good"
     ) as caught:
         stream(model, dicts(X[20:40]), y[20:40])
     assert len(caught) == 1
@@ -167,3 +167,46 @@ def test_refit_behind_a_scaler_learns_a_new_class(rng):
     for rows in np.arange(900).reshape(-1, 50):
         model.partial_fit(X[rows], y[rows])
     assert model.score(X[-200:], y[-200:]) > 0.85
+
+
+def test_by_default_it_refits_as_the_new_rows_become_a_share_of_the_old():
+    model, sizes = Refit(Keeper()), set()
+    for t in range(1600):
+        model.learn_one({"t": t}, 0)
+        sizes |= {len(model.estimator_.X_)} if t >= 19 else set()
+    steps = np.diff(sorted(sizes))
+    assert min(sizes) == steps[:49].max() == 20
+    assert steps[-1] == np.ceil(0.02 * sorted(sizes)[-2]) > 30
+
+
+@pytest.mark.parametrize("size", [1, 7])
+@pytest.mark.parametrize("member", [KNeighborsRegressor(30), LogisticRegression()])
+def test_too_few_rows_or_classes_are_no_failure(member, size, rng):
+    X = rng.normal(size=(140, 2))
+    y = (X[:, 0] > 0) * (np.arange(140) > 45)
+    model = FlipFlopEnsemble([member])
+    for rows in np.arange(140).reshape(-1, size):
+        model.predict_many(pd.DataFrame(X[rows]))
+        model.learn_many(pd.DataFrame(X[rows]), y[rows])
+    assert model.summary()["errors"].item() == 0
+    assert model.summary()["rounds_scored"].item() >= 70
+
+
+def test_a_gap_does_not_stop_the_fits_of_a_model_that_refuses_it(rng):
+    X, y = regression(rng)
+    X[5, 1] = np.nan
+    model = Refit(Ridge()).partial_fit(X, y)
+    assert_allclose(model.estimator_.coef_, Ridge().fit(np.delete(X, 5, 0), np.delete(y, 5)).coef_)
+
+
+def test_an_ensemble_refits_only_the_batch_models_that_came_unfitted(rng):
+    X, y = regression(rng, 400)
+    fitted = Ridge().fit(X[:50], -y[:50])
+    piped = make_pipeline(PolynomialFeatures(1), SGDRegressor(random_state=0))
+    model = FlipFlopEnsemble([("fitted", fitted), ("ridge", Ridge()), ("piped", piped)])
+    for rows in np.split(np.arange(400), 8):
+        model = pickle.loads(pickle.dumps(model.partial_fit(X[rows], y[rows])))
+    assert_allclose(model.named_estimators_.fitted.coef_, fitted.coef_)
+    assert_allclose(model.named_estimators_.ridge.coef_, Ridge().fit(X, y).coef_)
+    assert model.summary()["status"].tolist() == ["fixed", "learning", "learning"]
+    assert model.score(X, y) > 0.99

@@ -89,7 +89,9 @@ def test_skops_saves_early_rows_class_counts_and_a_combiner(rng):
         for each in (through_skops(waiting), waiting)
     ]
     assert_array_equal(*later)
-    counted = through_skops(Refit(GaussianNB()).partial_fit(X[:4], [True, True, True, False]))
+    counted = through_skops(
+        Refit(GaussianNB(), every=9).partial_fit(X[:4], [True, True, True, False])
+    )
     assert counted.predict_proba_one({}) == {True: 0.75, False: 0.25}
     combiner = ForecastCombiner().fit(X, X.a)
     assert_array_equal(through_skops(combiner).predict(X), combiner.predict(X))

@@ -6,7 +6,7 @@ from typing import Any
 from skhedge._aggregation.round.probation import Probation
 from skhedge._aggregation.round.row import Combination, Row
 from skhedge._aggregation.round.scale import MEMORY
-from skhedge._kernels.fields import Issued, PerEntry, PerMember, Scratch
+from skhedge._kernels.fields import Issued, PerMember, Scratch
 from skhedge._kernels.numerics import bounded, greater, greater_if
 from skhedge._kernels.state import State
 from skhedge._typing import Floats
@@ -69,8 +69,9 @@ class Accounts(NoAccounts):
     block_rounds: int
     regrets: PerMember  # against each member, on the rounds that it answered
     slack: float  # what the rule's bound does not cover, such as the cost of late outcomes
-    usual: PerEntry  # a running mean of the outcomes, or of the classes' shares
-    usual_count: PerEntry
+    held_regrets: PerMember  # the part of those from its probation, which no rule has seen
+    usual: float  # a running mean of the outcomes
+    usual_count: float
     probation: Probation
     uncorrected: Issued[Combination]
     served: Scratch[Combination]
@@ -106,7 +107,9 @@ class Accounts(NoAccounts):
         cost = mode.count_regrets(self)
         self.slack += bounded(row.sample_weight * greater(cost, 0.0))
         for k in range(self.size):
-            self.regrets[k] += bounded(self.answered[k] * row.sample_weight * self.excess[k])
+            regret = bounded(self.answered[k] * row.sample_weight * self.excess[k])
+            self.regrets[k] += regret
+            self.held_regrets[k] += 0.0 if row.present[k] > 0 else regret
         probation = self.probation
         return probation.is_tested and probation.learn(row, self.answered, self.served.loss)
 
@@ -119,9 +122,8 @@ class Accounts(NoAccounts):
             self.scored[k] += here
             self.sat_out[k] += 1 - here
             self.silence[k] = (1 - here) * (self.silence[k] + 1)
-        for c in range(self.entries):
-            count = self.usual_count[c] = MEMORY * self.usual_count[c] + 1
-            self.usual[c] += row.target[c] / count - self.usual[c] / count
+        count = self.usual_count = MEMORY * self.usual_count + 1
+        self.usual += row.target[self.entries - 1] / count - self.usual / count
         if self.block_rounds == _BLOCK:
             self.block.move_to(self.last_block)
             self.block_rounds = 0
@@ -130,10 +132,12 @@ class Accounts(NoAccounts):
     def log(self, mode: Any, log: Floats, t: int) -> None:
         worst = -math.inf
         scored = 0.0
+        held = 0.0
         for k in range(self.size):
             worst = greater_if(self.scored[k] > 0, worst, self.regrets[k])
             scored += self.scored[k]
+            held = greater(held, self.held_regrets[k])
         log[t, REGRET] = worst if scored > 0 else 0.0
-        log[t, BOUND] = mode.bound() + self.slack
+        log[t, BOUND] = mode.bound() + self.slack + held
         for k in range(log.shape[1] - LOSSES):
             log[t, LOSSES + k] = mode.row.losses[k] if self.answered[k] > 0 else UNSCORED

@@ -170,10 +170,8 @@ class Aggregator:
         return self._successor(state, self.history)
 
     def with_member(self) -> Self:
-        """It comes last, and is on probation unless nothing has been learned."""
-        state = with_newcomer(self._state)
-        state = state if self.rounds else with_admitted(state, self.members)
-        return self._successor(state, self.history)
+        """It comes last, and is on probation."""
+        return self._successor(with_newcomer(self._state), self.history)
 
     def without_member(self, member: int) -> Self:
         state = self._state

@@ -52,7 +52,14 @@ def admit_those_who_passed(state: Mode) -> None:
 
 
 def with_admitted(state: Mode, newcomer: int) -> Mode:
-    """The newcomer joins level with the leader, in every rule and candidate."""
+    """The newcomer joins level with the leader, in every rule and candidate.
+
+    One that was there from the start has only sat out, which keeps the guarantee.
+    """
+    if state.expert.common.prior[newcomer] > 0:
+        state = state.copy()
+        accounts_of(state).probation.holds[newcomer] = 0.0
+        return state
     leader = int(look_ahead(state, state.size).weights.argmax())
     joined = state.expert.common.prior > 0
     joined[newcomer] = True

@@ -24,6 +24,8 @@ def from_5(stored: dict[str, Any]) -> dict[str, Any]:
         if old := stored.get(part):
             stored[part] = {key: value for key, value in old.items() if key != "watch"}
             stored[part]["aggregator"] = aggregator_from_5(old["aggregator"])
+            if "classes" in old:  # they were not counted
+                stored[part]["counts"] = [0] * len(old["classes"])
     return stored
 
 

@@ -4,16 +4,16 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from river import linear_model, naive_bayes, optim
+from river import linear_model, naive_bayes, optim, preprocessing
 from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
 from skhedge import FlipFlopEnsemble, ForecastCombiner, HedgeEnsemble, plot, rules
-from tests.models import Feature, Tally, classification, dicts, regression, stream
+from tests.models import Feature, Tally, classification, delayed, dicts, regression, stream
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -97,7 +97,7 @@ def test_batches_rows_and_pickles_agree_during_a_trial(mode, rng):
         rows = pickle.loads(pickle.dumps(rows))
         rows.learn_one(x, label)
     assert_allclose(rows.history_.weights, batch.history_.weights, atol=1e-9)
-    assert_allclose(rows.summary(), batch.summary(), atol=1e-9)
+    pd.testing.assert_frame_equal(rows.summary(), batch.summary(), atol=1e-9)
     assert batch.history_.losses["new"].count() == batch.summary().loc["new", "rounds_scored"] == 39
 
 
@@ -162,7 +162,6 @@ def test_a_refused_change_changes_nothing(rng):
     for change, error, words in [
         (lambda: model.add_member("m0", Feature(1)), ValueError, "unique"),
         (lambda: model.add_member("tally", Tally()), ValueError, "mixes tasks"),
-        (lambda: model.add_member("ridge", Ridge()), NotFittedError, "'ridge' is not fitted"),
         (lambda: model.remove_member("m9"), ValueError, "no member 'm9'"),
         (lambda: model.remove_member("m0"), ValueError, "only one"),
     ]:
@@ -179,3 +178,29 @@ def test_the_combiner_retires_keys_and_frees_their_memory(rng):
     assert sizes[-1] < 1.05 * sizes[50]
     assert model.summary()["rounds_scored"].to_dict() == {"steady": 300, 300: 1}
     assert model.predict_one({"steady": 1.0, 300: 0.0}) > 0.9
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("added", [False, True])
+def test_an_untrained_member_beside_a_trained_one_is_a_newcomer(added, mode, rng):
+    X, y = regression(rng, 900)
+    y = y + 20
+    champion = ("champion", Ridge(300).fit(X, y))
+    challenger = ("challenger", preprocessing.StandardScaler() | linear_model.LinearRegression())
+    model = FlipFlopEnsemble([champion] if added else [champion, challenger], mode=mode)
+    if added:
+        model.predict(X[:1])
+        model.add_member(*challenger)
+    model, said = delayed(model, list(zip(dicts(X), y, strict=True)), 30, pickled_at=10)
+    assert_allclose(said[:60], champion[1].predict(X[:60]))
+    assert model.summary()["status"].tolist() == ["fixed", "learning"]
+    assert np.mean((said - y)[-200:] ** 2) < 0.05
+    assert model.regret_ <= model.regret_bound_
+
+
+def test_a_trained_member_that_is_added_first_puts_the_others_on_probation(rng):
+    X, y = regression(rng)
+    model = FlipFlopEnsemble([linear_model.LinearRegression()])
+    model.predict_one({0: 1.0})
+    model.add_member("champion", champion := Ridge().fit(X, y))
+    assert_allclose(model.predict(X), champion.predict(X))
