@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
-import joblib
 import numpy as np
 from river import active, compat, compose, ensemble
 from river import base as river_base
@@ -13,6 +12,7 @@ from river import base as river_base
 from skhedge._foreign import learns_many_classes, wrapped_model
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.rows import Rows, own_copy
+from skhedge._members.afresh import afresh, is_fresh
 from skhedge._members.boosters import library_of
 from skhedge._members.member import KEY, Forecast, Member, tabulate
 from skhedge._members.requests import keywords_of
@@ -46,13 +46,11 @@ class RiverMember(Member):
 
     @cached_property
     def came_trained(self) -> bool:  # type: ignore[override]
-        """River has no sign of it, so its models are compared with a clone. A user's own class
-        may need no training at all."""
+        """A user's own class may need no training at all."""
         try:
-            is_fresh = joblib.hash(self.model) == joblib.hash(self.model.clone())
-        except Exception:  # it cannot be pickled, as when it holds a lambda
+            return library_of(self._last) not in ("river", "skhedge") or not is_fresh(self.model)
+        except Exception:  # it cannot be pickled
             return True
-        return not is_fresh or library_of(self._last) not in ("river", "skhedge")
 
     @property
     def last_step(self) -> Any:
@@ -88,7 +86,7 @@ class RiverMember(Member):
         return self._takes_w
 
     def untrained(self) -> Self:
-        return type(self)(self.name, self.model.clone(), self.classifies)
+        return type(self)(self.name, afresh(self.model), self.classifies)
 
     def _row_by_row(self, rows: Rows) -> Iterator[tuple[Any, Keywords]]:
         """Each row, and its keywords."""
