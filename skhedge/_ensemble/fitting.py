@@ -12,7 +12,6 @@ from skhedge._aggregation.stream.aggregator import Outcomes
 from skhedge._ensemble.calls import report, taking_weights
 from skhedge._ensemble.folds import Fold
 from skhedge._ensemble.learned import LearnedEnsemble
-from skhedge._ensemble.repeats import RepeatWatch
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import ArrayRows, Rows
@@ -63,10 +62,11 @@ def fit_members(
     if batch.is_weighted and not _is_resample(batch.weights):
         able = taking_weights(members, True, skip)
     batch = batch.without_zero_weights()
-    if folds:
-        watch = RepeatWatch(len(members), density=4)  # only one fold can show copies
-        for part in folds[-1][:2]:  # its training rows, and then its test rows
-            watch.see(batch.rows.take(part), batch.y[part])
+    if len(members) > 1 and any(fold.parts_copies for fold in folds):
+        warn(
+            "cv tests on copies of rows that it trains on, so a member that memorises will win. "
+            "Leave cv out or pass a number, which keep a row's copies in one fold."
+        )
     forecasts: list[list[Forecast]] = [[None] * len(members) for _ in folds]
     failures = []
     for member, (trained, *by_fold) in _train_all(able, batch, folds, n_jobs, verbose).items():

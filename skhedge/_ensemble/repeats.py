@@ -7,6 +7,7 @@ of rows sampled in both, and a long stream costs next to nothing.
 import math
 from array import array
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 from skhedge._inputs.callers import warn
@@ -17,14 +18,26 @@ _SPARSITY = 36  # after n samples the gaps reach n / this
 _SLOTS = 1024
 _LEAST_COPIES = 8  # different rows that came again
 _LEAST_RETURNS = 12  # of any sampled row; the few duplicates that real data has do little harm
-_MEASURED = 40  # different rows, from which the features' entropy is estimated
+MEASURED = 40  # different rows, from which the features' entropy is estimated
 _MARGIN = 4  # nats, by which that must exceed what would let rows repeat by chance
 
 
+def entropy_of(fingerprints: Collection[Any]) -> float:
+    """Sum the entropies of the features. A value that came once stands for many unseen ones."""
+    n = len(fingerprints)
+    counts: Counter[Any] = Counter()
+    for each in fingerprints:
+        counts.update(set(each.split()) if isinstance(each, str) else each)
+    return sum((c + (c == 1)) * math.log(n / c) for c in counts.values()) / n
+
+
+def are_too_varied(entropy: float, rows: float) -> bool:
+    """For so many rows to repeat by chance."""
+    return entropy > math.log(rows) + _MARGIN
+
+
 class RepeatWatch:
-    def __init__(self, members: int, density: int = 1) -> None:
-        """With a higher `density`, so many times more copies are found."""
-        self._sparsity = density * _SPARSITY
+    def __init__(self, members: int) -> None:
         # Rows until the next sample. It is infinite if there is nothing to watch for.
         self.wait: Any = 0 if members > 1 else math.inf
         self._samples = 0
@@ -43,7 +56,7 @@ class RepeatWatch:
         while self.wait < len(y):
             positions.append(self.wait)
             self._samples += 1
-            self.wait += 1 + int(self._samples * _GOLDEN % 1 * self._samples / self._sparsity)
+            self.wait += 1 + int(self._samples * _GOLDEN % 1 * self._samples / _SPARSITY)
         self.wait -= len(y)
         if not positions:
             return
@@ -69,16 +82,11 @@ class RepeatWatch:
             self._judge(all(agreements))
 
     def _measure(self, row: Any) -> None:
-        """Sum the entropies of the features. A value that came once stands for many unseen ones."""
         if self._entropy:
             return
         self._first_rows.add(row)
-        n = len(self._first_rows)
-        if n >= _MEASURED:
-            counts: Counter[Any] = Counter()
-            for each in self._first_rows:
-                counts.update(set(each.split()) if isinstance(each, str) else each)
-            self._entropy = sum((c + (c == 1)) * math.log(n / c) for c in counts.values()) / n
+        if len(self._first_rows) >= MEASURED:
+            self._entropy = entropy_of(self._first_rows)
             self._first_rows.clear()
 
     def _judge(self, all_agree: bool) -> None:
@@ -87,12 +95,11 @@ class RepeatWatch:
         if all_agree and not (are_many and self._entropy):
             return
         self.wait = math.inf
-        rows = self._samples**2 / (4 * self._sparsity)
-        if all_agree and self._entropy > math.log(rows) + _MARGIN:
+        rows = self._samples**2 / (4 * _SPARSITY)
+        if all_agree and are_too_varied(self._entropy, rows):
             warn(
                 "Rows are coming again with the same outcome, so the members are scored on rows "
                 "that they have learned, and one that memorises will win. Put an oversampler "
                 "inside each member's pipeline, or pass sample weights. For several epochs, train "
-                "the members first and give the ensemble rows that are new to them. In fit, a cv "
-                "that keeps a row's copies in one fold also helps."
+                "the members first and give the ensemble rows that are new to them."
             )

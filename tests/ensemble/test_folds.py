@@ -3,12 +3,19 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_iris, load_wine
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import KFold, ShuffleSplit, cross_val_predict, cross_val_score
+from sklearn.model_selection import (
+    KFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -76,3 +83,33 @@ def test_a_class_that_arrives_late_keeps_the_order_of_time(rng):
     model = FlipFlopEnsemble([DummyClassifier()], loss="log_loss", history=True)
     losses = model.fit(rng.normal(size=(300, 1)), y).history_.losses.to_numpy()[:, 0]
     assert (losses[y[50:] == 2] > 30).all()
+
+
+@pytest.mark.parametrize("cv", [None, 4])
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame])
+def test_a_rows_copies_stay_in_one_fold(form, cv, rng):
+    X, noise = rng.normal(size=(2, 100, 3))
+    drawn = rng.integers(100, size=600)
+    model = FlipFlopEnsemble([KNeighborsRegressor(1)], cv=cv, history=True)
+    assert model.fit(form(X[drawn]), noise[drawn, 0]).history_.losses.to_numpy().min() > 0
+
+
+def test_copies_keep_the_folds_going_forward():
+    X = np.arange(60.0).repeat(2)[:, None] * [1, 1]
+    model = FlipFlopEnsemble([KNeighborsRegressor(1)], history=True).fit(X, X[:, 0])
+    assert model.history_.losses.iloc[::2, 0].tolist() == [step**2 for step in range(1, 11)] * 5
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_rows_that_recur_by_nature_are_split_as_they_come(noisy, rng):
+    X = (
+        rng.normal(size=(80, 3))[rng.integers(80, size=600)]
+        if noisy
+        else rng.integers(4, size=(600, 3))
+    )
+    y = X.sum(axis=1) + noisy * rng.integers(3, size=600)
+    default, forward = (
+        FlipFlopEnsemble([KNeighborsRegressor(1)], cv=cv, history=True).fit(X, y).history_.losses
+        for cv in (None, TimeSeriesSplit(5))
+    )
+    assert_allclose(default, forward)

@@ -46,13 +46,12 @@ def test_repeated_documents_get_the_warning(rng):
         model.partial_fit(texts, np.arange(100))
 
 
-def test_fit_warns_of_copies_only_if_its_folds_part_them(rng):
+def test_fit_warns_of_copies_only_if_the_users_splits_part_them(rng):
     X, y = classification(rng, 150)
     drawn = rng.integers(150, size=900)
     model = FlipFlopEnsemble([DummyClassifier(), KNeighborsClassifier(1)])
-    for cv in (None, KFold(3)):
-        with pytest.warns(UserWarning, match="coming again"):
-            model.set_params(cv=cv).fit(X[drawn], y[drawn])
+    with pytest.warns(UserWarning, match="cv tests on copies"):
+        model.set_params(cv=KFold(3)).fit(X[drawn], y[drawn])
     model.set_params(cv=list(GroupKFold(3).split(drawn, groups=drawn))).fit(X[drawn], y[drawn])
 
 
@@ -107,8 +106,8 @@ def test_the_few_duplicates_of_a_real_data_set_get_no_warning():
 
 
 @pytest.mark.parametrize(("rows", "rare"), [(200, 0.1), (200, 0.3), (1000, 0.3), (5000, 0.02)])
-def test_an_oversampler_before_fit_gets_the_warning(rows, rare, rng):
+def test_an_oversampler_before_fit_does_not_flatter_a_memoriser(rows, rare, rng):
     sampler = RandomOverSampler(random_state=0)
     X, y = sampler.fit_resample(rng.normal(size=(rows, 5)), rng.random(rows) < rare)
-    with pytest.warns(UserWarning, match="coming again"):
-        FlipFlopEnsemble([DummyClassifier(), KNeighborsClassifier(1)]).fit(X, y)
+    model = FlipFlopEnsemble([KNeighborsClassifier(1)], loss="zero_one", mode="expert").fit(X, y)
+    assert model.summary()["mean_loss"].iloc[0] > 0.35  # the labels are noise
