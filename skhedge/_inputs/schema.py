@@ -29,7 +29,9 @@ class Schema(NamedTuple):
             return matrix
         columns = self.columns
         absent = self.stand_ins({name for x in records for name in columns if name not in x})
-        cells = [[x[name] if name in x else absent[name] for name in columns] for x in records]
+        cells = [
+            [with_nan(x[name]) if name in x else absent[name] for name in columns] for x in records
+        ]
         if not self.framed:
             numeric = all(is_number(cell) for row in cells for cell in row)
             return np.array(cells, self.floats if numeric else object)
@@ -55,6 +57,8 @@ class Schema(NamedTuple):
                 map(is_number, frame[name].tolist())
             ):
                 frame[name] = frame[name].astype(self.floats)
+        if isinstance(getattr(self.template, "columns", None), pd.MultiIndex):
+            frame.columns = pd.MultiIndex.from_tuples(self.columns)
         return with_dtypes(frame, self.template)
 
     def _sparse(self, records: Sequence[Mapping[Any, Any]]) -> Any:
@@ -67,7 +71,7 @@ class Schema(NamedTuple):
             if len(x) > _MOST_FILLED * width or not all(map(is_number, x.values())):
                 return None
             keys = sorted(x.keys() - unknown_keys(x, self.columns))
-            values += [x[key] for key in keys]
+            values += [with_nan(x[key]) for key in keys]
             places += keys
             ends.append(len(places))
         return sparse.csr_matrix(
@@ -83,7 +87,12 @@ def unknown_keys(keys: Iterable[Any], columns: Sequence[Any]) -> set[Any]:
 
 
 def is_number(cell: Any) -> bool:
-    return type(cell) is float or cell is None or isinstance(cell, Real | Decimal | np.bool_)
+    return type(cell) is float or isinstance(with_nan(cell), Real | Decimal | np.bool_)
+
+
+def with_nan(cell: Any) -> Any:
+    """NaN is the only missing value that all of scikit-learn knows."""
+    return np.nan if cell is None or cell is pd.NA else cell
 
 
 def template_of(frame: Any) -> Any:

@@ -15,7 +15,8 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
 from skhedge._inputs.rows import ArrayRows, FrameRows, RecordRows, Rows, are_positions, compact
-from skhedge._inputs.schema import Schema, is_number, template_of, texts_in, unknown_keys
+from skhedge._inputs.schema import Schema, is_number, template_of, texts_in, unknown_keys, with_nan
+from skhedge._inputs.sparsity import is_one, sparse_keys, sparse_keys_of
 from skhedge._members.boosters import (
     BOOSTERS,
     are_made_up,
@@ -27,6 +28,7 @@ from skhedge._members.steps import is_fitted, parts_of, steps_of
 from skhedge._typing import Stored
 
 _WIDE = 2**12  # columns, from which a dense row costs more than a sparse one
+_EARLY = 50  # rows of a stream, which show the keys that come and go
 _STORED = (
     "columns",
     "framed",
@@ -35,6 +37,7 @@ _STORED = (
     "optional",
     "unused",
     "is_strict",
+    "early_rows",
     "is_float32",
 )
 _REFUSED, _PASSED, _FILLED = range(3)  # what becomes of a NaN, the worst first
@@ -48,8 +51,9 @@ class Layout:
         self.framed = False
         self.template: Any = None  # the first frame that it met, without rows
         self.texts: frozenset[Any] = frozenset()  # the keys of dict rows that have held no number
-        self.optional: frozenset[Any] = frozenset()  # those that some of its first rows lacked
+        self.optional: frozenset[Any] = frozenset()  # those that come and go
         self.is_strict = False  # whether all other columns are expected in every row
+        self.early_rows: Any = None  # until that is known, their keys and whether each held a 1
         self.is_float32 = False  # whether the first array that it met was
         self.unused: Any = None  # the keys of its first rows that it does not read
         self._numbers: dict[Any, float] = {}  # by column, what stands in for a missing number
@@ -69,7 +73,7 @@ class Layout:
     def features(self, rows: Rows, keep: bool = True) -> Any:
         """Without `keep`, these rows fix nothing."""
         if self._takes_dicts:
-            return rows.records
+            return list(map(_with_nans, rows.records))
         if not keep:
             return copy.copy(self).features(rows)
         texts = self.texts | _texts_of(rows)
@@ -79,6 +83,8 @@ class Layout:
         by_position = rows.schemaless and isinstance(columns, range)
         if not (by_position or rows.has_all(columns)):
             columns = self._as_the_user_spells(columns, rows)
+        if self.is_strict:
+            self._check_names(columns, rows)
         template = self.template
         schema = self._schema
         if template is None and self.framed and isinstance(rows, FrameRows):
@@ -95,6 +101,8 @@ class Layout:
 
     def check_new_keys(self, rows: Rows) -> None:
         """Warn if rows that it has just learned have a feature that it can never read."""
+        if self.early_rows is not None:
+            self._watch(rows)
         picks = getattr(self._reader, "remainder", None) == "drop"  # its columns by itself
         if not rows.schemaless or self.columns is None or picks:
             return
@@ -119,14 +127,49 @@ class Layout:
     def _start(self, rows: Rows, texts: frozenset[Any]) -> Sequence[Any]:
         """Take note of its first rows, and give the columns."""
         columns, self.framed = self._choose(rows, texts)
-        # One dict does not tell which keys come and go, and an array's zeros may be left out.
-        self.is_strict = (self.framed or len(rows) > 1) and not are_positions(columns)
         self.is_float32 = _is_float32(rows.data)
-        if isinstance(rows, RecordRows):
-            self.optional = frozenset(
-                key for key in rows.keys if any(key not in x for x in rows.data)
-            )
+        if are_positions(columns):  # an array's zeros may be left out
+            self.optional = sparse_keys(rows) if rows.has_dicts else frozenset()
+        elif columns == (trained_names(self._first) or trained_names(self._reader)):
+            self.is_strict = True
+        elif rows.has_dicts and len(rows) == 1:  # which does not tell what comes and goes
+            self.early_rows = []
+        else:
+            self.is_strict = True
+            self.optional = sparse_keys(rows)
         return columns
+
+    def _watch(self, rows: Rows) -> None:
+        self.early_rows += [
+            {key: is_one(value) for key, value in x.items()} for x in rows.last(_EARLY).records
+        ]
+        if len(self.early_rows) >= _EARLY:
+            self.optional = sparse_keys_of(self.early_rows)
+            self.is_strict = True
+            self.early_rows = self._schema = None
+
+    def _check_names(self, columns: Sequence[Any], rows: Rows) -> None:
+        """Refuse a row that has an unknown feature in place of a known one."""
+        if isinstance(rows, ArrayRows):
+            return
+        unknown = unknown_keys(rows.key_set, columns).difference(self.unused or ())
+        is_whole = rows.has_all(columns)
+        may_differ = unknown and (rows.has_dicts or (rows.schemaless and not is_whole))
+        for x in rows.records if may_differ else ():
+            lost = [name for name in columns if name not in x and self._is_needed(name)]
+            # Where keys come and go, a new one that holds 1 is a new category.
+            new = [key for key in x if key in unknown and not (self.optional and is_one(x[key]))]
+            if lost and new:
+                raise ValueError(
+                    f"it was trained on the features {lost[:5]}, but x lacks them and has the "
+                    f"unknown {new[:5]}. Use the names that it was trained on, and pass NaN for a "
+                    "value that is missing."
+                )
+        if self.unused is None and is_whole:
+            self.unused = frozenset(unknown)
+
+    def _is_needed(self, name: Any) -> bool:
+        return name not in self.optional and _branches(self._reader, name) != ["drop"]
 
     def _schema_for(self, columns: Sequence[Any], template: Any, texts: frozenset[Any]) -> Schema:
         model = self._model
@@ -150,19 +193,16 @@ class Layout:
 
     def _stand_ins(self, columns: Sequence[Any], texts: frozenset[Any], absent: set[Any]) -> Any:
         """The one place that decides what stands in for a missing key: NaN for text or for a
-        model that takes it, and otherwise 0, as River reads an absent feature."""
+        model that takes it. Any other gets 0 in a sparse row, as River reads it, or else fails."""
         no_text = "" if self._library == "catboost" else np.nan  # it refuses NaN as a category
         stand_ins = {name: no_text if name in texts else self._number(name) for name in absent}
-        if self.is_strict:
-            lacks_all = len(absent) == len(columns)
-            lost = [name for name in absent - self.optional if lacks_all or stand_ins[name] == 0]
-            if lost:
-                self._warn_once(
-                    "features",
-                    f"was trained on the features {sorted(lost, key=str)[:5]}, but x lacks them. "
-                    "It gets 0 for a missing number, or NaN if it takes that. Pass them, or make "
-                    "it a pipeline that starts with an imputer.",
-                )
+        dense = absent - self.optional if self.is_strict else ()
+        if lost := [name for name in dense if stand_ins[name] == 0]:
+            raise ValueError(
+                f"it was trained on the features {sorted(lost, key=str)[:5]}, but x lacks them, "
+                "and it takes no missing values. Pass them, as 0 if that is what is meant, or "
+                "make it a pipeline that starts with an imputer."
+            )
         return stand_ins
 
     def _number(self, name: Any) -> float:
@@ -219,6 +259,10 @@ def _computes_in_float32(model: Any) -> bool:
 
 def _is_float32(value: Any) -> bool:
     return (isinstance(value, np.ndarray) or sparse.issparse(value)) and value.dtype == np.float32
+
+
+def _with_nans(x: Any) -> Any:
+    return x if isinstance(x, str) else {key: with_nan(value) for key, value in x.items()}
 
 
 def _texts_of(rows: Rows) -> set[Any]:

@@ -180,10 +180,10 @@ def test_a_trained_model_without_names_still_gets_the_frame(shops):
     pd.testing.assert_frame_equal(model.estimators_[0].given_, X)
 
 
-def test_a_row_with_none_of_the_trained_features_is_questioned(shops):
+def test_a_row_with_none_of_the_trained_features_is_refused(shops):
     X, y = shops
     model = FlipFlopEnsemble([("line", Ridge().fit(X[["staff"]], y))])
-    with pytest.warns(UserWarning, match="'line' was trained on the features"):
+    with pytest.raises(ValueError, match=r"features \['staff'\].*unknown \['Staff'\]"):
         model.predict_one({"Staff": 1})
 
 
@@ -224,19 +224,48 @@ def test_key_order_never_matters_and_features_come_and_go(rng):
     assert np.isfinite(results).all()
 
 
-@pytest.mark.parametrize("how", ["frame", "dicts", "outside", "refit"])
-def test_a_feature_that_stops_coming_is_named_once(how, rng):
-    X, y = regression(rng)
+@pytest.mark.parametrize("how", ["frame", "dicts", "outside", "refit", "stream"])
+def test_a_feature_that_stops_coming_is_refused_by_name(how, rng):
+    X, y = regression(rng, 60)
     frame = pd.DataFrame(X, columns=NAMES)
     model = {
         "frame": lambda: FlipFlopEnsemble([Ridge()]).fit(frame, y),
         "dicts": lambda: FlipFlopEnsemble([Ridge()]).fit(dicts(X, NAMES), y),
         "outside": lambda: FlipFlopEnsemble([Ridge().fit(frame, y)]),
         "refit": lambda: Refit(Ridge()).fit(frame, y),
+        "stream": lambda: FlipFlopEnsemble([SGDRegressor()]),
     }[how]()
-    with pytest.warns(UserWarning, match=r"features \['m'\], but x lacks") as said:
-        stream(model, dicts(X[:3, :2], NAMES[:2]), y[:3])
-    assert len(said) == 1
+    if how == "stream":
+        stream(model, dicts(X, NAMES), y)
+    with pytest.raises(ValueError, match=r"features \['m'\], but x lacks"):
+        pickle.loads(pickle.dumps(model)).predict_one({"z": 1.0, "a": 2.0})
+
+
+def test_a_member_that_takes_nan_gets_it_for_any_gap_but_refuses_a_new_name(rng):
+    X, y = regression(rng)
+    trained = make_pipeline(SimpleImputer(), Ridge()).fit(pd.DataFrame(X, columns=NAMES), y)
+    expected = trained.predict(pd.DataFrame([[1, 2, np.nan]], columns=NAMES))[0]
+    model, row = FlipFlopEnsemble([trained]), {"z": 1, "a": 2, "id": 7}
+    for gap in ({"m": np.nan}, {"m": None}, {"m": pd.NA}, {}):
+        assert model.predict_one(row | gap) == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"\['m'\].*unknown \['M'\]"):
+        model.predict_one(row | {"M": 3})
+    with pytest.raises(ValueError, match=r"\['m'\].*unknown \['M'\]"):
+        model.predict_many([row | {"m": 3}, row | {"M": 3}])
+
+
+def test_sparse_rows_keep_their_zeros(rng):
+    bags = [{"the": 2, f"a{k % 7}": 1, f"b{k % 5}": 3} for k in range(60)]
+    one_zone = [{"km": km, "north": 1} for km in rng.random(60)]
+    for rows, row in ((bags, {"a1": 1, "new": 2}), (one_zone, {"km": 0.5, "south": 1})):
+        y = rng.normal(size=60)
+        streamed = FlipFlopEnsemble([make_pipeline(StandardScaler(), SGDRegressor())])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*fixed list of features")
+            stream(streamed, rows, y)
+        zeros = dict.fromkeys(set().union(*rows), 0)
+        for model in (FlipFlopEnsemble([Ridge()]).fit(rows, y), streamed):
+            assert model.predict_one(row) == pytest.approx(model.predict_one(zeros | row))
 
 
 def test_a_feature_that_may_be_absent_gets_no_warning(rng):

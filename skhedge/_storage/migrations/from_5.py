@@ -14,6 +14,9 @@ _RENAMED = "correct_member"
 
 
 def from_5(stored: dict[str, Any]) -> dict[str, Any]:
+    stored = stored | {
+        part: _with_early_rows(stored[part]) for part in ("learned", "draft") if stored.get(part)
+    }
     if "pending" not in stored:  # a Refit
         return stored
     if "estimators" in stored["attributes"]:
@@ -25,6 +28,17 @@ def from_5(stored: dict[str, Any]) -> dict[str, Any]:
             stored[part] = {key: value for key, value in old.items() if key != "watch"}
             stored[part]["aggregator"] = aggregator_from_5(old["aggregator"])
     return stored
+
+
+def _with_early_rows(learned: dict[str, Any]) -> dict[str, Any]:
+    """A scikit-learn member had settled at its first row which keys come and go."""
+
+    def settled(member: Any) -> Any:
+        return member | {"early_rows": None} if member and "is_strict" in member else member
+
+    if "members" in learned:
+        return learned | {"members": list(map(settled, learned["members"]))}
+    return learned | {"member": settled(learned["member"])}
 
 
 def _without_reserved_name(stored: dict[str, Any]) -> dict[str, Any]:
