@@ -247,7 +247,11 @@ class DualModel(BaseEstimator, river_base.Base):
     def _check_keys(self, keys: Any) -> None:
         """Refuse named features if all that the model knows are positions."""
         unnamed = "n_features_in_" in self.__dict__ and "feature_names_in_" not in self.__dict__
-        if unnamed and keys and not any(are_positions([key]) for key in keys):
+        if not (unnamed and keys) or any(are_positions([key]) for key in keys):
+            return
+        # scikit-learn keeps only names of text, and not the tuples of two header rows.
+        known = self._learned.array_keys or ()
+        if isinstance(known, range) or set(known).isdisjoint(keys):
             raise ValueError(
                 f"x has named features, but this {type(self).__name__} learned from an array. "
                 "Key x by column number, or learn from a frame with these names."
@@ -411,9 +415,9 @@ def _array_keys_of(rows: Rows) -> Any:
 
 def in_kind_of(X: Any, values: pd.Series | pd.DataFrame) -> Any:
     """Predictions in the frame library of X, and with its index if it has one."""
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X, pd.DataFrame | pd.Series):
         return values.set_axis(X.index)
-    if not nw.dependencies.is_into_dataframe(X):
+    if not (nw.dependencies.is_into_dataframe(X) or nw.dependencies.is_into_series(X)):
         return values
     backend = nw.get_native_namespace(X)
     if isinstance(values, pd.Series):
