@@ -19,10 +19,14 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from skhedge._kernels.cache import ForgivingCache, switches
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Nor do they carry debug information, which NUMBA_DEBUGINFO and profiling ask of all functions.
+_OPTIONS["debug"] = False
 _CALLED = {**_OPTIONS, "no_cpython_wrapper": True}
 
 # The short pipeline overrides numba's internals, so it is for the versions that it was tested on.
@@ -86,6 +90,7 @@ class EntryPoint(Generic[_Function]):
         twin.__qualname__ = "_".join([self.function.__name__, kind, _source_digest()])
         try:
             dispatcher = numba.njit(twin, cache=True, nogil=True, **_OPTIONS)
+            dispatcher._cache = ForgivingCache(dispatcher._cache)
         except RuntimeError:  # no writable cache folder
             dispatcher = numba.njit(twin, nogil=True, **_OPTIONS)
         dispatcher.compile = functools.partial(_uninterrupted, dispatcher.compile)
@@ -111,7 +116,7 @@ def _source_digest() -> str:
     paths = sorted(Path(__file__).parent.parent.rglob("*.py"))
     sources = (path.read_bytes() for path in paths)
     compiled = b"".join(source for source in sources if _KERNEL_SOURCE.search(source))
-    return hashlib.sha256(compiled + bytes([HAS_SHORT_PIPELINE])).hexdigest()[:12]
+    return hashlib.sha256(compiled + switches() + bytes([HAS_SHORT_PIPELINE])).hexdigest()[:12]
 
 
 @functools.cache

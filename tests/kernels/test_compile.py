@@ -159,3 +159,43 @@ def test_only_kernel_source_names_the_cache():
     assert set(package.glob("_kernels/[a-z]*.py")) <= named
     layers = {path.relative_to(package).parts[0] for path in named}
     assert layers == {"_kernels", "_aggregation", "rules", "losses", "_inputs", "_estimator"}
+
+
+TINY = """
+import skhedge
+from skhedge.rules._learner import _run
+assert skhedge.rules.FollowTheLeader().run([[0, 1], [0, 1]]).regret[-1] == 0.5
+print(sum(len(version.stats.cache_hits) for version in _run.versions.values()))
+"""
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    assert python(TINY, NUMBA_CACHE_DIR=str(tmp_path)) == "0"
+    for files, content in [("*.nbi", b""), ("*.nbc", b"\x80\x05garbage")]:
+        for path in tmp_path.rglob(files):
+            path.write_bytes(content)
+        assert python(TINY, NUMBA_CACHE_DIR=str(tmp_path)) == "0"
+    assert python(TINY, NUMBA_CACHE_DIR=str(tmp_path)) == "1"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+def test_a_full_disk_does_not_stop_the_first_call(tmp_path):
+    full = "import skhedge, resource; resource.setrlimit(resource.RLIMIT_FSIZE, (64, 64))"
+    python(full + TINY, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+DEBUGGING = {
+    "NUMBA_ENABLE_PROFILING": "1",
+    "NUMBA_DEBUGINFO": "1",
+    "NUMBA_BOUNDSCHECK": "1",
+    "NUMBA_OPT": "0",
+    "NUMBA_DEVELOPER_MODE": "1",
+    "NUMBA_EXTEND_VARIABLE_LIFETIMES": "1",
+}
+COMBINE = "\nskhedge.ForecastCombiner(mode='expert').learn_one({'a': 1.0, 'b': 2.0}, 1.0)"
+
+
+def test_numbas_switches_for_debugging_work_and_leave_no_slow_code(tmp_path):
+    python(TINY + COMBINE, NUMBA_CACHE_DIR=str(tmp_path), **DEBUGGING)
+    assert python(TINY, NUMBA_CACHE_DIR=str(tmp_path)) == "0"
