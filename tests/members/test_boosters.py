@@ -67,12 +67,12 @@ def test_catboost_takes_a_missing_category_for_a_new_one(rng):
 @pytest.mark.parametrize(
     ("steps", "stand_in"),
     [
-        ([PCA(), DecisionTreeRegressor()], 0.0),
+        ([PCA(), DecisionTreeRegressor()], None),
         ([StandardScaler(), DecisionTreeRegressor()], np.nan),
         ([SimpleImputer(), PCA(), Ridge()], np.nan),
         (
             [make_column_transformer((SimpleImputer(), ["a"]), remainder="passthrough"), Ridge()],
-            0.0,
+            None,
         ),
         ([make_column_transformer((SimpleImputer(), ["b"]), (PCA(), ["a"])), Ridge()], np.nan),
     ],
@@ -80,9 +80,9 @@ def test_catboost_takes_a_missing_category_for_a_new_one(rng):
 def test_a_missing_number_is_nan_only_if_every_step_takes_it(steps, stand_in, rng):
     X = pd.DataFrame(rng.normal(5, 1, (50, 2)), columns=["a", "b"])
     alone = make_pipeline(*steps).fit(X, X.b)
-    expected = alone.predict(pd.DataFrame({"a": [5.0], "b": stand_in}))[0]
+    expected = alone.predict(pd.DataFrame({"a": [5.0], "b": stand_in or 0.0}))[0]
     for member in (alone, FrozenEstimator(alone)):
-        with pytest.warns(UserWarning, match=r"\['b'\]") if stand_in == 0 else nullcontext():
+        with pytest.raises(ValueError, match=r"\['b'\]") if stand_in is None else nullcontext():
             assert FlipFlopEnsemble([member]).predict_one({"a": 5.0}) == pytest.approx(expected)
 
 

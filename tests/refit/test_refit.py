@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.neighbors import KNeighborsRegressor
@@ -36,9 +37,9 @@ def test_scikit_learns_checks(estimator):
     assert len(results) > 45
 
 
-@pytest.mark.parametrize("estimator", [Ridge(), DummyClassifier()])
+@pytest.mark.parametrize("estimator", [make_pipeline(SimpleImputer(), Ridge()), DummyClassifier()])
 def test_rivers_checks(estimator):
-    warnings.filterwarnings("ignore", ".*x lacks them")  # one check drops features
+    """One check drops features, which a bare Ridge refuses."""
     model = Refit(estimator, every=40, window=50)
     assert not model._unit_test_skips()
     checks.check_estimator(model)

@@ -38,7 +38,7 @@ def _with_early_rows(learned: dict[str, Any]) -> dict[str, Any]:
 
     if "members" in learned:
         return learned | {"members": list(map(settled, learned["members"]))}
-    return learned | {"member": settled(learned["member"])}
+    return learned | {"member": settled(learned["member"])} if "member" in learned else learned
 
 
 def _without_reserved_name(stored: dict[str, Any]) -> dict[str, Any]:
