@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from river import base as river_base
 from sklearn.exceptions import NotFittedError
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
 from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import Tags, get_tags
 
 from skhedge._docstrings import documented
@@ -266,7 +268,9 @@ class Refit(Wrapper):
     @classmethod
     def _example_arguments(cls) -> Keywords:
         return {
-            "estimator": GaussianNB() if cls._classifies else Ridge(),
+            "estimator": make_pipeline(
+                SimpleImputer(), GaussianNB() if cls._classifies else Ridge()
+            ),
             "every": 20,
             "window": 50,
         }
