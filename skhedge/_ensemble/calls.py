@@ -1,6 +1,5 @@
 """Calls to all members, and what happens when one of them raises."""
 
-import copy
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -112,20 +111,6 @@ def _checked_once(members: list[Member], rows: Rows) -> Any:
     return nullcontext()
 
 
-def _only_has_to_learn(member: Member, batch: Batch) -> bool:
-    """Whether it could predict the batch after learning it, as with a new category.
-
-    A copy is tried, so that rows which it refuses altogether change nothing.
-    """
-    try:
-        twin = copy.deepcopy(member)
-        twin.learn(batch)
-        twin.predict(batch.rows)
-    except Exception:  # the caller reports the first failure
-        return False
-    return True
-
-
 def report(member: Member, error: Exception, skip: bool, labelled: Batch | None = None) -> None:
     """Raise the member's own exception with its name added, or count it and warn the first time."""
     if skip:
@@ -136,7 +121,7 @@ def report(member: Member, error: Exception, skip: bool, labelled: Batch | None 
             "summary() counts its errors.",
         )
         return
-    if labelled and is_about_the_data(error) and _only_has_to_learn(member, labelled):
+    if labelled and is_about_the_data(error) and member.only_has_to_learn(labelled):
         return
     if error.args and isinstance(error.args[0], str):
         error.args = (f"Member {member.name!r}: {error.args[0]}", *error.args[1:])

@@ -9,6 +9,8 @@ import pandas as pd
 from skhedge._inputs.rows import FrameRows, Rows
 from skhedge._inputs.schema import is_number, with_nan
 
+_DENSE = 0.9  # of the rows; a key that so many have is only ever missing
+
 
 def is_one(cell: Any) -> bool:
     return is_number(cell) and bool(with_nan(cell) == 1)
@@ -30,10 +32,10 @@ def sparse_keys(rows: Rows) -> frozenset[Any]:
 
 def sparse_keys_of(records: Sequence[Mapping[Any, Any]]) -> frozenset[Any]:
     counts = Counter(key for x in records for key in x)
-    steady = {key for key, count in counts.items() if count == len(records)}
+    steady = {key for key, count in counts.items() if count >= _DENSE * len(records)}
     if 2 * len(steady) * len(records) < counts.total():  # a bag, whose commonest words may lack too
         return frozenset(counts)
     # One that was always 1 may be the only category so far.
     return frozenset(
-        key for key in counts if key not in steady or all(is_one(x[key]) for x in records)
+        key for key in counts if key not in steady or all(is_one(x.get(key, 1)) for x in records)
     )

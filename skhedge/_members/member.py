@@ -70,6 +70,19 @@ class Member(ABC):
         """Make a call on a row whose cells under these keys are missing."""
         return call(x)
 
+    def only_has_to_learn(self, batch: Batch) -> bool:
+        """Whether it could predict the batch after learning it, as with a new category.
+
+        A copy is tried, so that rows which it refuses altogether change nothing.
+        """
+        try:
+            twin = copy.deepcopy(self)
+            twin.learn(batch)
+            twin.predict(batch.rows)
+        except Exception:  # the caller reports the first failure
+            return False
+        return True
+
     def known_classes(self) -> list[Any]:
         """Those of a classifier that came trained."""
         return list(getattr(self.model, "classes_", ()))

@@ -93,6 +93,11 @@ class OwnMember(NestedMember):
     def takes_weights(self, fitting: bool) -> bool:
         return self.model._takes("w")
 
+    def only_has_to_learn(self, batch: Batch) -> bool:
+        if self.inner is not None:
+            return super().only_has_to_learn(batch)
+        return bool(self.model._prepares_for(batch._replace(rows=self._checked(batch.rows))))
+
     def check(self) -> None:
         if self.inner is None:  # a Refit; an ensemble warns by itself
             check_threshold(self)

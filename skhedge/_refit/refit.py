@@ -213,6 +213,10 @@ class Refit(Wrapper):
             learned.window.length = count("window", self.window)
             learned.refit(self.estimator)
 
+    def _prepares_for(self, batch: Batch) -> bool:
+        """For rows that it could not predict: whether only their gaps or their novelty are why."""
+        return bool(self._learned.prepares_for(batch, self.estimator))
+
     def _every(self) -> int | None:
         if isinstance(self.every, str):
             choice("every", self.every, ["auto"], ", or a number of rows")

@@ -9,6 +9,7 @@ import numpy as np
 from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import warn
 from skhedge._inputs.rows import RecordRows, Rows
+from skhedge._inputs.sparsity import sparse_keys
 from skhedge._members.boosters import is_about_the_data
 from skhedge._members.gaps import gaps_in
 from skhedge._members.kinds import adapt, restored_member
@@ -29,7 +30,7 @@ class Refitted:
         self.counts: Counter[Any] = Counter()  # of the classes, until there is a model
         self.array_keys: Any = None
         self.unfitted_rows = self.failures = 0
-        self._failing = False
+        self._failing = self._is_overdue = False
 
     def add(self, batch: Batch, classifies: bool) -> None:
         y = batch.y.tolist()
@@ -41,6 +42,8 @@ class Refitted:
         self.unfitted_rows += len(y)
 
     def is_due(self, every: int | None, latest_rows: int) -> bool:
+        if self._is_overdue:
+            return True
         if every is not None:
             return self.unfitted_rows >= every
         if self.member is None and latest_rows > 1:
@@ -74,6 +77,7 @@ class Refitted:
     def refit(self, estimator: Any) -> None:
         """A failure keeps the model. The first of a run of failures is warned of."""
         self.unfitted_rows = 0
+        self._is_overdue = False
         rows, y, weights = self.window.read()
         try:
             member = self._trained_despite_gaps(estimator, rows, y, weights)
@@ -98,6 +102,27 @@ class Refitted:
                 f"{then}, and tries again."
             )
 
+    def prepares_for(self, batch: Batch, estimator: Any) -> bool:
+        """If a refit would let it predict these rows, as with a new category, one becomes due."""
+        whole = _whole(batch.rows)
+        if not whole or (len(whole) < len(batch.y) and self._predicts(batch.rows.take(whole))):
+            return True
+        twin = Refitted.restored(copy.deepcopy(self.export()))
+        twin.add(batch, bool(self.classes.labels))
+        try:
+            twin.member = twin._trained_despite_gaps(estimator, *twin.window.read())
+        except Exception:  # the caller reports the first failure
+            return False
+        if twin._predicts(batch.rows.take(whole)):
+            self._is_overdue = True
+        return self._is_overdue
+
+    def _predicts(self, rows: Rows) -> bool:
+        try:
+            return self.member is not None and self.member.predict(rows) is not None
+        except Exception:
+            return False
+
     def _trained_despite_gaps(
         self, estimator: Any, rows: Rows, y: list[Any], weights: list[float]
     ) -> Member:
@@ -105,7 +130,7 @@ class Refitted:
         try:
             return self._trained(estimator, rows, y, weights)
         except ValueError:
-            whole = [t for t, x in enumerate(copy.copy(rows).records) if not gaps_in(x)]
+            whole = _whole(rows)
             if not 0 < len(whole) < len(y):
                 raise
         y, weights = ([values[t] for t in whole] for values in (y, weights))
@@ -133,6 +158,13 @@ class Refitted:
         self.failures = stored["failures"]
         self.unfitted_rows = stored["unfitted_rows"]
         return self
+
+
+def _whole(rows: Rows) -> list[int]:
+    """The positions of those without a gap. A copy is read, so that nothing stays cached."""
+    dense = rows.key_set - sparse_keys(rows) if rows.has_dicts else set()
+    records = enumerate(copy.copy(rows).records)
+    return [t for t, x in records if not gaps_in(x) and dense.issubset(x)]
 
 
 def _answers(member: Member, rows: Rows) -> bool:

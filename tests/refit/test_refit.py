@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from river import checks, compose
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
+from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
@@ -19,7 +20,7 @@ from sklearn.linear_model import LogisticRegression, Ridge, SGDRegressor
 from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -211,3 +212,25 @@ def test_an_ensemble_refits_only_the_batch_models_that_came_unfitted(rng):
     assert_allclose(model.named_estimators_.ridge.coef_, Ridge().fit(X, y).coef_)
     assert model.summary()["status"].tolist() == ["fixed", "learning", "learning"]
     assert model.score(X, y) > 0.99
+
+
+@pytest.mark.parametrize("size", [1, 10])
+def test_a_new_category_or_a_gap_does_not_block_an_ensembles_learning(size, rng):
+    X = pd.DataFrame({"kind": np.repeat([*"abac"], [40, 40, 33, 47]), "x": rng.normal(size=160)})
+    y = X.x + 5 * (X.kind == "c")
+    X.loc[[60, 130], "x"] = np.nan
+    columns = make_column_transformer((OneHotEncoder(), ["kind"]), remainder="passthrough")
+    model = FlipFlopEnsemble([make_pipeline(columns, Ridge(0.01))])
+    for at in range(0, 160, size):
+        model.learn_many(X[at : at + size], y[at : at + size])
+    assert model.score(X[-20:], y[-20:]) > 0.99
+    with pytest.raises(ValueError, match="could not convert"):
+        model.learn_one({"kind": "a", "x": "many"}, 0)
+
+
+def test_a_key_that_one_row_lacks_is_not_taken_for_zero(rng):
+    X, y = regression(rng)
+    rows = dicts(X + 100, "abc")
+    del rows[5]["c"]
+    stream(model := Refit(Ridge()), rows, y)
+    assert model.score(rows[6:], y[6:]) > 0.99
