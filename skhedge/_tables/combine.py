@@ -42,7 +42,7 @@ def combine(
     model_col: str | None = None,
     value_col: str = "value",
     quantile_col: str | None = None,
-    pooling: str = "none",
+    pooling: str = "auto",
     level: Sequence[float] | None = None,
     class_col: str | None = None,
 ) -> _Frame:
@@ -61,9 +61,10 @@ def combine(
     horizon : int, default=1
         Without a cutoff column, a row uses only outcomes at least this many rows earlier.
     $rule $forecast_loss $mode $prior $half_life
-    pooling : {"none", "partial", "complete"}, default="none"
+    pooling : {"auto", "none", "partial", "complete"}, default="auto"
         With `"partial"` the series learn from each other and keep their own weights. With
-        `"complete"` all series and steps have the same weights at each cutoff.
+        `"complete"` all series and steps have the same weights at each cutoff. `"auto"` is
+        `"partial"` in a blend of a table with times, from the start of its second series on.
     level : list of float, optional
         Percentages such as `[80, 95]`. Write `<name>-lo-80`, `<name>-hi-80` and so on from the
         combination's own past errors, and leave the models' quantiles alone.
@@ -107,7 +108,8 @@ def combine(
             "forecast's making to its outcome."
         )
     settings = Settings(rule, loss, mode, half_life, False, correct)
-    if choice("pooling", pooling, ("none", "partial", "complete")) != "none" and mode != "blend":
+    choice("pooling", pooling, ("auto", "none", "partial", "complete"))
+    if pooling in ("partial", "complete") and mode != "blend":
         raise ValueError(f"pooling={pooling!r} needs mode='blend'; got mode={mode!r}.")
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all; got {n_jobs!r}.")

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,8 @@ def combine_lazily(df: Any, roles: Roles, chosen: Sequence[Any] | None, job: Job
             names = df[found.model_col].dropna().unique().compute().tolist()
     blank = blank_of(df)
     reading = Reading(blank, roles, chosen, elsewhere=names, loss=job.loss)
-    job.check_calendar(reading)
+    if not job.pools(reading):
+        job = replace(job, pooling="none")
     results = [roles.name + suffix for suffix in ("", *job.bounds)]
     reports = list[str]()
     if reading.layout.names or found.model_col is None:
@@ -63,8 +64,9 @@ class _Partition:
         if part.empty:
             return self.meta
         reading = self._read(part, pooled)
+        job = self.job if pooled else replace(self.job, pooling="none")
         # It may have blank rows only.
-        result = self.job.run(reading, pooled) if len(reading.targets) else part
+        result = job.run(reading, pooled) if len(reading.targets) else part
         return result.reindex(columns=self.meta.columns)
 
     def series_index(self, part: pd.DataFrame) -> SeriesIndex | None:
@@ -79,7 +81,9 @@ class _Partition:
         rows = part if table.positions is None else part.iloc[table.positions]
         return rows[chosen[Series(table).series]]
 
-    def learn(self, samples: list[pd.DataFrame | None], pooled: Pooled) -> Pooled:
+    def learn(self, samples: list[pd.DataFrame | None], pooled: Pooled | None) -> Pooled | None:
+        if pooled is None:
+            return None
         pooled = copy.deepcopy(pooled)  # a task must not change what it is given
         self.job.run(self._read(pd.concat(samples), pooled), pooled, learns=True)
         return pooled
@@ -95,13 +99,19 @@ def _learned_lazily(gathered: Any, work: _Partition) -> Any:
     from dask import delayed
 
     parts = gathered.to_delayed()
-    choice = delayed(_choose)([delayed(work.series_index)(part) for part in parts])
+    choice = delayed(_choose)(
+        [delayed(work.series_index)(part) for part in parts], work.job.pooling
+    )
     samples = [delayed(work.sampled)(part, choice[1][k]) for k, part in enumerate(parts)]
     return delayed(work.learn)(samples, choice[0])
 
 
-def _choose(indexes: list[SeriesIndex | None]) -> tuple[Pooled, list[np.ndarray | None]]:
+def _choose(
+    indexes: list[SeriesIndex | None], pooling: str
+) -> tuple[Pooled | None, list[np.ndarray | None]]:
     if not any(indexes):
         raise ValueError("df is empty: it has no rows.")
+    if pooling == "auto" and len({each.kind_of_times for each in indexes if each}) > 1:
+        return None, [None] * len(indexes)  # there is no one calendar
     pooled, chosen = choose_sample([each for each in indexes if each])
     return pooled, [chosen.pop(0) if each else None for each in indexes]

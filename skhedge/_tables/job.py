@@ -80,12 +80,17 @@ class Job:
             )
         return results, [*reports, CORRECTION]
 
-    def check_calendar(self, reading: Reading) -> None:
-        if self.pooling != "none" and time_key(reading.targets) is None:
+    def pools(self, reading: Reading) -> bool:
+        """As far as the columns tell."""
+        has_times = time_key(reading.targets) is not None
+        if self.pooling == "auto":
+            return has_times and self.settings.mode == "blend" and bool(reading.roles.id_col)
+        if self.pooling != "none" and not has_times:
             raise ValueError(
                 "pooling needs a time column, to tell which outcomes of other series were known, "
                 f"but df has no {reading.targets.asked.time_col!r}. Name it with time_col."
             )
+        return self.pooling != "none"
 
     def series_index(self, reading: Reading) -> SeriesIndex:
         forecasts = self._forecasts(reading)
@@ -93,7 +98,7 @@ class Job:
 
     def run(self, reading: Reading, pooled: Pooled | None = None, learns: bool = False) -> Any:
         """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read."""
-        self.check_calendar(reading)
+        pools = self.pools(reading)
         # Outcomes come before models, so that logged labels are named for what they are.
         schedule = self._schedule(reading)
         outcomes = reading.outcomes
@@ -110,7 +115,8 @@ class Job:
 
         chosen = np.ones(len(schedule.starts) - 1, bool)
         sample = None
-        if self.pooling != "none" and pooled is None:
+        waits = self.pooling == "auto"
+        if pools and pooled is None and not (waits and len(chosen) == 1):
             pooled, (chosen,) = choose_sample([index_of_series(schedule, forecasts, [])])
             learns = True
         if pooled and learns:
@@ -118,7 +124,7 @@ class Job:
             sample = start_learning(pooled, schedule, np.flatnonzero(chosen), outcomes, by_date)
         with tqdm(desc="Combining", total=0, unit="row", disable=not self.verbose) as bar:
             threads = joblib.effective_n_jobs(self.n_jobs)
-            runner = Runner(schedule, outcomes, threads, bar.update, pooled, sample)
+            runner = Runner(schedule, outcomes, threads, bar.update, pooled, sample, waits)
             results, reports = self._play(reading, settings, forecasts, runner, bar)
         columns = dict(zip(names + report_names, results + reports, strict=True))
         return with_record(self.written(reading, columns, names), reading, schedule)
@@ -131,18 +137,30 @@ class Job:
 
     def _forecasts(self, reading: Reading) -> Forecasts:
         forecasts = reading.forecasts(reading.models)
-        return forecasts._replace(quantiles={}) if self.bounds else forecasts
+        return forecasts._replace(quantiles={}) if self._bounds(reading) else forecasts
+
+    def _bounds(self, reading: Reading) -> dict[str, float]:
+        """Those to make from the combination's own errors. The bounds of a few models say how
+        well those do, and not how well the combination does."""
+        models = reading.models
+        if self.bounds or reading.levels is not None or not models.suffixes:
+            return self.bounds
+        bounded = {name for each in models.quantiles.values() for name in each}
+        is_minority = 2 * len(bounded) <= len(models.points) and bounded <= models.points.keys()
+        return dict(models.suffixes) if is_minority else {}
 
     def _play(
         self, reading: Reading, settings: Settings, forecasts: Forecasts, runner: Runner, bar: tqdm
     ) -> tuple[list[Floats], list[Floats]]:
         """The results and the reports, in the order of `new_names`."""
         models = reading.models
-        options = (settings, self._prior(reading), self.pooling)
+        auto = "partial" if runner.pooled else "none"
+        options = (settings, self._prior(reading), auto if runner.waits else self.pooling)
+        bounds = self._bounds(reading)
         kind = Classes if reading.has_probabilities else Points
         points = kind(forecasts.points, *options) if forecasts.points else None
         quantiles = Quantiles(forecasts, *options) if forecasts.quantiles else None
-        passes = sum(kind.passes for kind in (points, quantiles) if kind) + bool(self.bounds)
+        passes = sum(kind.passes for kind in (points, quantiles) if kind) + bool(bounds)
         bar.reset(passes * len(reading.targets))
 
         results = list[Floats]()
@@ -151,8 +169,8 @@ class Job:
             result = runner.combine(points, self.weights)
             results += [reading.by_row(result.values)]
             reports += map(reading.by_row, points.reports(result, list(models.points)))
-            if self.bounds:
-                results += list(runner.bands(points, results[0], np.array([*self.bounds.values()])))
+            if bounds:
+                results += list(runner.bands(points, results[0], np.array([*bounds.values()])))
         if not quantiles:
             return results, reports
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skhedge._aggregation.blend import mode, quantiles
 from skhedge._aggregation.panel.first_pass import plain_rules
 from skhedge._aggregation.panel.pooling import (
+    FALLBACK_START_OF_QUANTILES,
+    POOLED_FALLBACK_START,
     PooledWeights,
     fixed_ridge,
     learn_skills,
@@ -42,7 +43,7 @@ class Kind(ABC):
     """`entries` has the models' columns for each entry: the point, a level or a class."""
 
     weighs_each_entry = False
-    fallback_start = mode.POOLED_FALLBACK_START
+    fallback_start = POOLED_FALLBACK_START
 
     def __init__(
         self, entries: list[Columns], settings: Settings, prior: dict[Any, float], pooling: str
@@ -58,6 +59,11 @@ class Kind(ABC):
     def uncorrected(self) -> Self:
         twin = copy.copy(self)
         twin.settings = self.settings.changed(correct=False)
+        return twin
+
+    def unpooled(self) -> Self:
+        twin = copy.copy(self)
+        twin.pooling = "none"
         return twin
 
     @property
@@ -160,7 +166,7 @@ class Quantiles(Kind):
     """The levels that `play` gives may cross, until they are `put_in_order`."""
 
     weighs_each_entry = True
-    fallback_start = quantiles.FALLBACK_START
+    fallback_start = FALLBACK_START_OF_QUANTILES
 
     def __init__(
         self, forecasts: Forecasts, settings: Settings, prior: dict[Any, float], pooling: str
@@ -169,7 +175,10 @@ class Quantiles(Kind):
         self.levels = list(forecasts.quantiles)
         self._points = forecasts.points
         self._by_level = [settings.changed(loss=Pinball(q), correct=False) for q in self.levels]
-        self._shifts = settings.correct and pooling == "none"  # a panel widens intervals instead
+
+    @property
+    def _shifts(self) -> bool:
+        return self.settings.correct and self.pooling == "none"  # a panel widens intervals instead
 
     @property
     def passes(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skhedge._aggregation.panel.new_items import PanelErrors
 from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.timeline import starts_of
@@ -24,9 +25,11 @@ class Pooled:
 
     calendar: np.ndarray  # the dates on which any series was forecast
     models: list[Any]  # of all partitions
+    second_start: Any = None  # the first date of the second series to start, if there is one
     checkpoints: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in the calendar
     weights: dict[type, PooledWeights] = field(default_factory=dict)  # by kind of forecast
     widenings: dict[float, Floats] = field(default_factory=dict)  # by the lower level
+    errors: PanelErrors | None = None  # of the points, for the intervals of new items
 
 
 class SeriesIndex(NamedTuple):
@@ -70,7 +73,7 @@ def choose_sample(indexes: list[SeriesIndex]) -> tuple[Pooled, list[np.ndarray]]
     chosen = np.empty(len(order), bool)
     chosen[order] = (hashed[order] <= last.repeat(sizes)) & (taken > 0).repeat(sizes)
     names = list(dict.fromkeys(name for each in models for name in each))
-    pooled = Pooled(np.unique(np.concatenate(dates)), names)
+    pooled = Pooled(np.unique(np.concatenate(dates)), names, *first[order[1:2]])
     return pooled, np.split(chosen, np.cumsum([len(each) for each in hashes])[:-1])
 
 

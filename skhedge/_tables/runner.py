@@ -4,12 +4,14 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skhedge._aggregation.driver import Progress
 from skhedge._aggregation.panel.intervals import bounds
+from skhedge._aggregation.panel.new_items import PanelErrors, describe
 from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.series import Chunk
@@ -34,20 +36,49 @@ class Runner:
     progress: Progress
     pooled: Pooled | None
     sample: Sample | None
+    waits: bool = False  # to pool until there is a second series
 
     def combine(self, kind: Kind, with_weights: bool) -> Result:
         if self.pooled and self.sample:
             self.pooled.weights[type(kind)] = self._learn(kind, self.sample)
         pooled = self.pooled.weights[type(kind)] if self.pooled else None
-        return self._play(kind, pooled, with_weights)
+        result = self._play(kind, pooled, with_weights)
+        if (alone := self._alone).any():
+            quiet = replace(self, progress=lambda rows: None)
+            series = np.flatnonzero(alone[self.schedule.first_rows()])
+            unpooled = quiet._play(kind.unpooled(), None, with_weights, series)
+            for array, own in zip(result, unpooled, strict=True):
+                array[..., alone] = own[..., alone]
+        return result
+
+    @cached_property
+    def _alone(self) -> np.ndarray:
+        """The rows that are not pooled, so that a series that starts later cannot change them."""
+        dates = self.schedule.dates
+        if not (self.waits and self.pooled):
+            return np.zeros(len(dates), bool)
+        start = self.pooled.second_start
+        return np.ones(len(dates), bool) if start is None else np.asarray(dates < start)
 
     def bands(self, kind: Kind, points: Floats, levels: Floats) -> Floats:
         """The intervals of `level`, as levels x targets."""
         edges = np.empty((len(levels), len(points)))
+        if self.pooled and (sample := self.sample):
+            own = points[sample.rows]
+            described = describe(kind.stacked(sample.rows), own, sample.timeline.ahead)
+            self.pooled.errors = PanelErrors.of(sample.arrives, described, own, sample.outcomes)
+        panel: Any = self.pooled and self.pooled.errors
 
         def fill(chunk: Chunk) -> None:
-            rows = kind.stacked(chunk.rows), points[chunk.rows], chunk.outcomes
-            edges[:, chunk.rows] = bounds(chunk.timeline, *rows, levels, kind.settings.decay).T
+            forecasts, own = kind.stacked(chunk.rows), points[chunk.rows]
+            timeline = chunk.timeline
+            found = bounds(timeline, forecasts, own, chunk.outcomes, levels, kind.settings.decay)
+            is_new = np.isnan(found[:, 0]) & ~np.isnan(own) & (chunk.checkpoints > 0)
+            for checkpoint in np.unique(chunk.checkpoints[is_new]) if panel else ():
+                new = is_new & (chunk.checkpoints == checkpoint)
+                described = describe(forecasts[new], own[new], timeline.ahead[new])
+                found[new] = panel.bounds(checkpoint, described, own[new], levels)
+            edges[:, chunk.rows] = found.T
             chunk.progress(chunk.timeline.length)
 
         self._spread(fill, kind)
@@ -60,6 +91,7 @@ class Runner:
         """
         assert self.pooled is not None
         widenings = self.pooled.widenings
+        unpooled = edges[:, self._alone]
         pairs = {
             (low, high): edges[[kind.levels.index(low), kind.levels.index(high)]].T
             for low, high in central_intervals(kind.levels).values()
@@ -77,6 +109,7 @@ class Runner:
                     edges[kind.levels.index(high), chunk.rows] = wider[:, 1]
 
         self._spread(fill, kind)
+        edges[:, self._alone] = unpooled
 
     def _learn(self, kind: Kind, sample: Sample) -> PooledWeights:
         learned = kind.learn_pooled(sample)

@@ -98,4 +98,4 @@ def _play(
             for cell in range(ISSUED):
                 issued[t, cell] = interval.issued[cell]
             for level in range(len(levels)):
-                found[t, level] = interval.bound(issued[t], scores[level])
+                found[t, level] = interval.bound(issued[t], scores[level], levels[level])

@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skhedge._aggregation.blend import quantiles
 from skhedge._aggregation.blend.skill import HEAD_START, STEP_HEAD_START, fill_step_factors
 from skhedge._aggregation.panel.residuals import Residuals, Sample
 from skhedge._aggregation.round.scale import MEMORY
-from skhedge._aggregation.round.stacking import RIDGE, STRONG_RIDGE, improve
+from skhedge._aggregation.round.stacking import MEAN, PLAIN, RESULT, RIDGE, STRONG_RIDGE, improve
 from skhedge._kernels.compile import EntryPoint
 from skhedge._kernels.numerics import SAME, TINY
 from skhedge._typing import Floats, Integers
 
+POOLED_FALLBACK_START = {RESULT: 0.87, PLAIN: 0.065, MEAN: 0.065}
+FALLBACK_START_OF_QUANTILES = quantiles.FALLBACK_START
 MOST_STEPS = 200  # that a panel tells apart, so that its tables do not grow with the horizon
 _REWEIGHINGS = 10  # of a checkpoint's rows, under any loss but squared error
 _SWEEPS = 300

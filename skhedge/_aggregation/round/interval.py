@@ -23,12 +23,11 @@ from skhedge._typing import Floats
 FORECAST, SPREAD, STEP, WIDTH = range(ISSUED := 4)
 
 # A width is proportional to these powers of the members' spread, the forecast and the step ahead.
-_BY_SPREAD = 1 / 3
-_BY_SIZE = 0.55
-_BY_STEP = 0.25
-_OFFSET = 0.3  # mean errors, added to the spread and the size, since either may be next to zero
+_BY_SPREAD, _BY_SIZE, _BY_STEP = POWERS = 1 / 3, 0.55, 0.25
+OFFSET = 0.3  # mean errors, added to the spread and the size, since either may be next to zero
 _PRIOR_ERRORS = 3.0  # that a short series is taken to have had
 _PRIOR_ERROR = 1.5  # the size of each, in spreads
+_FEW_NEGATIVE = 0.1  # of the outcomes, as returns among sales
 NEGLIGIBLE = 0.01  # of the mean error: nothing was uncertain, as for a discontinued product
 
 # The bins are even in asinh(score / _FINE).
@@ -61,7 +60,7 @@ class Interval(State):
     ratio: MeanSize  # of the error to the shape of its row
     counts: Annotated[PerMember, Size(_BINS)]
     has_error: bool
-    was_negative: bool  # an outcome so far
+    lowest: float  # outcome so far, or zero
     negative_share: float  # of the recent outcomes
     usual_size: MeanSize  # of the forecasts
     latest_spread: float
@@ -107,7 +106,7 @@ class Interval(State):
     def shape(self) -> float:
         """The width of the issued row, up to a factor."""
         issued = self.issued
-        offset = _OFFSET * self.error.value
+        offset = OFFSET * self.error.value
         # Where outcomes take either sign, a forecast near zero is no more certain than another.
         size = abs(issued[FORECAST]) + MOST * self.negative_share * self.usual_size.value
         by_spread = math.pow(issued[SPREAD] + offset, _BY_SPREAD)
@@ -118,7 +117,7 @@ class Interval(State):
         return bounded(difference(outcome, self.issued[FORECAST]))
 
     def measure(self, outcome: float, weight: float) -> None:
-        self.was_negative |= outcome < 0
+        self.lowest = lesser(self.lowest, outcome)
         self.usual_size.add(abs(self.issued[FORECAST]), weight)
         count = self.error.count + self.error.new_count + 1
         self.negative_share += ((outcome < 0) - self.negative_share) / count
@@ -171,19 +170,24 @@ class Interval(State):
         score = _FINE * math.sinh(place / _BINS_PER_UNIT)
         return lesser(score, 0.0) if level < 0.5 else greater(score, 0.0)
 
-    def bound(self, issued: Floats, score: float) -> float:
-        """Of an issued row. It is not negative unless the forecast is, or an outcome has been."""
+    def bound(self, issued: Floats, score: float, level: float) -> float:
+        """Of an issued row, given the quantile of the scores at this level."""
         if not self.has_error:
             return math.nan
         forecast = issued[FORECAST]
         bound: float = forecast + score * issued[WIDTH]
-        return bound if self.was_negative or forecast < 0 else greater(bound, 0.0)
+        if forecast < 0 or self.negative_share >= _FEW_NEGATIVE:
+            return bound
+        # Outcomes below zero are too rare for this level, unless they go with low forecasts.
+        is_floored = self.negative_share <= level and 2 * forecast >= self.usual_size.value
+        return greater(bound, 0.0 if is_floored else self.lowest)
 
 
 @EntryPoint
 def fill_bounds(interval: Interval, issued: Floats, tail: float, bounds: Floats) -> None:
     """Rows x 2, for rows that were issued since the latest outcome."""
     for side in range(2):
-        score = interval.quantile(1 - tail if side else tail)
+        level = 1 - tail if side else tail
+        score = interval.quantile(level)
         for t in range(len(issued)):
-            bounds[t, side] = interval.bound(issued[t], score)
+            bounds[t, side] = interval.bound(issued[t], score, level)

@@ -24,6 +24,8 @@ def aggregator_from_5(stored: dict[str, Any]) -> dict[str, Any]:
     slack = state.pop("slack", 0.0)
     accounts["slack"] = math.inf if is_void else slack
     accounts["probation"] = _probation(stored["probations"], len(common["totals"]))
+    if state.get("interval", {}).pop("was_negative", False):  # it is not known how far
+        state["interval"]["lowest"] = -math.inf
     state |= {"accounts": accounts, "lateness": {"lag": realised.get("lag", 0.0)}}
     kept = {name: stored[name] for name in ("arguments", "is_ensemble", "history", "entries")}
     return kept | {"state": state}
