@@ -14,8 +14,7 @@ from skhedge._tables.diagnostics.frame import check_models
 from skhedge._tables.ratios import nan_mean
 from skhedge._tables.reading.keys import as_index, coded, joint_codes
 from skhedge._tables.reading.reading import Forecasts, Reading, weights_by_model
-from skhedge._tables.reading.roles import Roles
-from skhedge._tables.record import after_warm_up, models_and_members, steps_ahead
+from skhedge._tables.record import after_warm_up, models_and_members, recorded_roles, steps_ahead
 from skhedge._tables.scores import (
     BEST,
     LEFT_OUT,
@@ -58,7 +57,8 @@ def compare(
     Parameters
     ----------
     df : DataFrame
-        A pandas or polars frame, usually the result of `combine`.
+        A pandas or polars frame, usually the result of `combine`. A pandas result knows the column
+        arguments that it was made with, so they can be left out.
     $models $forecast_loss $columns
     metrics : list of {"rmse", "mae", "wape", "bias"}, optional
         More columns for the report. WAPE is the summed absolute error, and bias the summed error,
@@ -70,7 +70,7 @@ def compare(
     baseline : str, optional
         What `ratio_by_series` and `quantile_ratio` divide by, in place of the plain mean: a model,
         `"plain median"`, or a forecast that was not combined, which stays out of the plain mean.
-        It adds `series_won`, the share of series on which each row has less loss than this one.
+        It adds `series_won`, the share of all series on which each row has less loss than this one.
 
     Returns
     -------
@@ -115,7 +115,7 @@ def compare(
     wanted = [] if metrics is None else [choice("metrics", each, METRICS) for each in given]
     if wanted and class_col is not None:
         raise ValueError("metrics measure errors of numbers, so they are not for class_col.")
-    reading = Reading(df, Roles.among(locals()), models, loss=loss)
+    reading = Reading(df, recorded_roles(df, locals()), models, loss=loss)
     comparison, rows = read_comparison(reading, loss, skip_warm_up, baseline, by)
     table = reading.targets
     weights = weights_by_model(reading)

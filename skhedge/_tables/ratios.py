@@ -83,7 +83,7 @@ class Baseline:
 
     def share_won(self, losses: Floats) -> float:
         own, other, rows = self._by_series(paired(losses, self.losses))
-        return nan_mean((own < other)[(rows > 0) & ~self.left_out])
+        return nan_mean((own < other)[rows > 0])
 
     def _by_series(self, pairs: Floats) -> Floats:
         return np.array([np.bincount(self.series, each) for each in pairs])

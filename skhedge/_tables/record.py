@@ -3,6 +3,7 @@
 pandas carries a record along in `attrs`. In other frames, or after a merge, the columns tell less.
 """
 
+import contextlib
 import json
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import pandas as pd
 from skhedge._inputs.callers import warn
 from skhedge._tables.reading.names import found_models, weight_columns
 from skhedge._tables.reading.reading import Reading, unused
+from skhedge._tables.reading.roles import USUAL, Roles
 from skhedge._tables.schedule import ByCutoff, Schedule, StepScale
 
 _RECORDS = "skhedge_combinations"  # by name, as text, since pandas copies `attrs` at every step
@@ -24,6 +26,7 @@ class Record(NamedTuple):
     warm_up_ends: dict[str, float] | None = None  # by series
     step_scale: StepScale | None = None
     left_out: list[str] | None = None  # what the frame had besides the chosen models
+    roles: dict[str, Any] | None = None  # the column arguments
 
 
 def with_record(result: Any, reading: Reading, schedule: Schedule) -> Any:
@@ -36,10 +39,36 @@ def with_record(result: Any, reading: Reading, schedule: Schedule) -> Any:
             dict(zip(reading.keys.series_names(), ends, strict=True)),
             schedule.step_scale(),
             [] if reading.chosen is None else list(map(str, unused(reading))),
+            reading.layout.given.asked._asdict(),
         )
-        records = _attrs(reading).get(_RECORDS, {}) | {reading.roles.name: json.dumps(record)}
+        records = _attrs(reading).get(_RECORDS, {}) | {
+            reading.roles.name: json.dumps(record, default=str)
+        }
         result.attrs = result.attrs | {_RECORDS: records}
     return result
+
+
+def recorded_roles(df: Any, arguments: dict[str, Any]) -> Roles:
+    """The column arguments, with those that `combine` got in place of any left at their default."""
+    roles = Roles.among(arguments)
+    records = df.attrs.get(_RECORDS) if isinstance(df, pd.DataFrame) else None
+    if not records:
+        return roles
+    name = roles.name if roles.name in records or roles.name != USUAL.name else [*records][-1]
+    recorded = Record(*json.loads(records.get(name, "[]"))).roles or {}
+    labels = {str(each): each for each in (*df.columns, *df.index.names)}
+
+    def column(value: Any) -> Any:
+        return [*map(column, value)] if isinstance(value, list) else labels[str(value)]
+
+    found = {"name": name} if name in labels or recorded.get("model_col") else {}
+    for argument, value in recorded.items():
+        if argument != "name" and getattr(roles, argument) == getattr(USUAL, argument) != value:
+            with contextlib.suppress(KeyError):  # it was renamed or dropped since
+                found[argument] = None if value is None else column(value)
+    if "model_col" not in found and roles.model_col is None:  # a long table was made wide
+        found.pop("value_col", None)
+    return roles._replace(**found)
 
 
 def _attrs(reading: Reading) -> dict[str, Any]:
@@ -74,7 +103,7 @@ def after_warm_up(reading: Reading) -> np.ndarray:
 
 
 def steps_ahead(reading: Reading) -> np.ndarray:
-    """Each target's step, from 1, as it is in the whole result."""
+    """Each target's step from its cutoff, as it is in the whole result."""
     record = _record(reading)
     scale = record.step_scale if record.calendar == _calendar(reading) else None
     return ByCutoff(reading.keys, reading.outcomes).steps(scale)

@@ -13,7 +13,7 @@ from skhedge._tables.reading.keys import Keys, as_index
 from skhedge._tables.reading.times import read_times
 from skhedge._typing import Floats, Integers
 
-StepScale = tuple[float, float]  # the lead of step 1, and the time from one step to the next
+StepScale = tuple[float, float]  # the shortest lead, and the time from one step to the next
 _DAY = 86_400_000_000  # in the ticks of dates
 
 
@@ -118,10 +118,9 @@ class ByCutoff(Schedule):
         return float(self._leads.min()), float(gaps[gaps < 1.5 * gaps.min()].mean())
 
     def steps(self, scale: StepScale | None) -> Integers:
-        """Each row's step, from 1. Without the whole table's scale, it counts from the cutoff."""
+        """Each row's step, counted from the cutoff. `scale` is that of the whole table."""
         first, spacing = scale or self.step_scale()
-        if scale is None:
-            first = min(first, spacing)
+        first = min(first, spacing)
         steps = np.floor((self._leads - first) / spacing + 1.5).astype(np.int64)
         rows, timeline = self.all_rows()
         if len(np.unique(steps)) > timeline.ahead.max() + 1:  # the times are not evenly spaced

@@ -8,8 +8,9 @@ import numpy as np
 from skhedge._docstrings import documented
 from skhedge._tables.compare import read_comparison
 from skhedge._tables.jackknife import Jackknife
+from skhedge._tables.ratios import ratio
 from skhedge._tables.reading.reading import Reading
-from skhedge._tables.reading.roles import Roles
+from skhedge._tables.record import recorded_roles
 from skhedge._tables.scores import MEAN, MEDIAN
 from skhedge.plot._axes import add_note, new_axes, shortened
 from skhedge.plot._sources import loss_name
@@ -46,6 +47,8 @@ def compare(
     may be noise. It comes from leaving out one block of cutoffs, or else of times, after another.
     Blocks are longer where windows overlap or errors persist. With too few, no line is drawn.
 
+    For several series a cross shows the ratio of total loss, in which large series count most.
+
     Parameters
     ----------
     result : DataFrame
@@ -71,12 +74,13 @@ def compare(
     >>> ax.get_yticklabels()[0].get_text()
     'a'
     """
-    reading = Reading(result, Roles.among(locals()), models, loss=loss)
+    reading = Reading(result, recorded_roles(result, locals()), models, loss=loss)
+    name = reading.roles.name
     comparison, rows = read_comparison(reading, loss, skip_warm_up, baseline)
     comparison = comparison.take(rows)
     losses, reference = comparison.against_baseline(comparison.forecasts)
     ratios = {each: reference.ratio_by_series(own) for each, own in losses.items()}
-    ratios = {each: ratio for each, ratio in ratios.items() if not np.isnan(ratio)}
+    ratios = {each: own for each, own in ratios.items() if not np.isnan(own)}
     if not ratios:
         raise ValueError(
             f"baseline {baseline!r} has no forecast that the others can be set against."
@@ -92,11 +96,19 @@ def compare(
         ax.plot(
             min(ratios[each], right), place, "o" if ratios[each] <= right else ">", color=colour
         )
+    totals = [ratio(losses[each], reference.losses) for each in names]
+    is_panel = bool(reference.series.any())
+    if is_panel:
+        ax.plot(np.minimum(totals, right), range(len(names)), "x", color="0.2", ms=5)
     ax.axvline(1, color="0.6", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(names)), shortened(list(map(str, names))))
     ax.set_ylim(len(names) - 0.5, -0.5)
     figures = ax.secondary_yaxis("right")
-    figures.set_yticks(range(len(names)), [f"{ratios[each]:#.3g}" for each in names])
+    texts = [
+        f"{ratios[each]:#.3g}" + is_panel * f" ({total:#.3g})"
+        for each, total in zip(names, totals, strict=True)
+    ]
+    figures.set_yticks(range(len(names)), texts)
     scored_by = loss_name(reading, bool(comparison.forecasts.points), loss)
     (over,) = shortened([str(comparison.baseline)])
     ax.set_xlabel(f"{scored_by} over that of {over}, by series (lower is better)")
@@ -105,6 +117,8 @@ def compare(
         if intervals.blocks.any()
         else "too few independent dates for intervals"
     )
+    if is_panel:
+        note += "; crosses and brackets: total loss"
     if reference.left_out.any():
         note += f"; {reference.left_out.sum()} series left out"
     add_note(ax, note)

@@ -7,7 +7,7 @@ import numpy as np
 from skhedge._docstrings import documented
 from skhedge._tables.reading.classes import class_names
 from skhedge._tables.reading.reading import Forecasts, Reading
-from skhedge._tables.reading.roles import Roles
+from skhedge._tables.record import recorded_roles
 from skhedge._tables.scores import central_intervals
 from skhedge._typing import Floats, Integers
 from skhedge.plot._axes import add_legend, add_note, label_time, new_axes, shortened
@@ -65,7 +65,8 @@ def forecast(
     >>> ax.get_ylabel()
     'y'
     """
-    reading = read_result(result, Roles.among(locals()), needs_outcome=True)
+    reading = read_result(result, recorded_roles(result, locals()), needs_outcome=True)
+    name = reading.roles.name
     own = reading.find([name])
     if not own.has_any():
         raise ValueError(f"result has no {name!r}. Pass what combine returned, and its name.")
@@ -97,13 +98,17 @@ def forecast(
 def _numbers(
     ax: "Axes", x: np.ndarray, forecasts: Forecasts, name: str, rows: Integers
 ) -> list[Any]:
+    from matplotlib.colors import to_rgb
+
     points, quantiles = forecasts
     edges = {level: each[name][rows] for level, each in quantiles.items()}
     middle = np.atleast_2d(points[name])[-1, rows] if points else edges.get(0.5)
     drawn: list[Any] = [] if middle is None else ax.plot(x, middle, color="C0", label=name)
     bands = _bands([level for level, edge in edges.items() if not np.isnan(edge).all()])
     for rank, (label, (low, high)) in enumerate(bands.items()):
-        style: dict[str, Any] = {"color": "C0", "alpha": 0.3 - 0.06 * rank, "linewidth": 0}
+        # Opaque, since bands that show through each other would not match the legend.
+        shade = 1 - 0.5 * (len(bands) - rank) / (len(bands) + 0.5) * (1 - np.array(to_rgb("C0")))
+        style: dict[str, Any] = {"color": shade, "zorder": 1 - rank / 100, "linewidth": 0}
         drawn.append(ax.fill_between(x, edges[low], edges[high], label=label, **style))
     if not bands:  # quantiles that do not pair off
         edges.pop(0.5, None)

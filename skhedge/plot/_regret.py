@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skhedge._docstrings import documented
-from skhedge._tables.reading.roles import Roles
+from skhedge._tables.record import recorded_roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes
 from skhedge.plot._sources import rounds_of
 
@@ -60,7 +60,7 @@ def regret(
     >>> ax.get_xlabel()
     'round'
     """
-    rounds = rounds_of(source, Roles.among(locals()))
+    rounds = rounds_of(source, recorded_roles(source, locals()))
     if rounds.regret is None:
         raise ValueError(
             f"source needs the models' columns, and the outcome in {target_col!r} (target_col)."

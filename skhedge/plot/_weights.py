@@ -10,7 +10,7 @@ from skhedge._aggregation.panel.timeline import starts_of
 from skhedge._docstrings import documented
 from skhedge._estimator.online import OnlineModel
 from skhedge._tables.reading.reading import Reading
-from skhedge._tables.reading.roles import Roles
+from skhedge._tables.record import recorded_roles
 from skhedge.plot._axes import add_legend, add_note, bin_starts, label_time, new_axes, shortened
 from skhedge.plot._sources import (
     mean_weights,
@@ -76,7 +76,7 @@ def weights(
     >>> ax.get_ylabel()
     'weight'
     """
-    roles = Roles.among(locals())
+    roles = recorded_roles(source, locals())
     if isinstance(source, OnlineModel) and source.history_ is None:
         return _bars(ax, source.summary()["weight"])
     if nw.dependencies.is_into_dataframe(source):

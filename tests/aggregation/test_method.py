@@ -41,7 +41,9 @@ def frame(forecasts, outcomes):
 @pytest.mark.parametrize("options", OPTIONS)
 def test_the_blend_of_a_plain_series(options, rng):
     f, y = arrays(rng, 4, 200, 1)
-    found = combine(frame(f, y).drop(columns="cutoff"), models=NAMES, **options)["combined"]
+    found = combine(frame(f, y).drop(columns="cutoff"), models=NAMES, pooling="none", **options)[
+        "combined"
+    ]
     expected = reference.blend(f, y, **{"prior": [1] * 5} | options)
     assert_allclose(found, expected.ravel(), rtol=1e-7)
 
@@ -50,7 +52,7 @@ def test_the_blend_of_a_plain_series(options, rng):
 def test_an_exact_member_and_one_that_sets_off_the_safeguard(noise, rng):
     f, y = arrays(rng, 3, 300, 1)
     f[..., 4] = y * (1 + noise * rng.normal(size=y.shape) / 30)
-    found = combine(frame(f, y), models=NAMES)["combined"]
+    found = combine(frame(f, y), models=NAMES, pooling="none")["combined"]
     assert_allclose(found, reference.blend(f, y, [1] * 5).ravel(), rtol=1e-7)
 
 

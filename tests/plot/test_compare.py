@@ -53,4 +53,12 @@ def test_the_dots_are_against_the_baseline_and_the_note_counts_what_is_left_out(
     ratios = compare(result, baseline="today")["ratio_by_series"].drop("best fixed blend")
     assert {name: dot for name, (dot, _) in drawn_ratios(ax).items()} == ratios.to_dict()
     assert "over that of today" in ax.get_xlabel()
-    assert ax.get_title("right") == "too few independent dates for intervals; 1 series left out"
+    assert ax.get_title("right").endswith("total loss; 1 series left out")
+
+
+def test_a_panel_also_shows_the_ratio_of_total_loss(rng):
+    result = combine(backtest(rng))
+    ax = plot.compare(result)
+    (crosses,) = (line for line in ax.lines if line.get_marker() == "x")
+    expected = compare(result)["ratio_to_mean"][list(drawn_ratios(ax))]
+    assert_allclose(crosses.get_xdata(), expected.clip(upper=crosses.get_xdata().max()))

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -29,3 +31,11 @@ def test_a_forecast_in_each_layout(rng):
         assert legend(plot.weights(one_step, **keys)) == MODELS[::-1]
     with pytest.raises(ValueError, match="no 'combined'"):
         plot.forecast(spelled_out(rows))
+
+
+def test_the_legend_tells_two_bands_apart(rng):
+    table = pd.DataFrame(rng.normal(size=(40, 3)), columns=[*"aby"])
+    patches = plot.forecast(combine(table, level=[80, 95])).get_legend().get_patches()
+    inner, outer = (np.array(patch.get_facecolor()) for patch in patches)
+    assert inner[3] == outer[3] == 1
+    assert (outer - inner).max() > 0.15

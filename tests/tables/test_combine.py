@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tqdm import tqdm
 
 from skhedge import ForecastCombiner, combine, rules
-from tests.frames import MODELS, panel, windows
+from tests.frames import MODELS, backtest, panel, windows
 
 MODES = ["expert", "gradient", "blend"]
 
@@ -123,9 +123,9 @@ def test_a_daily_job_repeats_itself(rng):
 
 def test_series_are_independent_across_chunks_and_threads(rng, capsys):
     table = panel(rng, series=500, rows=100).sample(frac=0.9, random_state=0)
-    result = combine(table, n_jobs=2, verbose=True)
+    result = combine(table, pooling="none", n_jobs=2, verbose=True)
     assert "45000/45000" in capsys.readouterr().err
-    assert result.equals(combine(table, n_jobs=1))
+    assert result.equals(combine(table, pooling="none", n_jobs=1))
     for name in table.unique_id.iloc[[0, 1, -1]]:
         rows = table.unique_id == name
         assert result[rows].equals(combine(table[rows]))
@@ -155,10 +155,13 @@ def test_a_forecast_follows_its_backtest(mode, dated):
     assert_allclose(combine(pl.from_pandas(table), mode=mode)["combined"], told.combined)
 
 
-def test_a_series_without_a_backtest_starts_from_the_prior():
+def test_unpooled_a_series_without_a_backtest_starts_from_the_prior():
     table = cross_validation_and_forecast(4)
     assert (
-        combine(pd.concat([table, table[-4:].assign(unique_id="new")])).combined.iloc[-1] == 15.25
+        combine(
+            pd.concat([table, table[-4:].assign(unique_id="new")]), pooling="none"
+        ).combined.iloc[-1]
+        == 15.25
     )
 
 
@@ -183,3 +186,28 @@ def test_a_long_series_reports_progress_and_can_be_stopped(rng, monkeypatch):
             combine(table, loss=loss, verbose=True)
     assert len(reports) == 2
     assert 0 < reports[1] < reports[0] < 200_000
+
+
+@pytest.mark.parametrize("options", [{}, {"level": [80], "correct": True, "weights": True}])
+def test_by_default_series_are_pooled_from_the_start_of_the_second(options, rng):
+    table = backtest(rng, 5, 8, 3)
+    is_first = table.unique_id == table.unique_id.iloc[0]
+    is_early = table.cutoff < table.cutoff.median()
+    table = table[is_first | ~is_early]
+    expected = pd.concat(
+        [
+            combine(table, pooling="none", **options)[is_early[table.index]],
+            combine(table, pooling="partial", **options)[~is_early[table.index]],
+        ]
+    ).loc[table.index]
+    columns = expected.filter(regex="^combined$|weight").columns
+    pd.testing.assert_frame_equal(combine(table, **options)[columns], expected[columns])
+
+
+@pytest.mark.parametrize("change", [{"mode": "expert"}, {"time_col": None, "cutoff_col": None}])
+def test_and_not_where_they_cannot_be(change, rng):
+    table = backtest(rng, 3, 8, 1)
+    found, expected = (
+        combine(table, models=[*"abc"], **change, **more) for more in ({}, {"pooling": "none"})
+    )
+    pd.testing.assert_frame_equal(found, expected)

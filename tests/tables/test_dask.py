@@ -1,10 +1,13 @@
 import dask.dataframe as dd
+import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 from skhedge import combine
 from tests.frames import (
+    backtest,
     melted,
     panel,
     windows,
@@ -38,3 +41,13 @@ def test_dask_on_a_cluster(rng):
         as_text = dd.from_pandas(crossed.assign(b="1,5"), npartitions=2)
         with pytest.raises(ValueError, match="'b' must hold numbers"):
             combine(as_text).compute()
+
+
+@pytest.mark.parametrize("series", [1, 6])
+def test_the_default_pooling_and_a_new_items_band_are_those_of_pandas(series, rng):
+    table = backtest(rng, series, 8, 4)
+    starts = pd.factorize(table.unique_id)[0] * 4
+    table = table[table.cutoff >= table.cutoff.min() + starts].reset_index(drop=True)
+    lazy = combine(dd.from_pandas(table, npartitions=3), level=[80]).compute(scheduler="sync")
+    columns = ["combined", "combined-lo-80", "combined-hi-80"]
+    np.testing.assert_allclose(lazy.sort_index()[columns], combine(table, level=[80])[columns])

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skhedge import compare
-from tests.frames import panel
+from tests.frames import backtest, panel
 
 
 def with_ratios(ratios, rows=8):
@@ -44,7 +44,7 @@ def test_a_series_without_uncertainty_is_left_out_for_all_and_counted(columns, r
     extra = table[:60].assign(unique_id="extra", **columns)
     expected = compare(table, baseline="b")
     report = compare(pd.concat([table, extra]), baseline="b")
-    figures = ["ratio_by_series", "series_won"]
+    figures = ["ratio_by_series"]
     assert_allclose(report[figures][:-1], expected[figures][:-1])
     assert (report.series_left_out == 1).all()
     assert "series_left_out" not in expected
@@ -65,3 +65,11 @@ def test_a_lone_series_of_a_few_rows_is_left_out_and_counted():
     report = compare(table, models=["a", "b"], baseline="b")
     assert report.ratio_by_series["a"] == pytest.approx(1)
     assert (report.series_left_out == 1).all()
+
+
+def test_series_that_the_baseline_gets_exactly_right_are_not_won(rng):
+    table = backtest(rng, 10, 4, 3).assign(in_use=lambda t: 2 * t.y)
+    dead = table.unique_id.isin(table.unique_id.unique()[:4])
+    table.loc[dead, ["y", "in_use"]] = 0.0
+    report = compare(table, models=[*"abc"], baseline="in_use")
+    assert report.loc["a", "series_won"] == 0.6

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from skhedge import combine, compare
+from skhedge import combine, compare, plot
 from tests.frames import MODELS, backtest, melted, panel
 
 
@@ -91,3 +92,28 @@ def test_steps_keep_their_numbers_in_a_part(kept, freq, library, rng):
     expected = ((table.a - table.y) ** 2)[rows].groupby(steps).mean()
     assert found.index.tolist() == expected.index.tolist()
     assert np.allclose(found, expected)
+
+
+@pytest.mark.parametrize("library", [lambda t: t, pl.from_pandas])
+def test_steps_count_from_the_cutoff_when_the_first_are_not_forecast(library, rng):
+    table = backtest(rng, 2, 3, 5).query("ds - cutoff > 2")
+    report = compare(combine(library(table)), by="step")
+    steps = report.index.get_level_values(0) if isinstance(report, pd.DataFrame) else report["step"]
+    assert set(steps) == {3, 4, 5}
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_result_knows_its_column_arguments(is_long, rng):
+    names = {"unique_id": "shop", "ds": "week", "cutoff": "made", "y": "sales"}
+    table = backtest(rng).rename(columns=names)
+    roles = dict(
+        zip(("id_col", "time_col", "cutoff_col", "target_col"), names.values(), strict=True)
+    )
+    if is_long:
+        table = table.melt([*names.values()], var_name="team", value_name="said")
+        roles |= {"model_col": "team", "value_col": "said"}
+    result = combine(table, name="ours", weights=True, **roles)
+    pd.testing.assert_frame_equal(compare(result), compare(result, name="ours", **roles))
+    one = result[result.shop == result.shop.iloc[0]]
+    for draw in (plot.compare, plot.forecast, plot.weights, plot.regret):
+        assert draw(one, ax=Figure().subplots()).has_data()

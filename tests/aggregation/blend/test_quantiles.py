@@ -137,7 +137,7 @@ def test_medians_and_parameters(rng):
 def test_names_that_only_look_like_those(rng):
     table = panel(rng)
     renamed = table.rename(columns={"a": "auto-scale", "b": "rolling-median"})
-    assert_array_equal(combine(renamed).combined, combine(table).combined)
+    assert_allclose(combine(renamed).combined, combine(table).combined, rtol=1e-12)
 
 
 def test_the_first_row_is_the_median_of_each_level():

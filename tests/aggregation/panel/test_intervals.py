@@ -215,3 +215,34 @@ def test_a_model_that_is_left_alone_does_not_narrow_the_band(rng):
     is_alone = np.arange(1500) % 10 == 9
     result = combine(table.assign(b=table.b.mask(is_alone)), level=[95])
     assert width(result[is_alone]).median() > 0.9 * width(result[~is_alone]).median()
+
+
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_a_new_item_borrows_the_panels_errors_at_its_own_size(power, rng):
+    table = backtest(rng, 400, 3, 7)
+    item = pd.factorize(table.unique_id)[0]
+    mean = np.geomspace(20, 2e4, 400)[item]
+    table["y"] = rng.normal(mean, 0.2 * mean**power)
+    for model in "abc":
+        table[model] = mean * rng.normal(1, 0.02 * mean ** (power - 1))
+    is_new = item % 2 == 0
+    kept = ~is_new | (table.cutoff == table.cutoff.max())
+    result = combine(table[kept], level=[80])
+    inside = result.y.between(result["combined-lo-80"], result["combined-hi-80"])
+    for size in (item < 130, item > 270):
+        assert 0.72 < inside[(is_new & size)[kept]].mean() < 0.88
+
+
+def test_one_return_does_not_free_the_lower_bound(rng):
+    table = pd.DataFrame({"y": rng.poisson(1.0, 200), "a": 1.0, "b": rng.uniform(0.8, 1.2, 200)})
+    table.loc[5, "y"] = -1
+    lower = combine(table, level=[90])["combined-lo-90"]
+    assert lower[15:].min() >= -1
+    assert (lower[40:] >= 0).all()
+
+
+def test_the_bounds_of_a_few_models_are_not_taken_for_the_combinations(rng):
+    table = pd.DataFrame(rng.normal(50, [1, 1, 1, 10], (300, 4)), columns=[*"yabc"])
+    result = combine(table.assign(**{"c-lo-80": table.c - 13, "c-hi-80": table.c + 13}))
+    for column, expected in combine(table, level=[80]).filter(like="combined").items():
+        np.testing.assert_allclose(result[column], expected)

@@ -44,10 +44,12 @@ def test_windows_of_one_step_are_a_plain_series(rng):
 
 
 @pytest.mark.parametrize("options", [{}, {"level": [80]}])
-def test_by_default_a_series_does_not_depend_on_the_others(options, rng):
+def test_unpooled_a_series_does_not_depend_on_the_others(options, rng):
     table = backtest(rng)
     rows = table.unique_id == "s7"
-    assert own(combine(table, **options))[rows].equals(own(combine(table[rows], **options)))
+    assert own(combine(table, pooling="none", **options))[rows].equals(
+        own(combine(table[rows], **options))
+    )
 
 
 @pytest.mark.parametrize("pooling", POOLED)
