@@ -61,6 +61,8 @@ class Settings:
     ) -> Mode:
         """The state before anybody has joined."""
         kind = _MODES[self.mode].for_rule(self.rule._state_type())
+        if is_ensemble:
+            kind = kind.for_ensemble()
         if is_live:
             kind = kind.holding(accounts=Accounts)
         if self.correct:

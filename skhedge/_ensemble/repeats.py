@@ -60,7 +60,7 @@ class RepeatWatch:
         self.wait -= len(y)
         if not positions:
             return
-        records = rows if isinstance(rows, list) else rows.take(positions).records
+        records = rows if isinstance(rows, list) else rows.sample(positions).records
         sample = {}
         agreements = []
         for row, position in zip(map(fingerprint, records), positions, strict=True):

@@ -228,8 +228,11 @@ class DualModel(BaseEstimator, river_base.Base):
             return rows
         named = hasattr(self, "feature_names_in_")
         from_table = hasattr(self, "n_features_in_")
-        bare = not named and isinstance(rows, ArrayRows)
-        if from_table and not (bare and len(rows.keys) == self.n_features_in_):
+        if named:
+            fits = isinstance(rows, FrameRows) and rows.keys == self.feature_names_in_.tolist()
+        else:
+            fits = from_table and type(rows) is ArrayRows and len(rows.keys) == self.n_features_in_
+        if from_table and not fits:  # scikit-learn words the error, but is slow to find none
             validate_data(self, rows.data, reset=False, skip_check_array=True)
         keys = None if self._learned is None else self._learned.array_keys
         if keys is None or (keys and not from_table and are_positions(keys)):

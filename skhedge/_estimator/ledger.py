@@ -10,8 +10,8 @@ import copy
 import os
 import threading
 from collections.abc import Hashable
-from dataclasses import asdict
-from typing import Any, NamedTuple, Self
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,7 +63,8 @@ class Answer:
         self.tickets: Any = None  # or a batch's
 
 
-class Claim(NamedTuple):
+@dataclass(slots=True)
+class Claim:
     """The tickets of some labels: a flat one for a lone row, or those of the rows `found`."""
 
     form: Form = _NO_FORM
@@ -87,7 +88,6 @@ class Ledger:
         self._matcher = Matcher(1)
         self._matcher.reach = reach
         self._prompt_labels = 0.0  # that the matcher has not been told of
-        self._is_prompt = True  # whether the latest ticket is the likeliest of equal ones
         self._left: dict[Any, float] = {}  # when each feature left that is no longer part of a row
         self._warned = False
 
@@ -124,13 +124,13 @@ class Ledger:
     def claim_one(self, x: Any, key: Hashable | None, max_pending: Any) -> Claim:
         latest = self._latest
         keys = None if key is None else [key]
-        if latest is not None and self._is_next(latest, keys) and _are_equal(latest.row, x):
+        if latest is not None and _are_equal(latest.row, x) and self._is_next(latest, keys):
             return Claim(latest.form, latest.cells)
         slots, found, before = self._take(lambda: mark_of(x, self._left), 1, keys, max_pending)
         if not found:
             return Claim(slots=slots, matcher=before)
         waiting = self._table()
-        return Claim(waiting.form, waiting.cells[slots[0]], None, slots, before)
+        return Claim(waiting.form, waiting.cells[slots.item(0)], None, slots, before)
 
     def claim(self, rows: Rows, max_pending: Any) -> Claim:
         latest = self._latest
@@ -237,7 +237,6 @@ class Ledger:
             setattr(self, f"_{name}", stored[name])
         self._matcher.restore(stored["matcher"])
         self._waiting = stored["waiting"] and Waiting.restored(stored["waiting"])
-        self._judge_promptness()
         if latest := stored["latest"]:
             answer = self._latest = Answer(Form(**latest["form"]), "", latest["keys"])
             answer.methods = latest["methods"]
@@ -284,9 +283,10 @@ class Ledger:
 
     def _is_next(self, latest: Answer, keys: Keys) -> bool:
         """Whether labels with these keys, and with its rows, would get its tickets."""
-        if not keys:
-            return self._is_prompt and self._calls == 1 and not latest.keys
         waiting = self._waiting
+        if not keys:
+            is_sole = self._calls == 1 and not latest.keys
+            return is_sole and (waiting is None or self._is_prompt(waiting))
         is_sole = latest.keys == keys and len({None, *keys}) == len(keys) + 1
         return is_sole and not (waiting and any(map(waiting.has_key, keys)))
 
@@ -311,7 +311,6 @@ class Ledger:
             tickets = answer.tickets or answer.form.tickets(cells[None])
             cells = waiting.form.aligned(tickets, answer.form).cells()
         waiting.add(cells, marks, answer.keys, float(limit - reserved))
-        self._judge_promptness()
 
     def _take(
         self, marked: Any, labels: int, keys: Keys, max_pending: Any
@@ -326,13 +325,13 @@ class Ledger:
             self._matcher, marked(), keys, self._clock, self._calls, self._prompt_labels
         )
         self._prompt_labels = 0.0
-        self._judge_promptness()
         return slots, found, before
 
-    def _judge_promptness(self) -> None:
+    def _is_prompt(self, waiting: Waiting) -> bool:
+        """Whether the latest ticket is the likeliest of equal ones."""
         matcher = self._matcher
         is_short = matcher.lag < 0.5 and (self._prompt_labels > 0 or matcher.has_lag)
-        self._is_prompt = is_short or not (self._waiting and self._waiting.index.count)
+        return is_short or not waiting.index.count
 
     def _table(self) -> Waiting:
         if self._waiting is None:
@@ -367,7 +366,8 @@ class Ledger:
 
 
 def _most_tickets(form: Form) -> int:
-    return max(min(_MOST_TICKETS, _MOST_CELLS // form.width), 1)
+    most = _MOST_CELLS // form.width
+    return _MOST_TICKETS if most > _MOST_TICKETS else most or 1
 
 
 def _are_equal(row: Any, other: Any) -> bool:

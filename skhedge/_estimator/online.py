@@ -24,7 +24,7 @@ from skhedge._inputs.batch import Batch
 from skhedge._inputs.callers import asked_for, asking, called_by_river
 from skhedge._inputs.checks import check_key, checked_outcome, flag, interval_level
 from skhedge._inputs.marks import signature_of
-from skhedge._inputs.rows import SIMPLE_TYPES, RecordRows, Rows, without_na
+from skhedge._inputs.rows import RecordRows, Rows, has_simple_cells, without_na
 from skhedge._typing import Floats, Keywords, Stored
 from skhedge.rules._rule import as_rule
 
@@ -239,7 +239,7 @@ class OnlineModel(DualModel):
             if learned.nests:
                 return asking(method, self._answer_one, x, key, params, method, level)
         self._check_call(x, key, params)
-        is_simple = type(x) is dict and SIMPLE_TYPES.issuperset(map(type, x.values()))
+        is_simple = has_simple_cells(x)
         form, forecasts = learned.forecast_one(
             x if is_simple else without_na(x), self._skips(), params
         )
@@ -252,7 +252,7 @@ class OnlineModel(DualModel):
             self._ledger.note_one(answer, x, is_simple, self.max_pending)
         if level is None:
             return self._said(learned, form, cells)
-        if math.isnan(cells[0]):
+        if math.isnan(cells.item(0)):
             return conf.Interval(math.nan, math.nan)
         issued = cells[None, -form.issued_length :]
         return conf.Interval(*learned.aggregator.bounds(form, issued, level).tolist()[0])
@@ -296,7 +296,7 @@ class OnlineModel(DualModel):
         skip = self._skips()
         if self._classifies and y not in learned.form.labels:
             learned = learned.expecting([y])
-        form, cells, _, _, _ = claim
+        form, cells = claim.form, claim.tickets
         if cells is None:  # an ensemble among the members must not await a label for this
             form, forecasts = asking(None, learned.forecast_one, x, skip, params, (y, w))
             cells = form.blank_one(forecasts)

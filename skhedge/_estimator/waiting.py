@@ -36,15 +36,16 @@ class Waiting:
         end = int(self.index.end)
         self.cells[end : end + len(marks)] = cells
         if not keys:
-            return enter.version()(self.index, self.marks, marks, limit)
-        enter.version()(self.index, self.marks, marks, np.inf)
+            enter.call(self.index, self.marks, marks, limit)
+            return
+        enter.call(self.index, self.marks, marks, np.inf)
         for slot, key in enumerate(keys, end):
             if key is not None:
                 if key in self.by_key:
                     self.index.remove(self.marks, self.by_key[key])
                 self.marks[slot, HAS_KEY] = 1.0
                 self.by_key[key] = slot
-        enter.version()(self.index, self.marks, marks[:0], limit)
+        enter.call(self.index, self.marks, marks[:0], limit)
 
     def take(
         self, matcher: Matcher, labels: Floats, keys: Keys, *when: float
@@ -56,7 +57,7 @@ class Waiting:
         else:
             slots = np.empty(len(labels), np.int64)
             slots.fill(NONE)
-        return slots, take.version()(matcher, self.index, self.marks, labels, slots, *when)
+        return slots, take.call(matcher, self.index, self.marks, labels, slots, *when)
 
     def has_key(self, key: Hashable) -> bool:
         return key in self.by_key and bool(self.marks[self.by_key[key], WAITS])

@@ -27,6 +27,8 @@ def number_above(name: str, value: Any, bound: float, *, allow_inf: bool = False
 
 
 def interval_level(level: Any) -> float:
+    if type(level) is int and 0 < level < 100:
+        return float(level)
     if not _is_number(level) or not 0 < level < 100:
         raise ValueError(f"level must be a percentage strictly between 0 and 100; got {level!r}.")
     if level < 1:
@@ -156,9 +158,9 @@ def check_some_weight(weights: np.ndarray) -> None:
 
 def checked_outcome(y: Any, w: Any, classifies: bool) -> tuple[Any, Any]:
     """One row's outcome and weight. Models cannot compute with a Decimal, so it becomes a float."""
-    if isinstance(w, Decimal):
+    if type(w) is Decimal:
         w = float(w)
-    if isinstance(y, Decimal) and not classifies:
+    if type(y) is Decimal and not classifies:
         y = float(y)
     if classifies:
         if y is None or y is pd.NA or y.__hash__ is None or y != y:

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skhedge._inputs.rows import FrameRows, RecordRows, Rows, is_missing
+from skhedge._inputs.rows import EXACT, FrameRows, RecordRows, Rows, is_missing
 from skhedge._kernels.compile import EntryPoint, exact_kernel
 from skhedge._typing import Floats, Integers
 
@@ -29,7 +29,6 @@ WIDTH = SKETCH + 16
 MOST_SKETCHED = 1024  # rows of a batch
 DIGESTS = 2.0**52  # so that a float holds one
 
-_EXACT = 2**53  # larger integers may become equal as floats
 _CODE = 2.0**-1000  # what is no quantity is coded as a number between this and twice this
 _SAMPLED = 8  # rows, by which a batch is known
 _FLOATS = {float}
@@ -43,7 +42,7 @@ def mark_of(x: Any, ignored: Collection[Any] = ()) -> Floats:
     numbers = values if _FLOATS.issuperset(map(type, values)) else map(_number, values)
     keys = _numbers_of_keys(tuple(cells), ignored) if ignored else _known_keys(tuple(cells))
     marks = np.zeros((1, WIDTH))
-    _mark.version()(np.fromiter(numbers, float, len(cells)), keys, _WHOLE_ROWS, marks)
+    _mark.call(np.fromiter(numbers, float, len(cells)), keys, _WHOLE_ROWS, marks)
     return marks
 
 
@@ -65,7 +64,7 @@ def marks_of(rows: Rows, ignored: Collection[Any] = ()) -> Floats:
     else:
         values = _table(rows).ravel()
         keys = _numbers_of_keys(rows.keys, ignored)
-    _mark.version()(np.require(values, float, ["C", "W"]), keys, starts, marks)
+    _mark.call(np.require(values, float, ["C", "W"]), keys, starts, marks)
     if rows.times is not None:
         instants = rows.times.as_unit("us").asi8.view(np.uint64)
         marks[:, DATE] = (instants * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(12)) + 1
@@ -84,7 +83,7 @@ def signature_of(rows: Rows, ignored: Collection[Any] = ()) -> tuple[int, float]
 def _table(rows: Rows) -> Floats:
     if not isinstance(rows, FrameRows):
         return _numbers(rows.data)
-    if rows.numbers is not None and not (np.abs(rows.numbers) >= _EXACT).any():
+    if rows.numbers is not None and not (np.abs(rows.numbers) >= EXACT).any():
         return rows.numbers
     return np.column_stack([_column(column) for column in rows.frame.iter_columns()])
 
@@ -98,7 +97,7 @@ def _numbers(cells: Any) -> Floats:
     if not isinstance(cells, np.ndarray):
         return np.fromiter(map(_number, cells), float, len(cells))
     kind = cells.dtype.kind
-    if kind in "fb" or (kind in "iu" and np.abs(cells).max(initial=0) < _EXACT):
+    if kind in "fb" or (kind in "iu" and np.abs(cells).max(initial=0) < EXACT):
         return cells.astype(float, copy=False)
     return _numbers(list(cells.ravel())).reshape(cells.shape)
 
@@ -125,7 +124,7 @@ def _number(cell: Any) -> float:
     if isinstance(cell, datetime.timedelta | np.timedelta64):
         return _number(str(pd.Timedelta(cell)))
     if isinstance(cell, int | Integral):
-        return float(cell) if abs(int(cell)) < _EXACT else _number(str(cell))
+        return float(cell) if abs(int(cell)) < EXACT else _number(str(cell))
     if isinstance(cell, Real | Decimal | np.bool_):
         return float(cell)
     if isinstance(cell, Mapping):

@@ -19,6 +19,7 @@ from sklearn.utils import check_array
 
 from skhedge._inputs.schema import Schema, with_dtypes
 
+EXACT = 2**53  # larger integers may become equal as floats
 _NA_TYPE = type(pd.NA)
 _NEVER_MISSING = {int, str, bool}
 SIMPLE_TYPES = _NEVER_MISSING | {float}
@@ -42,6 +43,10 @@ class Rows(ABC):
         if self.row_keys:
             rows.row_keys = [self.row_keys[position] for position in positions]
         return rows
+
+    def sample(self, positions: Any) -> "Rows":
+        """Like `take`, for when only the cells' values matter."""
+        return self.take(positions)
 
     def last(self, count: int) -> "Rows":
         return self if count >= len(self) else self.take(np.arange(len(self) - count, len(self)))
@@ -112,8 +117,18 @@ class FrameRows(Rows):
     def __init__(self, data: Any, schemaless: bool = False) -> None:
         self.data = data
         self.schemaless = schemaless
-        self.frame = nw.from_native(data, eager_only=True)
-        self.keys = list(self.frame.columns)
+        is_plain = isinstance(data, pd.DataFrame) and data.columns.is_unique
+        self.keys = data.columns.tolist() if is_plain else list(self.frame.columns)
+
+    @cached_property
+    def frame(self) -> nw.DataFrame[Any]:
+        """Made only if needed, since it costs a tenth of a small model's prediction."""
+        return nw.from_native(self.data, eager_only=True)
+
+    def sample(self, positions: Any) -> Rows:
+        if self.numbers is None or (np.abs(cells := self.numbers[positions]) >= EXACT).any():
+            return self.take(positions)
+        return ArrayRows(cells, self.keys)
 
     def _take(self, positions: np.ndarray) -> Rows:
         return FrameRows(self.frame[positions].to_native(), self.schemaless)
@@ -134,8 +149,10 @@ class FrameRows(Rows):
         return np.asarray(self.frame.to_numpy(), float) if is_plain else None
 
     def table(self, schema: Schema) -> Any:
-        frame = self.frame
         columns = schema.columns
+        if schema.framed and list(columns) == self.keys:
+            return self.data
+        frame = self.frame
         if list(columns) != self.keys:
             place = {key: position for position, key in enumerate(self.keys)}
             if absent := [column for column in columns if column not in place]:
@@ -182,7 +199,9 @@ def as_rows(X: Any, schemaless: bool = False) -> Rows:
     """Check the shape of X. What its cells hold is for the members to judge."""
     if isinstance(X, Mapping) and not sparse.issparse(X):
         raise ValueError("X is one dict. Pass a list of dicts, or use learn_one and predict_one.")
-    if not isinstance(X, np.ndarray) and nw.dependencies.is_into_dataframe(X):
+    if isinstance(X, pd.DataFrame) or (
+        not isinstance(X, np.ndarray) and nw.dependencies.is_into_dataframe(X)
+    ):
         if 0 in X.shape:
             raise ValueError(f"X is empty: its shape is {X.shape}.")
         return FrameRows(X, schemaless)
@@ -206,6 +225,11 @@ def compact(keys: Any) -> Any:
     """A range, if these keys are the positions of an array's columns."""
     in_order = type(keys) is list and keys[:1] == [0] and keys == list(range(len(keys)))
     return range(len(keys)) if in_order else keys
+
+
+def has_simple_cells(x: Any) -> bool:
+    """Whether it is a dict with no cell that could be changed in place."""
+    return type(x) is dict and SIMPLE_TYPES.issuperset(map(type, x.values()))
 
 
 def without_na(x: Any) -> Any:

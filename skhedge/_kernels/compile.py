@@ -5,6 +5,7 @@ compiles at import, and with `NUMBA_DISABLE_JIT=1` nothing compiles at all.
 """
 
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -17,6 +18,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from skhedge._kernels.cache import ForgivingCache, switches
@@ -77,11 +79,22 @@ class EntryPoint(Generic[_Function]):
 
     def bound(self, kind: str, *arguments: Any) -> Callable[[], Any]:
         """A call with these arguments, which saves the look at their types."""
-        version: Any = self.version(kind)
-        if not _runs_as_python():
-            version = version.compile(tuple(map(numba.typeof, arguments)))
+        compiled = self._for_types_of(kind, arguments)
         # River's measure of a model's memory stops at a function, and so leaves the code out.
-        return lambda: version(*arguments)
+        return lambda: compiled(*arguments)
+
+    def call(self, *arguments: Any) -> Any:
+        """Where all calls have the same types and contiguous arrays. Only the first is checked."""
+        compiled = vars(self)["call"] = self._for_types_of("", arguments)
+        return compiled(*arguments)
+
+    def _for_types_of(self, kind: str, arguments: tuple[Any, ...]) -> Any:
+        version: Any = self.version(kind)
+        if _runs_as_python():
+            return version
+        kinds = tuple(map(numba.typeof, arguments))
+        known = version.overloads.get(kinds)
+        return known.entry_point if known else version.compile(kinds)
 
     def _dispatcher(self, kind: str) -> Any:
         if _runs_as_python():
@@ -101,9 +114,21 @@ def _uninterrupted(call: Callable[..., Any], *arguments: Any) -> Any:
     """Ctrl-C ends only the wait for it, since numba is left unusable if it is stopped midway."""
     worker = ThreadPoolExecutor(1)
     try:
-        return worker.submit(call, *arguments).result()
+        return worker.submit(_uncollected, call, *arguments).result()
     finally:
         worker.shutdown(wait=False)
+
+
+def _uncollected(call: Callable[..., Any], *arguments: Any) -> Any:
+    """Searching the compiler's many objects for cycles would take a tenth of its time."""
+    with global_compiler_lock:
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return call(*arguments)
+        finally:
+            if collects:
+                gc.enable()
 
 
 def _runs_as_python() -> bool:

@@ -3,7 +3,7 @@
 numba would optimise each kernel and make machine code of it, and then do both again in every
 caller. Here that happens once, in the entry point. Passes for features that kernels do not use
 (closures, `with`, allocation, variables that change their type) are left out. No setting of numba
-or LLVM is changed. `_compile.py` says on which versions of numba it is used.
+or LLVM is changed. `compile.py` says on which versions of numba it is used.
 """
 
 from typing import Any
@@ -95,12 +95,13 @@ class _LinkedOnly(_OptimisedOnce):
 
 class EntryCompiler(CompilerBase):
     library: type[JITCodeLibrary] = _OptimisedOnce
+    passes: tuple[type, ...] = _PASSES
 
     def define_pipelines(self) -> list[PassManager]:
         self.state.library = self.library(self.state.targetctx.codegen(), "skhedge")
         self.state.library.enable_object_caching()
         manager = PassManager("skhedge")
-        for each in _PASSES:
+        for each in self.passes:
             manager.add_pass(each)
         manager.finalize()
         return [manager]
@@ -108,6 +109,8 @@ class EntryCompiler(CompilerBase):
 
 class KernelCompiler(EntryCompiler):
     library = _LinkedOnly
+    # The rewrites serve the fields of a record, which only entry points read.
+    passes = tuple(each for each in _PASSES if each is not untyped.GenericRewrites)
 
     def define_pipelines(self) -> list[PassManager]:
         context = self.state.targetctx = self.state.targetctx.subtarget()

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from skhedge._aggregation.blend.demand import expected_spike
 from skhedge._aggregation.blend.passive_aggressive import PassiveAggressive
 from skhedge._aggregation.blend.safeguard import Safeguard
-from skhedge._aggregation.blend.statistics import SeriesStatistics
+from skhedge._aggregation.blend.statistics import EnsembleStatistics, SeriesStatistics
 from skhedge._aggregation.round.accounts import Accounts
 from skhedge._aggregation.round.modes import LOSS_PRECISION, Mode
 from skhedge._aggregation.round.row import Combination, Point
@@ -74,6 +74,10 @@ class Blend(Mode):
     @classmethod
     def for_rule(cls, rule: type[RuleState]) -> type[Mode]:
         return cls.holding(expert=rule, safeguard=Annotated[Safeguard.holding(rule=rule), Size(2)])
+
+    @classmethod
+    def for_ensemble(cls) -> type[Mode]:
+        return cls.holding(statistics=EnsembleStatistics)
 
     def configure(self, rule_options: dict[str, Any], decay: float) -> None:
         self.expert.restore(rule_options)
@@ -144,6 +148,9 @@ class Blend(Mode):
         of_row.unfold(weights)
         normalise(weights, row.present, self.size)  # rounding would show in a lone forecast
         return weights
+
+    def calm_spread(self) -> float:
+        return self.statistics.winsoriser.least_reach()
 
     def smooths(self) -> bool:
         """Whether the mean keeps a sliver, so that no member alone rules a class out."""

@@ -195,3 +195,8 @@ class SeriesStatistics(State):
         self.close_scales()
         self.score(row, typical, 0.0, self.skill.new_own, self.skill.new_typical)
         self.skill.close(self.fading(row))
+
+
+class EnsembleStatistics(SeriesStatistics):
+    def rank(self, row: Row) -> None:
+        """An ensemble's weights do not go by rank, so it need not compile that."""

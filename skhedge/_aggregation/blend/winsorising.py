@@ -100,6 +100,10 @@ class Winsoriser(State):
             self.acted = True
             self.spell_centre(result.centre_weights)
 
+    def least_reach(self) -> float:
+        """No forecast within this distance of the centre is moved."""
+        return _NEAR * lesser(self.error_scale.value, HEAVY)
+
     def unit(self, spread: float) -> float:
         return lesser(greater(spread, greater(self.error_scale.value, self.floor)), HEAVY)
 

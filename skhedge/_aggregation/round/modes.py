@@ -1,5 +1,6 @@
 """What a mode must supply, and the two modes in which one rule weighs the members directly."""
 
+import math
 from typing import Any
 
 from skhedge._aggregation.round.accounts import Accounts, NoAccounts
@@ -36,6 +37,10 @@ class Mode(State):
     def for_rule(cls, rule: type[RuleState]) -> type["Mode"]:
         return cls.holding(expert=rule)
 
+    @classmethod
+    def for_ensemble(cls) -> type["Mode"]:
+        return cls
+
     def configure(self, rule_options: dict[str, Any], decay: float) -> None:
         """Set the options, and whatever else does not start at zero."""
         self.expert.restore(rule_options)
@@ -55,6 +60,10 @@ class Mode(State):
     def propose(self) -> Floats:
         """Give the weights of the combined forecast. It writes to scratch only."""
         return self.expert.round.weights
+
+    def calm_spread(self) -> float:
+        """Forecasts of an ensemble that lie closer together than this all get the same weights."""
+        return math.inf
 
     def learn(self) -> None:
         """Learn from the row, whose members have been scored."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +24,9 @@ from skhedge._aggregation.stream.membership import (
 )
 from skhedge._aggregation.stream.tickets import Form, Tickets
 from skhedge._typing import Floats, Stored
+
+_MANY_ROWS = 200  # from which it pays to work out the weights once
+_ROUNDING = 1e-14
 
 
 class Outcomes(NamedTuple):
@@ -55,6 +59,7 @@ class Aggregator:
         self.members = state.size - (not is_ensemble)
         self._checks_outcomes = not settings.loss.takes_any_outcome
         self._desks: list[RowDesk] = []
+        self._version = 0  # of the state, so that a desk that has it need not copy it
         self._adopt(state)
 
     @classmethod
@@ -82,8 +87,14 @@ class Aggregator:
 
     def predict(self, form: Form, forecasts: Floats) -> Floats:
         """Rows x entries, with no tickets. NaN where all sit out."""
-        combined = np.empty(forecasts.shape[:2])
-        return self._issued(form, Tickets(combined, NO_ROWS, forecasts, np.empty((1, 0)))).combined
+        if len(forecasts) < _MANY_ROWS or self.settings.correct or not self.is_ensemble:
+            return self._played(form, forecasts)
+        with np.errstate(all="ignore"):
+            rest = np.flatnonzero(~self._are_calm(forecasts))
+            combined = forecasts.reshape(-1, self.members) @ self.weights()
+        combined = combined.reshape(forecasts.shape[:2])
+        combined[rest] = self._played(form, forecasts[rest])
+        return combined
 
     def issue(self, form: Form, forecasts: Floats) -> Tickets:
         return self._issued(form, form.blank(forecasts, shared=False))
@@ -123,7 +134,7 @@ class Aggregator:
             self.settings.loss.check_outcomes(np.array([outcome], float))
         desk = self._row_desk(form)
         desk.cells[:] = cells
-        desk.issues[0] = math.isnan(cells[0])
+        desk.issues[0] = math.isnan(cells.item(0))
         desk.outcomes[0] = outcome
         desk.sample_weights[0] = weight
         if self._checks_outcomes and self.settings.loss.function:
@@ -133,10 +144,12 @@ class Aggregator:
         return desk
 
     def commit(self, desk: Desk) -> None:
+        self._version += 1  # and again after, for a thread that copies the state meanwhile
         if desk.state.entries == self._state.entries:
             self._buffer[:] = desk.buffer
         else:
             self._adopt(desk.state.copy())
+        desk.version = self._version = self._version + 1
         if self.history is not None:
             self.history.extend(desk.arrays.weights, desk.arrays.log, desk.times)
         if type(desk) is RowDesk:
@@ -147,7 +160,7 @@ class Aggregator:
         start = form.places["interval.issued"][0]
         bounds = np.empty((len(issued), 2))
         own = issued[:, start : start + ISSUED].copy()
-        fill_bounds.version()(self._interval, own, (100 - level) / 200, bounds)
+        fill_bounds.call(self._interval, own, (100 - level) / 200, bounds)
         return bounds
 
     def weights(self) -> Floats:
@@ -205,6 +218,20 @@ class Aggregator:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).restored, (self.export(),)
 
+    def _are_calm(self, forecasts: Floats) -> Any:
+        """Which rows of an ensemble are sure to get the same weights as one of equal forecasts."""
+        if self.settings.classifies:
+            by_class = forecasts.transpose(1, 2, 0)
+            is_whole = np.abs(reduce(np.add, by_class) - 1) < _ROUNDING
+            return reduce(np.logical_and, is_whole & (reduce(np.minimum, by_class) >= 0))
+        by_member = forecasts[:, 0].T  # NumPy's own reductions are slow along a short axis
+        spread = reduce(np.maximum, by_member) - reduce(np.minimum, by_member)
+        return spread < self._state.calm_spread()
+
+    def _played(self, form: Form, forecasts: Floats) -> Floats:
+        combined = np.empty(forecasts.shape[:2])
+        return self._issued(form, Tickets(combined, NO_ROWS, forecasts, np.empty((1, 0)))).combined
+
     def _issued(self, form: Form, tickets: Tickets) -> Tickets:
         self._play(Desk(self._state, form, tickets), form)
         return tickets
@@ -223,7 +250,9 @@ class Aggregator:
         fits = desk and (desk.form is form or desk.form == form)
         if not (desk and fits and form.entries == self._state.entries):
             return RowDesk(self._state, form, self.history is not None)
-        desk.buffer[:] = self._buffer
+        if desk.version != self._version:
+            desk.version = self._version
+            desk.buffer[:] = self._buffer
         return desk
 
     def _successor(self, state: Mode, history: History | None) -> Self:

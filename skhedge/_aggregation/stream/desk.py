@@ -17,6 +17,7 @@ class Desk:
     """The copy, and the arguments of `play` for some tickets."""
 
     times: Any = None  # of its rows
+    version = -1  # of the aggregator's state, if its copy is known to be of that
 
     def __init__(self, state: Mode, form: Form, tickets: Tickets, logs: bool = False) -> None:
         rows, entries, members = tickets.forecasts.shape
