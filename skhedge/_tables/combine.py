@@ -28,7 +28,7 @@ def combine(
     time_col: str | None = "ds",
     target_col: str = "y",
     cutoff_col: str | None = "cutoff",
-    horizon: int = 1,
+    horizon: int | None = None,
     rule: str | Rule = "flipflop",
     loss: Any = "squared_error",
     mode: str = "blend",
@@ -58,8 +58,9 @@ def combine(
         made at their series' latest outcome. If the outcome is boolean, each forecast is the
         chance of an event.
     $models $columns
-    horizon : int, default=1
-        Without a cutoff column, a row uses only outcomes at least this many rows earlier.
+    horizon : int, optional
+        Without a cutoff column, a row uses only outcomes at least this many rows earlier. By
+        default it is one step, with a warning or an error if the frame suggests more.
     $rule $forecast_loss $mode $prior $half_life
     pooling : {"auto", "none", "partial", "complete"}, default="auto"
         With `"partial"` the series learn from each other and keep their own weights. With
@@ -102,7 +103,8 @@ def combine(
     [15.0, 14.0, 15.0, 13.0]
     """
     roles = Roles.among(locals())
-    if count("horizon", horizon) > _MOST_ROWS:
+    steps = 1 if horizon is None else int(count("horizon", horizon))
+    if steps > _MOST_ROWS:
         raise ValueError(
             f"horizon is {horizon}, more rows than any table has. Give the number of rows from a "
             "forecast's making to its outcome."
@@ -116,11 +118,13 @@ def combine(
     lazy = nw.dependencies.is_dask_dataframe(df)
     threads = n_jobs or (1 if lazy else -1)
     bounds = _checked_levels(level)
-    job = Job(int(horizon), settings, prior, bool(weights), verbose, threads, pooling, bounds)
+    job = Job(
+        steps, horizon is None, settings, prior, bool(weights), verbose, threads, pooling, bounds
+    )
     result: _Frame = (
         combine_lazily(df, roles, models, job)
         if lazy
-        else job.run(Reading(df, roles, models, loss=loss))
+        else job.run(Reading(df, roles, models, loss=loss), screens=True)
     )
     return result
 

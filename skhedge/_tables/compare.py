@@ -10,12 +10,12 @@ import pandas as pd
 
 from skhedge._docstrings import documented
 from skhedge._inputs.checks import choice, flag
-from skhedge._tables.diagnostics.frame import check_models
+from skhedge._tables.diagnostics.frame import screen_for_comparison
 from skhedge._tables.ratios import nan_mean
 from skhedge._tables.reading.keys import as_index, coded, joint_codes
 from skhedge._tables.reading.reading import Forecasts, Reading, weights_by_model
 from skhedge._tables.reading.roles import Roles
-from skhedge._tables.record import after_warm_up, models_and_members, steps_ahead
+from skhedge._tables.record import after_warm_up, steps_ahead
 from skhedge._tables.scores import (
     BEST,
     LEFT_OUT,
@@ -155,13 +155,14 @@ def read_comparison(
     table = reading.targets
     outcomes = reading.outcomes
     own = reading.roles.name
-    names, members = models_and_members(reading, baseline)
     scorer = reading.scorer(loss)
     if not len(table):
         raise ValueError("df is empty: it has no rows.")
-    names = [name for name in names if name != by or reading.chosen is not None]
+    scorer.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
+    screen_for_comparison(reading, [baseline, by])
+    names = [name for name in reading.models.names if name != by or reading.chosen is not None]
     # Alone, the combination is its own plain mean.
-    members = [name for name in members if name in names and name != own] or names
+    members = [name for name in names if name != own] or names
     if baseline not in (None, MEAN, MEDIAN, *names):
         if not reading.find([baseline], baseline).has_any():
             raise ValueError(
@@ -174,10 +175,8 @@ def read_comparison(
     for name in names:
         if name in (MEAN, MEDIAN, BEST):
             raise ValueError(f"df has a model {name!r}, which is a row of the report. Rename it.")
-    scorer.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
     forecasts = reading.forecasts(reading.find(names, baseline))
     points, quantiles = forecasts
-    check_models(reading, reading.find([*members, own]), forecasts)
     counts = ~np.isnan(outcomes)
     answered: dict[Any, Any] = defaultdict(bool)
     for columns in forecasts.all_columns():

@@ -10,7 +10,9 @@ from tqdm import tqdm
 
 from skhedge._aggregation.settings import Settings, is_by_name, prior_by_name
 from skhedge._inputs.callers import warn
-from skhedge._tables.diagnostics.frame import check_models, check_order, describe
+from skhedge._tables.diagnostics.frame import check_columns, describe, screen
+from skhedge._tables.diagnostics.keys import check_cutoffs, check_keys
+from skhedge._tables.diagnostics.sample import sample_of
 from skhedge._tables.kinds import Classes, Points, Quantiles
 from skhedge._tables.panel import (
     Pooled,
@@ -38,6 +40,7 @@ class Job:
     """The checked arguments of `combine`."""
 
     horizon: int
+    asks_horizon: bool  # since none was given
     settings: Settings
     prior: Any
     weights: bool
@@ -96,20 +99,34 @@ class Job:
         forecasts = self._forecasts(reading)
         return index_of_series(self._schedule(reading), forecasts, reading.layout.candidates())
 
-    def run(self, reading: Reading, pooled: Pooled | None = None, learns: bool = False) -> Any:
-        """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read."""
+    def run(
+        self,
+        reading: Reading,
+        pooled: Pooled | None = None,
+        learns: bool = False,
+        screens: bool = False,
+    ) -> Any:
+        """Dask gives `pooled`: to be filled from all of this frame if it `learns`, or else read.
+
+        Only a whole frame `screens` its columns, since a partition could judge them otherwise.
+        """
         pools = self.pools(reading)
         # Outcomes come before models, so that logged labels are named for what they are.
         schedule = self._schedule(reading)
+        is_by_cutoff = reading.roles.cutoff_col is not None
         outcomes = reading.outcomes
-        names, report_names = self.new_names(reading)
-        forecasts = self._forecasts(reading)
         settings = self.settings.changed(
             loss=reading.loss(self.loss), classifies=reading.has_classes
         )
         settings.loss.check_outcomes(outcomes, f"Column {reading.roles.target_col!r}")
-        check_order(reading, self.horizon, forecasts)
-        check_models(reading, reading.models, forecasts)
+        check_keys(reading.keys, self.horizon)
+        check_columns(reading)
+        if screens and (reading.chosen is None or (self.asks_horizon and not is_by_cutoff)):
+            screen(reading, sample_of(reading), self.asks_horizon)
+        names, report_names = self.new_names(reading)
+        forecasts = self._forecasts(reading)
+        if reading.roles.model_col is not None and is_by_cutoff:
+            check_cutoffs(reading, forecasts)
         if self.verbose:
             print(describe(reading, self.horizon), file=sys.stderr)
 
@@ -203,7 +220,8 @@ class Job:
         prior = self.prior
         if is_by_name(prior):
             medians = {name.removesuffix(MEDIAN): name for name in names if isinstance(name, str)}
-            prior = {k if k in names else medians.get(k, k): share for k, share in prior.items()}
+            known = set(names)
+            prior = {k if k in known else medians.get(k, k): share for k, share in prior.items()}
         elif prior is not None and reading.roles.model_col is not None and reading.chosen is None:
             raise ValueError(
                 "prior must be a dict by name, since a long table's models have no order."

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skhedge._inputs.callers import warn
 from skhedge._tables.reading.names import found_models, weight_columns
 from skhedge._tables.reading.reading import Reading, unused
 from skhedge._tables.schedule import ByCutoff, Schedule, StepScale
@@ -35,7 +34,7 @@ def with_record(result: Any, reading: Reading, schedule: Schedule) -> Any:
             _calendar(reading),
             dict(zip(reading.keys.series_names(), ends, strict=True)),
             schedule.step_scale(),
-            [] if reading.chosen is None else list(map(str, unused(reading))),
+            list(map(str, unused(reading))),
         )
         records = _attrs(reading).get(_RECORDS, {}) | {reading.roles.name: json.dumps(record)}
         result.attrs = result.attrs | {_RECORDS: records}
@@ -80,37 +79,33 @@ def steps_ahead(reading: Reading) -> np.ndarray:
     return ByCutoff(reading.keys, reading.outcomes).steps(scale)
 
 
-def models_and_members(reading: Reading, baseline: Any) -> tuple[list[Any], list[Any]]:
-    """The models less those that `combine` left out, and which of them it combined."""
+def recorded_members(reading: Reading) -> tuple[list[Any] | None, list[Any]]:
+    """The models that `combine` combined, if the frame tells, and those that were joined later."""
     layout = reading.layout
     names = reading.models.names
-    own = reading.roles.name
-    if reading.chosen is not None or not reading.find([own]).has_any():
-        return names, names
-    is_long = reading.roles.model_col is not None
+    if not reading.find([reading.roles.name]).has_any():
+        return None, []
     record = _record(reading)
-    if record.left_out is not None:
-        kept = [name for name in layout.candidates() if str(name) not in record.left_out]
-        names = found_models(kept, is_long) or names
-    elif weighted := weight_columns(layout.given.columns):
-        points = reading.models.points
-        names = [name for name in names if str(name) in weighted or name not in points] or names
-        return names, names
-    recorded = record.members or []
+    recorded = set(record.members or ())
     members = [name for name in names if str(name) in recorded]
-    if recorded and len(members) == len(recorded):  # or else some were renamed since
-        return names, members
-    joined = layout.joined_later()
-    earlier = found_models([n for n in layout.names if n not in joined], is_long)
-    later = [name for name in names if name not in earlier]
-    if later == names:  # the frame was rearranged
-        return names, names
-    if unsure := [name for name in later if name != baseline]:
-        warn(
-            f"{unsure[0]!r} is taken for a model and enters the plain mean, but it comes after "
-            f"{own!r}, as if it was joined later. List what was combined in models=[...]."
-        )
-    return names, [name for name in names if name != baseline or name not in later]
+    if recorded and len(members) == len(recorded):  # or else some were renamed or dropped since
+        seen = recorded.union(record.left_out or ())
+        return members, [name for name in names if str(name) not in seen]
+    joined = set(layout.joined_later())
+    is_long = reading.roles.model_col is not None
+    earlier = set(found_models([n for n in layout.names if n not in joined], is_long))
+    later = [name for name in names if name not in earlier and str(name) not in recorded]
+    if len(later) == len(names):  # the frame was rearranged
+        later = []
+    weighted = weight_columns(layout.given.columns)
+    points = reading.models.points
+    if any(str(name) in weighted for name in names):
+        members = [name for name in names if str(name) in weighted or name not in points]
+        return members, [name for name in later if str(name) not in weighted and name in points]
+    if recorded:
+        gone = {*map(str, later), *(record.left_out or ())}
+        return [name for name in names if str(name) not in gone] or None, later
+    return None, later
 
 
 def earlier_combinations(reading: Reading, names: list[Any]) -> list[Any]:

@@ -2,12 +2,12 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
-from skhedge._inputs.callers import warn
 from skhedge._tables.reading.names import LEVEL_DIGITS, RENAME_BOUNDS, Models, spelled
 from skhedge._tables.reading.table import Columns, where_finite
 from skhedge._typing import Floats
@@ -29,35 +29,29 @@ _TOLERANCE_IN_MANY = 0.04
 _SIDE = re.compile(r"(?<![a-z])((?P<low>lo|low|lower|lwr|lb)|hi|high|upper|upr|ub)(?![a-z])", re.I)
 _NO_WIDTH = 0.9
 _QUARTILE = 0.25
-_TAKEN = "{!r} and {!r} are taken for models, but they {}"
-_CURE = f"{RENAME_BOUNDS} Otherwise drop them, or list the forecasts in models=[...]."
 
 
-def check_bounds(unread: list[Any], sample: Columns, outcomes: Floats) -> None:
-    if unread:
-        warn(
-            f"{unread[:6]} are left out, since they look like parts of intervals but do not name "
-            f"both a model and a level. {_CURE}"
-        )
-    with np.errstate(all="ignore"):
-        found = _ordered_by_name(sample, outcomes) or _enclosing(sample, outcomes)
-    if found:
-        warn(f"{found}, as the bounds of an interval do. {_CURE}")
+def bounds_among(sample: Columns, outcomes: Floats) -> list[Any]:
+    named = dict.fromkeys(_ordered_by_name(sample, outcomes))
+    rest = {name: values for name, values in sample.items() if name not in named}
+    return [*named, *_enclosing(rest, outcomes)]
 
 
-def check_levels(models: Models, quantiles: dict[float, Columns], outcomes: Floats) -> None:
+def check_levels(models: Models, sample: Columns, outcomes: Floats) -> None:
     """A level that was read from a name must agree with its partner, and with the outcomes."""
     for level, columns in models.quantiles.items():
         mirror = round(1 - level, LEVEL_DIGITS)
         for model, column in columns.items():
-            partner = quantiles.get(mirror, {}).get(model)
+            partner = sample.get(models.quantiles.get(mirror, {}).get(model))
             if partner is None and (other := _other_side(models, model, column)):
                 found = f"its partner {other!r} names another interval"
             else:
-                found = _disagreement(level, quantiles[level][model], partner, outcomes)
+                found = _disagreement(level, sample[column], partner, outcomes)
             if found:
-                warn(f"{column!r} is read as the quantile {level:g}, but {found}. {RENAME_BOUNDS}")
-                return
+                raise ValueError(
+                    f"{column!r} names the quantile {level:g}, but {found}. {RENAME_BOUNDS} If the "
+                    "name is right, list the forecasts in models=[...]."
+                )
 
 
 def _other_side(models: Models, model: Any, column: Any) -> Any:
@@ -98,7 +92,7 @@ def _is_interval(low: Floats, high: Floats, outcomes: Floats) -> bool:
     return bool(((low <= outcomes) & (outcomes <= high)).mean() >= _LEAST_COVERAGE)
 
 
-def _ordered_by_name(sample: Columns, outcomes: Floats) -> str:
+def _ordered_by_name(sample: Columns, outcomes: Floats) -> Iterator[Any]:
     """Such as `a_0.1` and `a_0.9`, which by their names could be two settings of a model."""
     families = defaultdict(list)
     for name in sample:
@@ -112,15 +106,14 @@ def _ordered_by_name(sample: Columns, outcomes: Floats) -> str:
         names = [name for *_, name in sorted(family)]
         ordered = not any((sample[a] > sample[b]).any() for a, b in pairwise(names))
         if ordered and _is_interval(sample[names[0]], sample[names[-1]], outcomes):
-            return _TAKEN.format(names[0], names[-1], "are always in the order of their names")
-    return ""
+            yield from (name for level, _, name in family if level != 0.5)
 
 
-def _enclosing(sample: Columns, outcomes: Floats) -> str:
+def _enclosing(sample: Columns, outcomes: Floats) -> Iterator[Any]:
     """Two biased models may enclose a third as well, but they do not follow its errors."""
     names = list(sample)
     if not 3 <= len(names) <= _MOST_MODELS:
-        return ""
+        return
     values = np.array(list(sample.values()))
     screened = values[:, :: len(outcomes) // _SCREENED_ROWS + 1]
     gaps = screened[:, None] - screened
@@ -132,8 +125,7 @@ def _enclosing(sample: Columns, outcomes: Floats) -> str:
         highs = nearest[above[nearest, middle]][:_NEAREST]
         for low, high in product(lows, highs):
             if _are_bounds_of_middle(values[low], values[middle], values[high], outcomes):
-                return _TAKEN.format(names[low], names[high], f"always enclose {names[middle]!r}")
-    return ""
+                yield from (names[low], names[high])
 
 
 def _are_bounds_of_middle(low: Floats, middle: Floats, high: Floats, outcomes: Floats) -> bool:

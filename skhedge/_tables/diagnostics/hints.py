@@ -27,6 +27,21 @@ _CALENDAR = re.compile(
     r"window|origin|cutoff"
 )
 _COUNTER = re.compile(r"(.* )?(row|index|idx|fold|split|window|run|step|horizon)( \w+)?")
+_ROW_NUMBER = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d|row_nr|__index_level_\d__")
+_FEATURE = re.compile(
+    r"(\w+ )?(price|promo|promotion|discount|markdown|cost|stock|inventory|temp|temperature|"
+    r"humidity|flag)( pct| percent| rate| level| on hand)?|(is|has|on) \w+|onpromotion|snap"
+)
+_SEASON = re.compile(r"(last |prev |previous |same )?(hour|day|week|month|quarter|year|season)")
+_LEAD = re.compile(
+    r"((forecast|fcst|fc) )?(horizon|steps?|lead( ?time)?|h|fh)( (hours|days|weeks|months))?|"
+    r"(\w+ )?ahead"
+)
+_FOLD = re.compile(r"(cv )?(fold|window|split)( (id|no|nr|num|number|index|idx))?")
+_CUTOFF = re.compile(
+    r"(.* )?(cutoff|cut off|origin|issued?|made|vintage|as ?of|init|created|train end)( .*)?|"
+    r"(forecast|fcst|reference|run|snapshot) (date|time|day|week|month)"
+)
 _OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome|oracle value")
 _INTEGER_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
@@ -49,8 +64,40 @@ def suggests_calendar(name: Any) -> bool:
     return suggests_time(name) or bool(_CALENDAR.fullmatch(_words(name)))
 
 
-def suggests_counter(name: Any) -> bool:
-    return bool(_COUNTER.fullmatch(_words(name)))
+def suggests_lead(name: Any) -> bool:
+    return bool(_LEAD.fullmatch(_words(name)))
+
+
+def suggests_fold(name: Any) -> bool:
+    return bool(_FOLD.fullmatch(_words(name)))
+
+
+def suggests_cutoff(name: Any) -> bool:
+    return bool(_CUTOFF.fullmatch(_words(name)))
+
+
+def names_row_number(name: Any) -> bool:
+    return bool(_ROW_NUMBER.fullmatch(str(name)))
+
+
+def may_name_model(name: Any) -> bool:
+    """Whether a naive or a moving forecast could go by this name of a calendar field or counter."""
+    words = _words(name)
+    return bool(_SEASON.fullmatch(words) or re.fullmatch(r"\w|window \w+", words))
+
+
+def kind_by_name(name: Any, is_whole: bool) -> str:
+    """What a column of numbers would be, if it is no forecast."""
+    words = _words(name)
+    if _FEATURE.fullmatch(words):
+        return "a feature"
+    if not is_whole:
+        return ""
+    if _COUNTER.fullmatch(words) or suggests_lead(name):
+        return "a counter"
+    if suggests_id(name):
+        return "an id"
+    return "a calendar field" if suggests_calendar(name) else ""
 
 
 def suggests_outcome(name: Any, target: Any) -> bool:
@@ -91,5 +138,6 @@ def plain_dates(table: Table) -> Iterator[tuple[Any, np.ndarray]]:
 
 def integer_dates(values: Floats) -> bool:
     """Such as 20250105."""
-    days = set(values[np.isfinite(values)])
+    values = values[np.isfinite(values)]
+    days = set(values) if values.min(initial=np.inf) > 19e6 else set()
     return len(days) > 2 and all(_INTEGER_DATE.fullmatch(f"{day:.0f}") for day in days)

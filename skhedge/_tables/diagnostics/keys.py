@@ -1,58 +1,89 @@
-"""Keys that were overlooked because of their names, and ids or cutoffs that are nearly equal."""
+"""Refuses keys that were overlooked for their names, and ids or cutoffs that are nearly equal."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skhedge._inputs.callers import warn
+from skhedge._inputs.numbers import are_whole
 from skhedge._tables.diagnostics.hints import (
     Dates,
     date_columns,
     plain_dates,
     suggests_calendar,
+    suggests_cutoff,
+    suggests_fold,
     suggests_id,
+    suggests_lead,
 )
 from skhedge._tables.reading.groups import long_layout_hint
-from skhedge._tables.reading.keys import Keys, as_index, coded, joint_codes
-from skhedge._tables.reading.names import label
+from skhedge._tables.reading.keys import Keys, as_index, coded, joint_codes, time_key
 from skhedge._tables.reading.reading import Forecasts, Reading
-from skhedge._tables.reading.roles import plain
 from skhedge._tables.reading.table import Table, sampled_rows
-from skhedge._tables.reading.wide import FOLD
+from skhedge._tables.reading.times import possible_ticks
 from skhedge._tables.schedule import read_cutoffs
 from skhedge._typing import Integers
 
 
 def check_keys(keys: Keys, horizon: int) -> None:
-    messages = [_overlooked_time(keys) or overlooked_id(keys)]
-    if "cutoff_col" in keys.table.absent:
-        messages.append(_overlooked_fold(keys, horizon) or _overlooked_cutoff(keys, horizon))
-    for message in filter(None, messages):
-        warn(message)
+    message = _overlooked_time(keys) or overlooked_id(keys) or _misspelled_id(keys)
+    if not message and "cutoff_col" in keys.table.absent:
+        message = _overlooked_cutoff(keys, horizon) or _overlooked_windows(keys, horizon)
+    if message:
+        raise ValueError(message)
 
 
 def check_layout(table: Table) -> None:
     # With more columns of fractions than a level and a value, it is wide after all.
     fractions = sum(table.column(name).dtype.is_float() for name in table.others())
-    if fractions <= 2 and (hint := long_layout_hint(table)):
-        warn(f"df is read as a wide table, with a column per model.{hint}")
-
-
-def check_names(column: Any, distinct: Iterable[Any], things: str) -> None:
-    names = pd.Index(distinct, tupleize_cols=False)
-    if names.dtype.kind not in "OU":
+    if fractions > 2 or not (hint := long_layout_hint(table)):
         return
-    seen: dict[str, Any] = {}
-    for name in names.tolist():
-        first = seen.setdefault("".join(str(name).split()).casefold(), name)
-        if first is not name:
-            warn(
-                f"Column {column!r} has {first!r} and {name!r}, which are taken for different "
-                f"{things}. If they are one, spell them alike, as with str.strip().str.lower()."
-            )
+    if time := time_key(table):
+        roles = table.roles
+        others = [name for name in (*roles.id_col, roles.cutoff_col) if name is not None]
+        parts = [time[1].factorize()[0], *(coded(table.column(n)).codes + 1 for n in others)]
+        if joint_codes(parts, len(table)).max() == len(table) - 1:  # each target has one row
             return
+    raise ValueError(
+        f"df does not seem to have a column per model.{hint} If not, list them in models=[...]."
+    )
+
+
+def check_model_names(column: Any, names: list[Any]) -> None:
+    for first, second in _twins(names):
+        raise ValueError(
+            f"{_respell(column, names[first], names[second])} If not, list them in models=[...]."
+        )
+
+
+def _misspelled_id(keys: Keys) -> str:
+    """Two that share a time are two series, whatever their names."""
+    if keys.times is None:
+        return ""
+    for name, (codes, distinct) in keys.ids.items():
+        for pair in _twins(distinct):
+            if not len(np.intersect1d(*(keys.times.ticks[codes == each] for each in pair))):
+                return f"{_respell(name, *distinct[list(pair)])} If not, rename one."
+            break  # case matters in these ids
+    return ""
+
+
+def _twins(distinct: Iterable[Any]) -> Iterator[tuple[int, int]]:
+    """The places of names that differ only by case or spaces."""
+    names = pd.Index(distinct, tupleize_cols=False)
+    seen: dict[str, int] = {}
+    for place, name in enumerate(names.tolist() if names.dtype.kind in "OU" else ()):
+        first = seen.setdefault("".join(str(name).split()).casefold(), place)
+        if first != place:
+            yield first, place
+
+
+def _respell(column: Any, first: Any, second: Any) -> str:
+    return (
+        f"Column {column!r} has {first!r} and {second!r}. If they are one, spell them alike, as "
+        "with str.strip().str.lower()."
+    )
 
 
 def _overlooked_time(keys: Keys) -> str:
@@ -82,6 +113,13 @@ def _overlooked_time(keys: Keys) -> str:
                 f"The dates in {dates.name!r} repeat, but the rows are taken for one series in "
                 f"row order. If there are several, pass {cure} and "
                 f"time_col={dates.name!r}. If not, pass time_col=None."
+            )
+    for dates in columns if keys.series.any() else ():  # series share what they learn by the time
+        steps = [_steps(ticks, keys.series[rows]) for ticks in dates.readings]
+        if any(len(each) and (each > 0).all() for each in steps):
+            return (
+                f"df has several series but no time column {table.asked.time_col!r}. Pass "
+                f"time_col={dates.name!r}, or time_col=None for row order."
             )
     return ""
 
@@ -132,39 +170,76 @@ def _overlooked_level(sample: Table, time_name: Any) -> str:
     return ""
 
 
-def _overlooked_fold(keys: Keys, horizon: int) -> str:
+def _overlooked_windows(keys: Keys, horizon: int) -> str:
     table = keys.table
-    folds = [name for name in table.others_and_levels() if plain(label(name)) == FOLD]
-    if not folds:
-        return ""
-    windows = joint_codes([keys.series, coded(table.column(folds[0])).codes + 1], len(table))
-    longest = np.bincount(windows).max()
-    if longest <= horizon:
-        return ""
-    return (
-        f"Column {folds[0]!r} numbers windows of up to {longest} rows, but df has no cutoff, so "
-        "rows use outcomes of their own window and the result looks better than it is. Add a "
-        f"column {table.asked.cutoff_col!r} with the last time before each window, or pass "
-        f"horizon={longest}. If each row was forecast one step ahead, pass cutoff_col=None."
-    )
+    for name in table.others_and_levels():
+        if not (suggests_fold(name) or suggests_lead(name)):
+            continue
+        column = table.column(name)
+        if column.dtype.is_nested() or column.null_count() == len(table):
+            continue
+        codes, distinct = coded(column)
+        numbers = distinct.to_numpy(float) if column.dtype.is_numeric() else None
+        if numbers is not None and not are_whole(numbers):
+            continue
+        if suggests_fold(name):
+            longest = np.bincount(joint_codes([keys.series, codes + 1], len(table))).max()
+        else:  # steps may count from 0, or in hours
+            longest = len(distinct)
+            if numbers is not None and (longest == 1 or np.ptp(numbers) == longest - 1):
+                longest = max(longest, int(numbers.max()))
+        if longest > horizon:
+            return (
+                f"Column {name!r} says that forecasts were made up to {longest} rows ahead, but df "
+                "has no cutoff, so rows would use outcomes that were not yet known. Add a column "
+                f"{table.asked.cutoff_col!r} with the last time before each window, or pass "
+                f"horizon={longest}. If it means something else, pass cutoff_col=None."
+            )
+    return ""
 
 
 def _overlooked_cutoff(keys: Keys, horizon: int) -> str:
     table = keys.table
-    if horizon > 1 or not (keys.times and keys.kind.startswith("dates") and table.non_numeric()):
+    if keys.times is None:
         return ""
     rows = sampled_rows(len(table))
     rows = rows[np.lexsort((keys.times.ticks[rows], keys.series[rows]))]
     times = keys.times.ticks[rows]
-    same = np.diff(keys.series[rows]) == 0
-    for name, (made, *_), numeric in date_columns(table.take(rows)):
-        moves = not numeric and (made < times).all() and np.diff(made)[same].any()
-        if moves and (made[1:] < times[:-1])[same].any():
+    same = keys.series[rows][horizon:] == keys.series[rows][:-horizon]
+    for name, made in _on_calendar(table.take(rows), keys.kind):
+        if suggests_cutoff(name):
+            is_cutoff = (made <= times).all() and (times - made).min() <= np.ptp(times)
+        else:  # it stays just before the times, as the day on which a shop opened does not
+            moves = np.diff(made)[np.diff(keys.series[rows]) == 0]
+            is_cutoff = (made < times).all() and moves.any()
+            if keys.kind == "numbers":  # which a forecast in whole numbers might be too
+                is_cutoff = is_cutoff and (moves >= 0).all() and (times - made).min() == 1
+                is_cutoff = is_cutoff and ((times - made)[1:][np.diff(made) > 0] == 1).mean() > 0.5
+        if is_cutoff and (made[horizon:] < times[:-horizon])[same].any():
             return (
                 f"If {name!r} says when each forecast was made, pass cutoff_col={name!r}, or the "
                 "rows use outcomes that were not yet known. If not, pass cutoff_col=None."
             )
     return ""
+
+
+def _on_calendar(sample: Table, kind: str) -> Iterator[tuple[Any, np.ndarray]]:
+    """The columns that could be times of this kind. Rows to come may lack a cutoff."""
+    for name in sample.others_and_levels():
+        column = sample.column(name)
+        if column.dtype.is_numeric() != (kind == "numbers") or column.dtype.is_boolean():
+            continue
+        values = as_index(column)
+        given = ~values.isna()
+        if not given.any():
+            continue
+        if kind == "numbers":
+            numbers = values[given].to_numpy(float)
+            readings = [numbers] if are_whole(numbers) else []
+        else:
+            readings = possible_ticks(values[given])
+        for ticks in readings[:1]:
+            yield name, ticks[np.maximum(given.cumsum() - 1, 0)]
 
 
 def _steps(ticks: np.ndarray, series: Integers) -> np.ndarray:
@@ -229,13 +304,12 @@ def check_cutoffs(reading: Reading, forecasts: Forecasts) -> None:
         targets = [set(zip(keys.series[each], times[each], strict=True)) for each in rows]
         if targets[0] & targets[1]:
             shown = as_index(reading.targets.column(name))[[rows[0][0], rows[1][0]]]
-            warn(
+            raise ValueError(
                 f"{models[met[:, first].argmax()]!r} has the cutoff {shown[0]} and "
                 f"{models[met[:, first + 1].argmax()]!r} has {shown[1]} for the same target. Only "
                 "equal cutoffs are combined, so they never meet. Give each round its latest, as in "
                 f"pandas with:\n{_aligning(reading, gaps[near].max())}"
             )
-            return
 
 
 def _aligning(reading: Reading, gap: float) -> str:

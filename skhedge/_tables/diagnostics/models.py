@@ -1,230 +1,257 @@
-"""Columns taken for models that are plainly none, and columns left out that may be models."""
+"""Which columns of numbers are no forecasts, and why. A poor model must never be among them."""
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skhedge._inputs.callers import warn
-from skhedge._inputs.numbers import are_whole, holds_numbers
-from skhedge._tables.diagnostics.hints import (
-    integer_dates,
-    suggests_calendar,
-    suggests_counter,
-    suggests_id,
-    suggests_outcome,
-)
-from skhedge._tables.reading.keys import as_index
-from skhedge._tables.reading.table import Columns, Table, sampled_rows, where_finite
-from skhedge._tables.reading.wide import Wide
-from skhedge._typing import Floats, Integers
+from skhedge._inputs.numbers import are_whole
+from skhedge._tables.diagnostics import hints
+from skhedge._tables.diagnostics.bounds import bounds_among
+from skhedge._tables.diagnostics.sample import Sample, mean_by_series
+from skhedge._tables.reading.table import Columns, where_finite
+from skhedge._typing import Floats
 
-_ROW_NUMBER_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d|row_nr|__index_level_\d__")
-_CALENDAR_FIELDS = ("year", "quarter", "month", "day", "day_of_week", "day_of_year", "hour")
+Reasons = dict[Any, str]  # by column
+
 _FEWEST_ROWS = 8  # below which the numbers alone prove nothing
-# A column is nowhere near if it is this many times too large or too small in most rows. The wider
-# factor holds if no other model does clearly better, as for forecasts of an extreme quantile.
+_MANY_ROWS = 24
+# How many times too large or too small is nowhere near: as a rule, for a column that moves with the
+# best model, and where no model does clearly better, as for forecasts of an extreme quantile.
 _FACTOR = 4.0
+_FACTOR_IF_RELATED = 20.0
 _FACTOR_FOR_ALL = 50.0
-_MOST_ROWS = 0.8
+_MOST = 0.8
 _CLEARLY_BETTER = 2.0
-_LEAST_CORRELATION = 0.5  # with the other models
+_LEAST_CORRELATION = 0.5
 _SINGLE_PRECISION = 1e-6
-_COPY = "is a copy of the outcome, which makes the result perfect and false"
-_CURE = "Drop it, or list the forecasts in models=[...]."
-_MISSING = re.compile(r"[-\u2013\u2014?.*x ]*|#?n/?a|nan|null|none|missing|#\w+(/0)?[!?]", re.I)
-_ONE_NUMBER = re.compile(r"\D*?(?P<number>-?\d[\d.,' ]*)\D*")
+_COPY = "is a copy of the outcome"
+COMBINATION = "is an earlier result of combine"
 
 
-def check_forecasts(
-    table: Table, columns: Columns, outcomes: Floats, sample: Columns, rows: Integers
-) -> None:
-    """`sample` has these `rows` of the columns."""
-    wide = table.roles.model_col is None
-    errors = {name: _trimmed_error(values, outcomes[rows]) for name, values in sample.items()}
-    # Only an error next to zero in the sample is worth a look at all rows.
-    least = _SINGLE_PRECISION * np.nanmax(np.abs(outcomes[rows]), initial=0)
-    exact = [name for name in columns if errors[name] <= least]
-    copies = [name for name in exact if _is_copy(table, name, columns[name], outcomes)]
-    best = min((error for name, error in errors.items() if name not in copies), default=np.inf)
-    for name in columns:
-        if wide and (_ROW_NUMBER_NAME.fullmatch(str(name)) or _counts_rows(table, name, outcomes)):
-            raise ValueError(f"Column {name!r} looks like a row number, not a forecast. {_CURE}")
-    for name, values in sample.items():
-        outdone = errors[name] > _CLEARLY_BETTER * best
-        label = _label(table, name, columns[name], rows) if wide else ""
-        # A model may well be called "week", but then it does as well as the others.
-        if label and not outdone and best < np.inf:
-            # Around an outcome of zero, any small numbers do well, so those must also correlate.
-            is_suspect = _is_counter(columns[name]) or (
-                (outcomes < 0).any() and not (columns[name] < 0).any()
-            )
-            if not is_suspect or _moves_with_others(name, sample):
-                label = ""
-        if name in copies:
-            label = _COPY
-        elif not label and _is_far(values, outcomes[rows], _FACTOR if outdone else _FACTOR_FOR_ALL):
-            label = "is nowhere near the outcome"
-        if label:
-            warn(f"{name!r} is taken for a model, but it {label}. {_CURE}")
+def no_forecasts(sample: Sample, columns: Columns, target: Any, is_wide: bool) -> Reasons:
+    """Each step compares the columns that the steps before it have left."""
+    reasons: Reasons = {}
 
+    def rest() -> Columns:
+        return {name: each for name, each in columns.items() if name not in reasons}
 
-def check_indicators(table: Table, probabilities: Columns) -> None:
-    """Votes are all 0 and 1 too, and may well be right, so it takes the name to tell."""
-    for name, values in probabilities.items():
-        if suggests_outcome(name, table.roles.target_col) and are_whole(values):
-            warn(f"{name!r} is taken for a model, but it {_COPY}. {_CURE}")
-
-
-def _trimmed_error(values: Floats, outcomes: Floats) -> float:
-    (misses,) = where_finite(np.abs(values - outcomes))
-    # Not the median, which is zero for many a forecast of an outcome that is mostly zero.
-    return float(np.sort(misses)[: len(misses) * 19 // 20 + 1].mean()) if len(misses) else np.inf
-
-
-def _is_copy(table: Table, name: Any, values: Floats, outcomes: Floats) -> bool:
-    values, outcomes = where_finite(values, outcomes)
-    varied = len(outcomes) >= _FEWEST_ROWS and np.ptp(outcomes) > 0
-    is_suspect = varied or suggests_outcome(name, table.roles.target_col)
-    return is_suspect and np.allclose(values, outcomes, rtol=_SINGLE_PRECISION, atol=0)
-
-
-def _moves_with_others(name: Any, sample: Columns) -> bool:
-    others = pd.DataFrame([each for other, each in sample.items() if other != name]).median()
     with np.errstate(all="ignore"):
-        return (
-            others.count() < _FEWEST_ROWS
-            or not others.std()
-            or others.corr(pd.Series(sample[name])) > _LEAST_CORRELATION
-        )
+        reasons |= _copies(columns, sample.outcomes, target)
+        judge = _Judge(sample, rest())
+        if is_wide:
+            reasons |= {n: why for n, each in rest().items() if (why := judge.label(n, each))}
+        _refuse_percentages(rest(), sample.outcomes, target)
+        reasons |= {n: "is nowhere near the outcome" for n, v in rest().items() if judge.is_far(v)}
+        reasons |= _known_afterwards(rest(), sample.outcomes)
+        reasons |= dict.fromkeys(bounds_among(rest(), sample.outcomes), "is an interval's bound")
+        reasons |= dict.fromkeys(_combinations(rest(), judge.firsts), COMBINATION)
+    return reasons
 
 
-def _label(table: Table, name: Any, column: Floats, rows: Integers) -> str:
-    values = column[rows]
-    if not np.isfinite(values).any() or not are_whole(values):
-        return ""
-    if suggests_id(name):
-        return "looks like an id (if it tells series apart, pass it as id_col)"
-    if integer_dates(values):
-        return "looks like a date (if it orders the rows, pass it as time_col)"
-    if suggests_calendar(name) or _follows_calendar(table, values, rows):
-        return "looks like a calendar field (if it orders the rows, pass it as time_col)"
-    if suggests_counter(name) or _is_counter(column):
-        return "looks like the number of a row or a fold"
-    return ""
+def no_probabilities(columns: Columns, target: Any, is_wide: bool) -> Reasons:
+    """Votes are all 0 and 1 too, and may well be right, so it takes the name to tell."""
+    reasons = {}
+    for name, values in columns.items():
+        if hints.suggests_outcome(name, target) and are_whole(values):
+            reasons[name] = _COPY
+        elif is_wide and (kind := hints.kind_by_name(name, are_whole(values))):
+            if are_whole(values) or (np.abs(values - 0.5) > 0.5).any():
+                reasons[name] = f"looks like {kind}"
+    return reasons
 
 
-def _is_counter(values: Floats) -> bool:
-    """Whether they are consecutive numbers, each of which occurs about equally often."""
-    counts = pd.Series(values).value_counts()
-    consecutive = np.ptp(values) == len(counts) - 1 > 1
-    return len(values) >= 3 * _FEWEST_ROWS and consecutive and counts.max() - counts.min() <= 1
+class _Judge:
+    """Holds a column against the outcome and the best models, series by series."""
+
+    def __init__(self, sample: Sample, columns: Columns) -> None:
+        self.series = sample.series
+        self.outcomes = sample.outcomes
+        self.calendar = sample.calendar
+        self.firsts = np.flatnonzero(np.diff(self.series, prepend=-1))
+        trusted = [v for n, v in columns.items() if not hints.kind_by_name(n, are_whole(v))]
+        rivals = trusted or list(columns.values()) or [np.full(len(self.series), np.nan)]
+        errors = np.array([self._mean(np.abs(each - self.outcomes)) for each in rivals])
+        self.least_errors = np.fmin.reduce(errors)
+        # Squared, since by absolute errors nothing beats zero for a slow mover.
+        squared = np.array([self._mean((each - self.outcomes) ** 2) for each in rivals])
+        best = np.where(np.isnan(squared), np.inf, squared).argmin(axis=0)
+        self.best = np.array(rivals)[best[self.series], np.arange(len(self.series))]
+        self.sizes = self._mean(np.abs(self.outcomes))
+        self.signs = np.sign(self._mean(self.outcomes))
+        self.straddles = (self._mean(self.outcomes < 0) > 0) & (self._mean(self.outcomes > 0) > 0)
+        largest = np.fmax.reduceat(np.abs(self.outcomes), self.firsts)
+        usual = np.where(self.straddles, largest, self.sizes)
+        self.ceiling = np.fmax(np.abs(self.outcomes), usual[self.series])
+
+    def label(self, name: Any, values: Floats) -> str:
+        if hints.names_row_number(name):
+            return "looks like a row number"
+        if not np.isfinite(values).any():
+            return ""
+        whole = are_whole(values)
+        kind = hints.kind_by_name(name, whole)
+        shape = self._shape(values) if whole else ""
+        if not (kind or shape):
+            return ""
+        if not self._is_outdone(values):
+            # A seasonal naive model may be called "week", and need not move with the others. But
+            # around an outcome of zero, any small numbers do well.
+            lacks_sign = (self.outcomes < 0).any() and not (values < 0).any()
+            is_suspect = shape or lacks_sign or not hints.may_name_model(name)
+            if not is_suspect or self._is_related(values):
+                return ""
+        elif not kind and self._is_related(values) and self._counts(self.outcomes):
+            return ""  # a poor forecast of an outcome that itself counts up
+        return f"looks like {kind or shape}"
+
+    def is_far(self, values: Floats) -> bool:
+        scored = np.where(np.isnan(self.outcomes), np.nan, values)
+        if np.isfinite(scored).sum() < _FEWEST_ROWS or not np.nanmax(self.sizes):
+            return False
+        levels = self._mean(scored)
+        judged = ~np.isnan(levels)
+        share = self._far(scored, _FACTOR)[judged].mean()
+        if share < 1 - _MOST or self._diverges(scored):
+            return False
+        if not np.nan_to_num(values).any():  # forecasting zero is a method for slow movers
+            return not (self.outcomes == 0).any()
+        errors = np.abs(scored - self.outcomes)
+        outdone = self._mean(errors) > _CLEARLY_BETTER * self.least_errors
+        # A model that was near at first has broken down since.
+        start = np.fmin.reduceat(np.where(self._is_early(scored), errors, np.nan), self.firsts)
+        lost = outdone & ~(start < self.sizes / 4)
+        factor = _FACTOR_IF_RELATED if self._is_related(values) else _FACTOR
+        far = (self._far(scored, factor) & lost) | (self._far(scored, _FACTOR_FOR_ALL) & ~outdone)
+        if far[judged].mean() >= _MOST and (outdone.any() or self._mean(scored != 0).min() > 0.5):
+            return bool(outdone.any() or not (self.outcomes == 0).any() or np.nanmin(scored) > 1)
+        share = (self._far(scored, _FACTOR) & lost)[judged].mean()
+        return bool(share >= 1 - _MOST and self._ignores_sizes(levels))
+
+    def _mean(self, values: np.ndarray) -> Floats:
+        return mean_by_series(values, self.series)
+
+    def _is_early(self, values: Floats) -> np.ndarray:
+        seen = np.isfinite(values).cumsum()
+        return np.asarray(seen - np.append(0, seen)[self.firsts][self.series] <= 1)
+
+    def _far(self, values: Floats, factor: float) -> np.ndarray:
+        """For each series. Beside an outcome of either sign, nothing is too small."""
+        large = self._mean(np.sign(np.abs(values) / factor - self.ceiling) > 0)
+        small = self._mean(values) * self.signs < self.sizes / factor
+        given = self._mean(np.isfinite(values))
+        return np.asarray((large >= _MOST * given) & (given > 0) | (small & ~self.straddles))
+
+    def _diverges(self, values: Floats) -> bool:
+        ratios = np.abs(values) / self.sizes[self.series]
+        ratios = np.where((ratios > 0) & np.isfinite(ratios), ratios, np.nan)
+        low, high = (each.reduceat(ratios, self.firsts) for each in (np.fmin, np.fmax))
+        return bool(((high > 1e3) & (high > 1e4 * low)).mean() >= 1 - _MOST)
+
+    def _ignores_sizes(self, levels: Floats) -> bool:
+        """Any forecast is larger for a larger series, unless it is one mean for them all."""
+        own, best, sizes = np.abs(where_finite(levels, self._mean(self.best), self.sizes))
+        if not sizes.any() or 2 / 3 < own.mean() / sizes.mean() < 3 / 2:
+            return False
+        own, best, sizes = np.log(np.array([own, best, sizes]) + sizes[sizes > 0].min())
+        slopes = [np.mean((sizes - sizes.mean()) * each) / sizes.var() for each in (own, best)]
+        return bool(sizes.std() > 0.5 and slopes[0] < 0.25 and slopes[1] > 0.75)
+
+    def _is_outdone(self, values: Floats) -> bool:
+        own, least = where_finite(self._mean(np.abs(values - self.outcomes)), self.least_errors)
+        return bool(2 * (own > _CLEARLY_BETTER * least).sum() >= max(len(own), 1))
+
+    def _is_related(self, values: Floats) -> bool:
+        """Whether it moves with the best models, as far as so few rows can deny it."""
+        own, best = where_finite(values, self.best)
+        if len(own) < _FEWEST_ROWS or np.array_equal(own, best):
+            return True
+        return bool(np.corrcoef(own, best)[0, 1] > _LEAST_CORRELATION)
+
+    def _shape(self, values: Floats) -> str:
+        """What whole numbers are by their pattern alone."""
+        if len(values) < _FEWEST_ROWS or not np.ptp(values) > 0:
+            return ""
+        if hints.integer_dates(values):
+            return "a date"
+        for field in self.calendar.values():
+            if np.ptp(values - field) == 0 and abs(values[0] - field[0]) <= 1:
+                return "a calendar field"
+        if len(values) >= _MANY_ROWS and self._counts(values):
+            return "a counter"
+        own = values[self.firsts]
+        numbered = len(np.unique(own)) == len(own) == np.ptp(own) + 1 > 3
+        return "an id" if numbered and (values == own[self.series]).all() else ""
+
+    def _counts(self, values: Floats) -> bool:
+        """Whether it goes up in equal steps, but for starting anew now and then."""
+        steps = np.diff(values)[np.diff(self.series) == 0]
+        moves = steps[np.abs(steps) > 0]
+        if len(moves) < 3:
+            return False
+        step = np.median(moves)
+        is_even = step == 1 or (step > 1 and len(moves) == len(steps) and (moves > 0).all())
+        return bool(is_even and (moves == step).mean() >= 0.75 and (moves != -step).all())
 
 
-def _follows_calendar(table: Table, values: Floats, rows: Integers) -> bool:
-    if table.roles.time_col is None or len(rows) < _FEWEST_ROWS or np.ptp(values) == 0:
-        return False
-    times = as_index(table.column(table.roles.time_col)[rows])
-    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
-        return False
-    fields = (np.asarray(getattr(times, field)) for field in _CALENDAR_FIELDS)
-    return any(np.ptp(values - field) == 0 and abs(values[0] - field[0]) <= 1 for field in fields)
-
-
-def _is_far(values: Floats, outcomes: Floats, factor: float) -> bool:
-    values, outcomes = where_finite(values, outcomes)
-    if len(values) < _FEWEST_ROWS or not outcomes.any():
-        return False
-    if outcomes.min() > 0 or outcomes.max() < 0:
-        size = np.abs(outcomes)
-        own = values * np.sign(outcomes)
-        far = (own / factor > np.maximum(size, size.mean())) | (own < size / factor)
-    else:  # beside zero, nothing is too small
-        far = np.abs(values) / factor > np.abs(outcomes).max()
-    return bool(far.mean() >= _MOST_ROWS)
-
-
-def _counts_rows(table: Table, name: Any, outcomes: Floats) -> bool:
-    rows = len(table)
-    if rows < 10 or name not in table.columns or not table.column(name).dtype.is_integer():
-        return False
-    values = table.numbers(name)
-    counts = values.min() <= 1 and np.ptp(values) == rows - 1 == len(pd.unique(values)) - 1
-    # A forecast of an outcome that itself counts up would look the same.
-    return counts and (np.abs(values - outcomes) < rows / 10).mean() <= 0.5
-
-
-def check_left_out(layout: Wide) -> None:
-    table = layout.rows
-    _check_commas(layout)
-    rows = sampled_rows(len(table))
-    for name in layout.unclaimed():
-        column = table.column(name)
-        if column.dtype.is_numeric() or column.dtype.is_temporal() or column.dtype.is_boolean():
+def _copies(columns: Columns, outcomes: Floats, target: Any) -> Reasons:
+    """Also those that differ in a few rows, as the units shipped do from the units ordered."""
+    copies = {}
+    for name, column in columns.items():
+        values, known = where_finite(column, outcomes)
+        equal = np.abs(values - known) <= _SINGLE_PRECISION * np.abs(known)
+        if not equal.any():
             continue
-        sample = column[rows]
-        cells = [str(cell).strip() for cell in sample.drop_nulls().to_list()]
-        filled = rows[~sample.is_null().to_numpy()]
-        if _may_be_forecasts(cells, layout.outcomes[filled]) and not holds_numbers(column):
-            warn(
-                f"Column {name!r} is left out, because it has text such as {_example(cells)!r}. If "
-                "it is a model, convert it (read_csv has na_values=, decimal= and thousands=). If "
-                "not, drop it, or list the forecasts in models=[...]."
+        varied = len(known) >= _FEWEST_ROWS and np.ptp(known) > 0
+        if equal.all() and (varied or hints.suggests_outcome(name, target)):
+            copies[name] = _COPY
+        elif equal.mean() > 2 / 3:
+            # Outcomes that repeat can be forecast exactly, so each value counts once.
+            by_value = pd.Series(equal).groupby(known).mean()
+            if len(by_value) >= _MANY_ROWS and by_value.mean() > 2 / 3:
+                copies[name] = f"{_COPY} in most rows"
+    return copies
+
+
+def _refuse_percentages(columns: Columns, outcomes: Floats, target: Any) -> None:
+    (known,) = where_finite(outcomes)
+    if len(known) < _FEWEST_ROWS or set(np.unique(known)) != {0, 1}:
+        return
+    for name, column in columns.items():
+        (values,) = where_finite(column)
+        in_range = len(values) and values.min() >= 0 and 2 < values.max() <= 100
+        if in_range and values.mean() > min(20 * known.mean(), 5):
+            raise ValueError(
+                f"{name!r} goes up to {values.max():g}, but {target!r} is 0 or 1. Divide "
+                "percentages by 100. If it is no such thing, list the forecasts in models=[...]."
             )
 
 
-def _check_commas(layout: Wide) -> None:
-    table = layout.rows
-    if blank := [name for name in layout.names if layout.is_blank(name)]:
-        warn(
-            f"Column {blank[0]!r} is empty and is left out. A trailing comma at the end of each "
-            "line makes such a column; drop it with df.dropna(axis=1, how='all')."
-        )
-    index = table.index
-    last = table.column(table.columns[-1])
-    unnamed = index is not None and index.name is None and isinstance(index[0], str)
-    if unnamed and last.null_count() == len(table):
-        warn(
-            f"Column {last.name!r} is empty, and the index has text. If the file's rows end in a "
-            "trailing comma that its header lacks, all columns have shifted: pass index_col=False "
-            "to read_csv."
-        )
+def _known_afterwards(columns: Columns, outcomes: Floats) -> Reasons:
+    given = {name: np.isfinite(values) for name, values in columns.items()}
+    known = ~np.isnan(outcomes)
+    to_come = ~known & np.any(list(given.values()), axis=0)
+    if known.sum() < _FEWEST_ROWS or not to_come.any():
+        return {}
+    found = [n for n, each in given.items() if not each[~known].any() and each[known].mean() > 0.95]
+    if 2 * len(found) > len(columns):
+        return {}
+    if found and to_come.sum() < _FEWEST_ROWS:  # a model may miss a few rows, but is not so exact
+        errors = pd.DataFrame(columns).sub(outcomes, axis=0).abs().mean()
+        least = errors.drop(found).min()
+        found = [name for name in found if _CLEARLY_BETTER * errors[name] < least]
+    return dict.fromkeys(found, "is known only where the outcome is")
 
 
-def _may_be_forecasts(cells: list[str], outcomes: Floats) -> bool:
-    found = {cell: _ONE_NUMBER.fullmatch(cell) for cell in cells if not _MISSING.fullmatch(cell)}
-    if not found:
-        return any(cells)  # all are marks for a missing value, such as "-"
-    numbers = {cell: parts["number"] for cell, parts in found.items() if parts}
-    if not numbers:
-        return False
-    if list(numbers) == list(numbers.values()):  # among words or marks
-        return True
-    if len(numbers) > 2 and all(map(_has_fraction, numbers.values())):
-        return len(numbers) > len(cells) / 20
-    # Labels such as "Week 12" have numbers too, but those do not follow the outcome.
-    values = [_number(numbers[cell]) if cell in numbers else np.nan for cell in cells]
-    return _is_near(np.array(values), outcomes)
-
-
-def _has_fraction(number: str) -> bool:
-    return bool(re.search(r"[.,]\d", number)) and not re.fullmatch(r"\d+(\.\d{1,2}){2,}.*", number)
-
-
-def _number(text: str) -> float:
-    """Its whole part. A separator before three digits is taken for one of thousands."""
-    return float(re.sub(r"[.,](\d\d?|\d{4,})\D*$|[^-\d]", "", text))
-
-
-def _is_near(values: Floats, outcomes: Floats) -> bool:
-    values, outcomes = where_finite(values, outcomes)
-    if not len(values):
-        return False
-    miss = np.abs(values - outcomes).mean()
-    spread = np.abs(outcomes - outcomes.mean()).mean()
-    return bool(miss <= spread or miss <= np.abs(outcomes).mean() / 4)
-
-
-def _example(cells: list[Any]) -> Any:
-    return next((cell for cell in cells if not re.fullmatch(r"-?[\d.]+", cell)), cells[0])
+def _combinations(columns: Columns, firsts: np.ndarray) -> list[Any]:
+    """One starts as the plain mean of the others, then departs from it and stays between them."""
+    values = np.array(list(columns.values()))
+    if len(values) < 3 or values.shape[1] < _MANY_ROWS:
+        return []
+    mean = values.mean(axis=0)
+    spread = np.ptp(values, axis=0)
+    is_mean = np.abs(values - mean) < 1e-9 * spread
+    inside = (values > values.min(axis=0)) & (values < values.max(axis=0))
+    found = (is_mean[:, firsts].mean(axis=1) > 0.5) & (is_mean.mean(axis=1) < 0.5)
+    found &= inside.mean(axis=1) > 0.95
+    return [name for name, is_found in zip(columns, found, strict=True) if is_found]

@@ -13,6 +13,8 @@ from skhedge._tables.reading.roles import plain
 from skhedge._tables.reading.table import Table
 from skhedge._typing import Floats, Integers
 
+_MOST_CELLS = 10**8
+_MOST_CELLS_PER_ROW = 200
 _MODEL_NAME = re.compile(r"(model|method|team|forecaster|member|algorithm)(id|name|abbr)?|variable")
 
 
@@ -117,6 +119,18 @@ def check_distinct(table: Table, cells: Integers) -> None:
     repeated = np.bincount(cells) > 1
     if repeated.any():
         raise duplicate_rows(table, np.flatnonzero(cells == repeated.argmax()))
+
+
+def check_repeated(table: Table, argument: str, distinct: int, targets: int) -> None:
+    """Every model or level takes room for every target, so they must recur."""
+    cells = distinct * targets
+    is_huge = cells > max(_MOST_CELLS, _MOST_CELLS_PER_ROW * len(table))
+    if is_huge or (2 * distinct > len(table) and cells > 10 * len(table)):
+        raise ValueError(
+            f"Column {getattr(table.roles, argument)!r} ({argument}) has {distinct} different "
+            f"values in {len(table)} rows. Pass as {argument} the column that names each row's "
+            f"{argument.removesuffix('_col')}, whose values recur from one target to the next."
+        )
 
 
 def _shared_outcomes(table: Table, outcomes: Floats, groups: Integers) -> Floats:

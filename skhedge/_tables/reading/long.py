@@ -9,7 +9,13 @@ import pandas as pd
 
 from skhedge._inputs.numbers import holds_numbers
 from skhedge._tables.reading.classes import read_classes, read_outcomes
-from skhedge._tables.reading.groups import by_target, check_distinct, known_by_group, read_levels
+from skhedge._tables.reading.groups import (
+    by_target,
+    check_distinct,
+    check_repeated,
+    known_by_group,
+    read_levels,
+)
 from skhedge._tables.reading.keys import coded, coded_key
 from skhedge._tables.reading.names import (
     UNREAD,
@@ -39,6 +45,7 @@ class Long:
         self._models, distinct = coded_key(table, roles.model_col)
         outcomes = read_outcomes(table)
         self._groups = by_target(table, outcomes, levels)
+        check_repeated(table, "model_col", len(distinct), len(self._groups.first))
         first = self._groups.first.copy()
         known = np.flatnonzero(~np.isnan(outcomes))
         if len(known) < len(outcomes):  # a target is shown by a row that has its outcome

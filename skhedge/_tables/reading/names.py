@@ -210,9 +210,10 @@ def found_models(columns: Sequence[Any], is_long: bool) -> list[Any]:
 
 def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
     """A name that is a column is taken for a point forecast, however it is spelled."""
+    listed = set(names)
     by_model: dict[Any, dict[Any, Spelled]] = defaultdict(dict)
     for column, parts in spell_all(columns).items():
-        if parts.level is None or column not in names:
+        if parts.level is None or column not in listed:
             by_model[parts.model][column] = parts
             by_model[spelled(column).model][column] = parts  # 'A' lists the quantiles of 'A_pred'
     present = {label(column): column for column in columns} | {column: column for column in columns}
@@ -226,7 +227,7 @@ def columns_of(names: list[Any], columns: Sequence[Any]) -> Models:
         median = f"{stem}{MEDIAN}"
         if name in present or median in present:
             points[name] = present[name if name in present else median]
-        if stem != label(name) and stem in names:
+        if stem != label(name) and stem in listed:
             continue
         if median in present:
             medians[name] = present[median]

@@ -1,7 +1,7 @@
 """From a frame in any layout to forecasts by target."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,13 @@ import numpy as np
 from skhedge._aggregation.round.row import no_and_yes
 from skhedge._inputs.numbers import check_probabilities, holds_booleans
 from skhedge._tables.reading.classes import check_size, entries_by_series, normalised
-from skhedge._tables.reading.groups import across_cutoffs, by_target, check_distinct, read_levels
+from skhedge._tables.reading.groups import (
+    across_cutoffs,
+    by_target,
+    check_distinct,
+    check_repeated,
+    read_levels,
+)
 from skhedge._tables.reading.keys import Keys, coded
 from skhedge._tables.reading.long import Long
 from skhedge._tables.reading.mistakes import explaining_totals
@@ -94,6 +100,7 @@ class Reading:
             self._groups = groups
             self.targets = rows.take(groups.first)
             self._entries = len(self.levels or ())
+            check_repeated(rows, "quantile_col", self._entries, len(self.targets))
             if self.has_classes:
                 places, outcomes = entries_by_series(rows, self.outcomes[groups.codes])
                 self.outcomes = outcomes[groups.first]
@@ -162,6 +169,12 @@ class Reading:
                 f"{name!r} has a level in its name, and quantile_col gives another. Drop one."
             )
         return models
+
+    def leave_out(self, names: Iterable[Any]) -> None:
+        """These are models no longer, and their quantiles go with them."""
+        if gone := set(names):
+            kept = [name for name in self.models.names if name not in gone]
+            self.models = columns_of(kept, self.layout.candidates())
 
     def find(self, names: list[Any], column: Any = None) -> Models:
         """In a long table, `column` may hold one more forecast, beside the models' rows."""

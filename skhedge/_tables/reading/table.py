@@ -29,12 +29,13 @@ class Table:
         self.frame = eager_frame(df)
         self.asked = asked
         self.columns: list[Any] = self.frame.columns
+        self._present = set(self.columns)
         self._whole: Table | None = None
         self.index: pd.Index | None = df.index if isinstance(df, pd.DataFrame) else None
         self.positions: Integers | None = None  # of its rows in the frame as given, if not all
         self._levels = [] if self.index is None else [n for n in self.index.names if n is not None]
         wanted = asked.wanted()
-        taken = [*models, *(name for names in wanted.values() for name in names)]
+        taken = {*models, *(name for names in wanted.values() for name in names)}
         optional = OPTIONAL if needs_outcome else (*OPTIONAL, "target_col")
         found = {
             argument: [
@@ -64,7 +65,7 @@ class Table:
 
     def column(self, name: Any) -> nw.Series[Any]:
         """A column, or a level of a pandas index."""
-        if name in self.columns or self.index is None:
+        if name in self._present or self.index is None:
             return self.frame.get_column(name)
         return nw.from_native(pd.Series(self.index.get_level_values(name)), series_only=True)
 
@@ -111,7 +112,7 @@ class Table:
     def place(self, row: Any) -> str:
         return f"row {self.positions_of(row)} (from 0)"
 
-    def _find(self, argument: str, name: Any, taken: list[Any], optional: bool) -> Any:
+    def _find(self, argument: str, name: Any, taken: set[Any], optional: bool) -> Any:
         keys = argument not in ("target_col", "value_col")
         present = self.columns + self._levels * keys
         if name in present:

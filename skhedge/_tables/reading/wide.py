@@ -38,7 +38,7 @@ class Wide:
 
     def unclaimed(self) -> list[Any]:
         """The names that are neither keys nor what `combine` itself writes."""
-        reports = reports_among(self.names)
+        reports = set(reports_among(self.names))
         return [
             name
             for name in self.names
