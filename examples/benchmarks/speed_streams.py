@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from river import conf, ensemble, linear_model, optim
 from scipy import sparse
+from skhedge._aggregation.stream.staging import Rounds
 from sklearn.base import clone
 from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.model_selection import TimeSeriesSplit
@@ -19,7 +20,6 @@ from timing import Row, race, rng
 from skhedge import FlipFlopEnsemble
 from skhedge._aggregation.settings import Settings
 from skhedge._aggregation.stream.aggregator import Aggregator
-from skhedge._aggregation.stream.staging import Rounds
 
 warnings.filterwarnings("ignore", "Rows are coming again")  # the other races reuse their rows
 

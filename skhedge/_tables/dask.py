@@ -105,7 +105,11 @@ class _Reader:
             return []
         names = list(dict.fromkeys(name for _, each in given for name in each))
         sample = merged([each for each, _ in given])
-        return screen(self.read(self.blank, names), sample, self.job.asks_horizon)
+        reading = self.read(self.blank, names)
+        # Without rows, any column of objects could hold numbers.
+        points = reading.models.points
+        reading.leave_out(name for name in points if points[name] not in sample.columns)
+        return screen(reading, sample, self.job.asks_horizon)
 
 
 class _Partition:

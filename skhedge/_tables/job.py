@@ -110,9 +110,9 @@ class Job:
 
         Only a whole frame `screens` its columns, since a partition could judge them otherwise.
         """
-        pools = self.pools(reading)
         # Outcomes come before models, so that logged labels are named for what they are.
         schedule = self._schedule(reading)
+        pools = self.pools(reading)
         is_by_cutoff = reading.roles.cutoff_col is not None
         outcomes = reading.outcomes
         settings = self.settings.changed(

@@ -13,10 +13,11 @@ def plain_mean(table, **options):
     return list(report["mean_loss"])[-3]
 
 
-def test_a_column_joined_later_is_scored_but_stays_out_of_the_plain_mean(rng):
+def test_a_column_joined_later_is_left_out(rng):
     result = combine(panel(rng))
-    report = compare(result.assign(price=55.0))
-    assert_allclose(report.drop("price"), compare(result))
+    with pytest.warns(UserWarning, match="'now' was joined after 'combined'.*models="):
+        report = compare(result.assign(now=result.a + 1))
+    assert_allclose(report, compare(result))
 
 
 def test_a_column_that_was_left_out_is_not_scored(rng):
@@ -28,17 +29,18 @@ def test_a_column_that_was_left_out_is_not_scored(rng):
 
 def test_without_the_record_the_weights_tell_the_members(rng):
     result = combine(panel(rng), weights=True)
-    assert plain_mean(pl.from_pandas(result.assign(price=55.0))) == plain_mean(result)
+    with pytest.warns(UserWarning, match="'price' was joined after"):
+        assert plain_mean(pl.from_pandas(result.assign(price=55.0))) == plain_mean(result)
 
 
-def test_without_the_record_or_weights_a_later_model_gets_a_warning(rng):
+def test_without_the_record_or_weights_a_later_model_is_left_out(rng):
     table = panel(rng)
     wide = combine(table).assign(price=55.5)
     long = combine(melted(table), model_col="model")
     long = pd.concat([long, long[long.model == "a"].assign(model="now")])
-    with pytest.warns(UserWarning, match="'price' is taken for a model and enters the plain mean"):
+    with pytest.warns(UserWarning, match="'price' was joined after"):
         compare(pl.from_pandas(wide))
-    with pytest.warns(UserWarning, match="'now' is taken for a model and enters the plain mean"):
+    with pytest.warns(UserWarning, match="'now' was joined after"):
         compare(pl.from_pandas(long), model_col="model")
 
 
@@ -53,16 +55,17 @@ def test_sorting_a_long_result_changes_nothing(order, rng):
 
 
 @pytest.mark.parametrize("library", [lambda t: t, pl.from_pandas])
-def test_an_earlier_combination_as_a_member_gets_a_warning(library, rng):
+def test_an_earlier_combination_is_left_out(library, rng):
     first = combine(library(panel(rng)), name="blend", weights=True)
-    with pytest.warns(UserWarning, match="'blend' .* an earlier result of combine"):
+    with pytest.warns(UserWarning, match="'blend' is an earlier result of combine"):
         combine(first, name="second")
 
 
 def test_two_combinations_of_the_same_models_have_one_plain_mean(rng):
     table = panel(rng)
     both = combine(combine(table, name="one"), models=MODELS, name="two", mode="expert")
-    assert plain_mean(both, name="one") == plain_mean(both, name="two") == plain_mean(table)
+    with pytest.warns(UserWarning, match="'two' was joined after 'one'"):
+        assert plain_mean(both, name="one") == plain_mean(both, name="two") == plain_mean(table)
 
 
 def test_the_warm_up_is_that_of_the_whole_result(rng):

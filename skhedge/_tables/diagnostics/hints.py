@@ -57,7 +57,7 @@ def suggests_time(name: Any) -> bool:
 
 
 def suggests_id(name: Any) -> bool:
-    return bool(_ID.fullmatch(_words(name))) and not suggests_time(name)
+    return bool(_ID.fullmatch(_words(name))) and not (suggests_time(name) or suggests_fold(name))
 
 
 def suggests_calendar(name: Any) -> bool:

@@ -20,8 +20,10 @@ from skhedge._tables.diagnostics.hints import (
 from skhedge._tables.reading.groups import long_layout_hint
 from skhedge._tables.reading.keys import Keys, as_index, coded, joint_codes, time_key
 from skhedge._tables.reading.reading import Forecasts, Reading
+from skhedge._tables.reading.roles import plain
 from skhedge._tables.reading.table import Table, sampled_rows
 from skhedge._tables.reading.times import possible_ticks
+from skhedge._tables.reading.wide import FOLD
 from skhedge._tables.schedule import read_cutoffs
 from skhedge._typing import Integers
 
@@ -173,7 +175,9 @@ def _overlooked_level(sample: Table, time_name: Any) -> str:
 def _overlooked_windows(keys: Keys, horizon: int) -> str:
     table = keys.table
     for name in table.others_and_levels():
-        if not (suggests_fold(name) or suggests_lead(name)):
+        # Without times, a `fold_id` or `split` is as likely that of a shuffled cross-validation.
+        is_fold = suggests_fold(name) and (keys.times is not None or plain(name) == FOLD)
+        if not (is_fold or suggests_lead(name)):
             continue
         column = table.column(name)
         if column.dtype.is_nested() or column.null_count() == len(table):
@@ -182,7 +186,7 @@ def _overlooked_windows(keys: Keys, horizon: int) -> str:
         numbers = distinct.to_numpy(float) if column.dtype.is_numeric() else None
         if numbers is not None and not are_whole(numbers):
             continue
-        if suggests_fold(name):
+        if is_fold:
             longest = np.bincount(joint_codes([keys.series, codes + 1], len(table))).max()
         else:  # steps may count from 0, or in hours
             longest = len(distinct)

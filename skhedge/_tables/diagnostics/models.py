@@ -53,11 +53,12 @@ def no_probabilities(columns: Columns, target: Any, is_wide: bool) -> Reasons:
     """Votes are all 0 and 1 too, and may well be right, so it takes the name to tell."""
     reasons = {}
     for name, values in columns.items():
-        if hints.suggests_outcome(name, target) and are_whole(values):
+        whole = are_whole(values)
+        kind = hints.kind_by_name(name, whole) if is_wide else ""
+        if whole and hints.suggests_outcome(name, target):
             reasons[name] = _COPY
-        elif is_wide and (kind := hints.kind_by_name(name, are_whole(values))):
-            if are_whole(values) or (np.abs(values - 0.5) > 0.5).any():
-                reasons[name] = f"looks like {kind}"
+        elif kind and (whole or (np.abs(values - 0.5) > 0.5).any()):
+            reasons[name] = f"looks like {kind}"
     return reasons
 
 
@@ -122,9 +123,11 @@ class _Judge:
         start = np.fmin.reduceat(np.where(self._is_early(scored), errors, np.nan), self.firsts)
         lost = outdone & ~(start < self.sizes / 4)
         factor = _FACTOR_IF_RELATED if self._is_related(values) else _FACTOR
-        far = (self._far(scored, factor) & lost) | (self._far(scored, _FACTOR_FOR_ALL) & ~outdone)
-        if far[judged].mean() >= _MOST and (outdone.any() or self._mean(scored != 0).min() > 0.5):
-            return bool(outdone.any() or not (self.outcomes == 0).any() or np.nanmin(scored) > 1)
+        far = self._far(scored, factor) & lost
+        if not (self.outcomes == 0).any() or np.nanmin(scored) > 1:  # or else small ones are sound
+            far |= self._far(scored, _FACTOR_FOR_ALL) & ~outdone
+        if far[judged].mean() >= _MOST:
+            return True
         share = (self._far(scored, _FACTOR) & lost)[judged].mean()
         return bool(share >= 1 - _MOST and self._ignores_sizes(levels))
 

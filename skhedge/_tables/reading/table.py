@@ -30,6 +30,7 @@ class Table:
         self.asked = asked
         self.columns: list[Any] = self.frame.columns
         self._present = set(self.columns)
+        self._fetched: dict[Any, nw.Series[Any]] = {}  # fetching costs more than most checks
         self._whole: Table | None = None
         self.index: pd.Index | None = df.index if isinstance(df, pd.DataFrame) else None
         self.positions: Integers | None = None  # of its rows in the frame as given, if not all
@@ -66,7 +67,9 @@ class Table:
     def column(self, name: Any) -> nw.Series[Any]:
         """A column, or a level of a pandas index."""
         if name in self._present or self.index is None:
-            return self.frame.get_column(name)
+            if name not in self._fetched:
+                self._fetched[name] = self.frame.get_column(name)
+            return self._fetched[name]
         return nw.from_native(pd.Series(self.index.get_level_values(name)), series_only=True)
 
     def numbers(self, name: Any) -> Floats:
@@ -92,6 +95,7 @@ class Table:
     def take(self, rows: Integers) -> Self:
         part = copy.copy(self)
         part._whole = self.whole
+        part._fetched = {}
         part.frame = self.frame[rows, :] if len(rows) else self.frame.head(0)
         part.index = None if self.index is None else self.index[rows]
         part.positions = self.positions_of(rows)

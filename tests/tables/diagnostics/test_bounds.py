@@ -43,8 +43,9 @@ def test_other_bounds_are_left_out_with_the_cure(low, high, rng):
 )
 def test_bounds_are_also_told_by_their_values(low, high, dropped, rng):
     table = with_bounds(panel(rng), low, high, ["a"]).drop(columns=dropped)
-    with pytest.warns(UserWarning, match=f"'{low}' and '{high}' are taken for models"):
-        combine(table)
+    with pytest.warns(UserWarning, match=f"'{low}' is an interval's bound; '{high}'"):
+        result = combine(table)
+    assert_allclose(result.combined, combine(table.drop(columns=[low, high])).combined)
 
 
 def test_straight_lines_that_keep_their_places_for_a_few_rows_are_models(rng):

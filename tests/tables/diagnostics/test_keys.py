@@ -39,7 +39,7 @@ def as_text(layout, freq="D"):
 def test_newest_first(times, table):
     dated = table[:60].drop(columns="ds").assign(when=times)
     combine(dated, models=MODELS)
-    with pytest.warns(UserWarning, match="not in the order of 'when'. Pass time_col='when'"):
+    with pytest.raises(ValueError, match=r"not in the order of 'when'. Pass time_col='when'"):
         combine(dated[::-1], models=MODELS)
     combine(dated[::-1], models=MODELS, time_col=None)
 
@@ -58,7 +58,7 @@ def test_keys_in_the_index_under_other_names(times, names, message, rng):
     indexed = table[["y", *MODELS]].set_axis(
         pd.MultiIndex.from_product([[*"stu"], times], names=names)
     )
-    with pytest.raises((UserWarning, ValueError), match=message):
+    with pytest.raises(ValueError, match=message):
         combine(indexed)
     named = indexed.rename_axis(["i", "t"])
     assert_allclose(combine(named, id_col="i", time_col="t").combined, combine(table).combined)
@@ -77,10 +77,10 @@ def test_teams_whose_cutoffs_differ_get_the_line_that_aligns_them(late, rng):
     df = melted(windows(rng, freq="7D"))
     expected = combine(df, model_col="model").query("model == 'combined'").value
     df["cutoff"] += late * (df.model == "b").astype(int)
-    with pytest.warns(UserWarning, match="never meet") as said:
+    with pytest.raises(ValueError, match="never meet") as said:
         combine(df, model_col="model")
     scope = {"df": df, "pd": pd}
-    exec(str(said[0].message).splitlines()[-1], scope)
+    exec(str(said.value).splitlines()[-1], scope)
     aligned = combine(scope["df"], model_col="model").query("model == 'combined'")
     assert_allclose(aligned.sort_values(["unique_id", "cutoff", "ds"]).value, expected)
 
@@ -88,7 +88,7 @@ def test_teams_whose_cutoffs_differ_get_the_line_that_aligns_them(late, rng):
 def test_folds_without_a_cutoff(rng):
     table = backtest(rng, 3)
     folded = table.assign(fold=table.cutoff // 7).drop(columns="cutoff")
-    with pytest.warns(UserWarning, match="'fold' numbers windows.*horizon=7"):
+    with pytest.raises(ValueError, match=r"'fold' says that.*horizon=7"):
         combine(folded)
     assert_allclose(
         combine(folded, horizon=7).combined,

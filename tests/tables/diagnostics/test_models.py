@@ -63,11 +63,11 @@ def test_commas_that_the_header_lacks(table):
         ("part", np.arange(300) // 60),
     ],
 )
-def test_a_counter_gets_a_warning_although_the_outcome_straddles_zero(name, values, rng):
+def test_a_counter_is_left_out_although_the_outcome_straddles_zero(name, values, rng):
     signal = rng.normal(0, 30, 300)
     noise = rng.normal(0, [[60], [10], [10]], (3, 300))
     table = pd.DataFrame((signal + noise).T, columns=["y", "a", "b"])
-    with pytest.warns(UserWarning, match=f"{name!r} is taken for a model, but it looks like the"):
+    with pytest.warns(UserWarning, match=f"{name!r} looks like a counter"):
         combine(table.assign(**{name: values}))
 
 
@@ -79,7 +79,7 @@ def test_a_seasonal_naive_model_called_week_need_not_follow_the_others(shift, rn
     assert "weight:week" in combine(table, weights=True)
 
 
-def test_a_hubs_indicator_of_the_true_class_gets_a_warning():
+def test_a_hubs_indicator_of_the_true_class_is_left_out():
     table = pd.DataFrame({"ds": [1, 1, 2, 2], "class": [*"abab"], "y": [*"bbaa"], "flat": 0.5})
-    with pytest.warns(UserWarning, match="'oracle_value' .* a copy of the outcome"):
+    with pytest.warns(UserWarning, match="'oracle_value' is a copy of the outcome"):
         combine(table.assign(oracle_value=[0, 1, 1, 0]), class_col="class")

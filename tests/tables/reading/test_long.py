@@ -92,9 +92,10 @@ def test_a_second_run_replaces_the_first(hub):
 
 def test_a_list_of_ids_keys_in_the_index_and_levels_as_text(hub):
     expected = ours(combine(hub, **LONG))
+    alone = ours(combine(hub, pooling="none", **LONG))
     two = pd.concat([hub.assign(target="flu"), hub.assign(target="rsv", y=hub.y + 3)])
-    result = combine(two, id_col=["unique_id", "target"], **LONG)
-    assert_allclose(ours(result[result.target == "flu"]), expected)
+    result = combine(two, id_col=["unique_id", "target"], pooling="none", **LONG)
+    assert_allclose(ours(result[result.target == "flu"]), alone)
     for index in (["unique_id", "ds"], ["ds", "model"]):
         assert_allclose(ours(combine(hub.set_index(index), **LONG).reset_index()), expected)
     for kind in (str, "float32", "category"):
@@ -189,5 +190,5 @@ def test_stacked_quantiles_are_combined_in_their_own_columns(low, high, library,
 @LIBRARIES
 def test_stacked_bounds_without_a_level_get_a_warning(library, rng):
     table = melted(panel(rng)).eval("lower_bound = value - 1").eval("upper_bound = value + 1")
-    with pytest.warns(UserWarning, match=r"\['lower_bound', 'upper_bound'\] are left out"):
+    with pytest.warns(UserWarning, match="left out.*'lower_bound'.*'upper_bound'"):
         combine(library(table), model_col="model")

@@ -18,4 +18,5 @@ def test_compare_counts_what_was_combined(table):
     assert_allclose(compare(combine(table, models=["a", "b"])).mean_loss, expected)
     in_polars = combine(pl.from_pandas(table), models=["a", "b"], weights=True)
     assert_allclose(compare(in_polars)["mean_loss"], expected)
-    assert "later" in compare(combine(table, weights=True).assign(later=table.a + 1)).index
+    joined = combine(table, weights=True).assign(later=table.a + 1)
+    assert "later" in compare(joined, baseline="later").index

@@ -118,7 +118,7 @@ def test_own_names_and_row_order(table):
     keys = {"id_col": "shop", "target_col": "sales", "name": "mix"}
     assert_allclose(combine(renamed, time_col="day", **keys)["mix"], clean_result(table))
     in_order = combine(renamed.sort_values("day").drop(columns="day"), **keys)
-    assert_allclose(in_order["mix"][table.index], clean_result(table))
+    assert_allclose(in_order["mix"][table.index], combine(table, pooling="none").combined)
 
 
 def with_cell(column, value):
@@ -140,8 +140,6 @@ def with_cell(column, value):
         (lambda t: with_cell("ds", "2020-01-04T00:00Z")(dated("%F")(t)), {}, "'ds' mixes"),
         (lambda t: dated("%d/%m/%Y")(t[t.ds.dt.day < 13]), {}, "'ds' has ambiguous"),
         (dated("%d/%m/%y"), {}, "'ds' has text"),
-        (lambda t: t.rename_axis("Unnamed: 0").reset_index(), {}, "'Unnamed: 0' looks like a row"),
-        (lambda t: t.assign(n=np.arange(len(t)) + 1), {}, "'n' looks like a row number"),
         (
             lambda t: pd.concat([t, t.loc[[0]]]),
             {},
