@@ -30,7 +30,7 @@ _COUNTER = re.compile(r"(.* )?(row|index|idx|fold|split|window|run|step|horizon)
 _ROW_NUMBER = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d|row_nr|__index_level_\d__")
 _FEATURE = re.compile(
     r"(\w+ )?(price|promo|promotion|discount|markdown|cost|stock|inventory|temp|temperature|"
-    r"humidity|flag)( pct| percent| rate| level| on hand)?|(is|has|on) \w+|onpromotion|snap"
+    r"revenue|humidity|flag)( pct| percent| rate| level| on hand)?|(is|has|on) \w+|onpromotion|snap"
 )
 _SEASON = re.compile(r"(last |prev |previous |same )?(hour|day|week|month|quarter|year|season)")
 _LEAD = re.compile(

@@ -90,6 +90,8 @@ class _Judge:
             return "looks like a row number"
         if not np.isfinite(values).any():
             return ""
+        if self._is_multiple(values):
+            return "is a multiple of the outcome"
         whole = are_whole(values)
         kind = hints.kind_by_name(name, whole)
         shape = self._shape(values) if whole else ""
@@ -112,6 +114,8 @@ class _Judge:
             return False
         levels = self._mean(scored)
         judged = ~np.isnan(levels)
+        if self._describes_series(values, levels):
+            return True
         share = self._far(scored, _FACTOR)[judged].mean()
         if share < 1 - _MOST or self._diverges(scored):
             return False
@@ -134,6 +138,24 @@ class _Judge:
     def _mean(self, values: np.ndarray) -> Floats:
         return mean_by_series(values, self.series)
 
+    def _describes_series(self, values: Floats, levels: Floats) -> bool:
+        """Whether each series has one number that says nothing of its outcome, as its price does."""
+        own = values[self.firsts]
+        if len(np.unique(own)) < _FEWEST_ROWS / 2 or (values != own[self.series]).any():
+            return False
+        is_off = np.abs(np.log(np.abs(levels) / self.sizes)) > np.log(1.5)
+        return is_off.mean() > 0.5 and self._is_outdone(values) and not self._is_related(values)
+
+    def _is_multiple(self, values: Floats) -> bool:
+        """As the takings are of the units sold."""
+        ratios = values / self.outcomes
+        ratios, usual, known = where_finite(ratios, self._mean(ratios)[self.series], self.outcomes)
+        if len(known) < _MANY_ROWS or np.median(ratios) < _FACTOR or np.ptp(known) == 0:
+            return False
+        is_varied = np.nanmax(np.abs(self.outcomes - self._mean(self.outcomes)[self.series])) > 0
+        at_zero = np.nan_to_num(values[self.outcomes == 0])
+        return bool(is_varied and np.allclose(ratios, usual) and not at_zero.any())
+
     def _is_early(self, values: Floats) -> np.ndarray:
         seen = np.isfinite(values).cumsum()
         return np.asarray(seen - np.append(0, seen)[self.firsts][self.series] <= 1)
@@ -154,7 +176,8 @@ class _Judge:
     def _ignores_sizes(self, levels: Floats) -> bool:
         """Any forecast is larger for a larger series, unless it is one mean for them all."""
         own, best, sizes = np.abs(where_finite(levels, self._mean(self.best), self.sizes))
-        if not sizes.any() or 2 / 3 < own.mean() / sizes.mean() < 3 / 2:
+        is_one_mean = 2 / 3 < own.sum() / sizes.sum() < 3 / 2 and own.std() < own.mean() / 5
+        if is_one_mean or not sizes.any():
             return False
         own, best, sizes = np.log(np.array([own, best, sizes]) + sizes[sizes > 0].min())
         slopes = [np.mean((sizes - sizes.mean()) * each) / sizes.var() for each in (own, best)]
@@ -247,14 +270,18 @@ def _known_afterwards(columns: Columns, outcomes: Floats) -> Reasons:
 
 
 def _combinations(columns: Columns, firsts: np.ndarray) -> list[Any]:
-    """One starts as the plain mean of the others, then departs from it and stays between them."""
+    """One starts at the others' mean or median, then departs from it and stays between them."""
     values = np.array(list(columns.values()))
     if len(values) < 3 or values.shape[1] < _MANY_ROWS:
         return []
-    mean = values.mean(axis=0)
-    spread = np.ptp(values, axis=0)
-    is_mean = np.abs(values - mean) < 1e-9 * spread
-    inside = (values > values.min(axis=0)) & (values < values.max(axis=0))
-    found = (is_mean[:, firsts].mean(axis=1) > 0.5) & (is_mean.mean(axis=1) < 0.5)
-    found &= inside.mean(axis=1) > 0.95
+    ordered = np.sort(values, axis=0)
+    half = len(values) // 2
+    below, above = ordered[half - 1], ordered[-half]
+    tolerance = 1e-9 * (ordered[-1] - ordered[0])
+    is_median = np.abs(values - (below + above) / 2) < tolerance
+    is_median &= is_median[::-1].cumsum(axis=0)[::-1] == 1  # the later of two that are equal
+    is_plain = is_median | (np.abs(values - values.mean(axis=0)) < tolerance)
+    found = (is_plain[:, firsts].mean(axis=1) > 0.5) & (is_plain.mean(axis=1) < 0.5)
+    found &= ((values > ordered[0]) & (values < ordered[-1])).mean(axis=1) > 0.95
+    found &= (values != values.round(6)).mean(axis=1) > 0.5  # rounded models tie by chance
     return [name for name, is_found in zip(columns, found, strict=True) if is_found]

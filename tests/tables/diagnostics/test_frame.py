@@ -55,6 +55,7 @@ def test_refusals(spoil, message, library, table):
         ("unit_price", lambda t: 49.99, "a feature"),
         ("vat", lambda t: 2.99, "nowhere near"),
         ("grams", lambda t: t.a * 1000, "nowhere near"),
+        ("takings", lambda t: t.y * 7.5, "a multiple of the outcome"),
         ("sold", lambda t: t.y.astype("float32"), "a copy of the outcome"),
         ("billed", lambda t: t.y.mask(t.index % 7 == 0, 0), "a copy of the outcome in most"),
         ("ours", lambda t: combine(t).combined, "an earlier result"),
