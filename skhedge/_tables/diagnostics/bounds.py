@@ -138,4 +138,5 @@ def _are_bounds_of_middle(low: Floats, middle: Floats, high: Floats, outcomes: F
     varies = min(np.ptp(low), np.ptp(middle)) > 0 and errors.std() > 1e-9 * np.abs(outcomes).max()
     widths = _TOLERANCE_IN_FEW if len(low) < _MANY_ROWS else _TOLERANCE_IN_MANY
     allowed = min(_TOLERANCE_IN_ERRORS * errors.std(), widths * (high - low).mean())
+    allowed = min(allowed, middle.std() / 4)  # bounds move with their model
     return bool(varies and 0.3 < place < 0.7 and deviations.std() < allowed)

@@ -139,7 +139,7 @@ class _Judge:
         return mean_by_series(values, self.series)
 
     def _describes_series(self, values: Floats, levels: Floats) -> bool:
-        """Whether each series has one number that says nothing of its outcome, as its price does."""
+        """Whether each series has one number that says nothing of its outcome, like a price."""
         own = values[self.firsts]
         if len(np.unique(own)) < _FEWEST_ROWS / 2 or (values != own[self.series]).any():
             return False
