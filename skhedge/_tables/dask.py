@@ -109,7 +109,7 @@ class _Reader:
         # Without rows, any column of objects could hold numbers.
         points = reading.models.points
         reading.leave_out(name for name in points if points[name] not in sample.columns)
-        return screen(reading, sample, self.job.asks_horizon)
+        return screen(reading, sample, self.job.asks_horizon, self.job.prior)
 
 
 class _Partition:

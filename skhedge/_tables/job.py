@@ -122,7 +122,7 @@ class Job:
         check_keys(reading.keys, self.horizon)
         check_columns(reading)
         if screens and (reading.chosen is None or (self.asks_horizon and not is_by_cutoff)):
-            screen(reading, sample_of(reading), self.asks_horizon)
+            screen(reading, sample_of(reading), self.asks_horizon, self.prior)
         names, report_names = self.new_names(reading)
         forecasts = self._forecasts(reading)
         if reading.roles.model_col is not None and is_by_cutoff:

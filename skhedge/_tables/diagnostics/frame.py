@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from skhedge._aggregation.settings import is_by_name
 from skhedge._inputs.callers import warn
 from skhedge._tables.diagnostics.bounds import check_levels
 from skhedge._tables.diagnostics.horizon import ask_for_horizon
@@ -30,9 +31,11 @@ def check_columns(reading: Reading) -> None:
         check_left_out(reading.layout)
 
 
-def screen(reading: Reading, sample: Sample, asks_horizon: bool) -> list[Any]:
-    """Leaves out what is no forecast, and returns it."""
+def screen(reading: Reading, sample: Sample, asks_horizon: bool, prior: Any) -> list[Any]:
+    """Leaves out what is no forecast, and returns it. What a prior names is a forecast."""
     reasons = {} if reading.chosen is not None else _reasons(reading, sample)
+    if is_by_name(prior):
+        reasons = {name: why for name, why in reasons.items() if name not in prior}
     _leave_out(reading, reasons)
     models = reading.models
     if reading.chosen is None and reading.levels is None:
