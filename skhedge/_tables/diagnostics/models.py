@@ -126,14 +126,18 @@ class _Judge:
         # A model that was near at first has broken down since.
         start = np.fmin.reduceat(np.where(self._is_early(scored), errors, np.nan), self.firsts)
         lost = outdone & ~(start < self.sizes / 4)
-        factor = _FACTOR_IF_RELATED if self._is_related(values) else _FACTOR
-        far = self._far(scored, factor) & lost
+        if self._is_related(values):  # beside a series that sold nothing, any forecast is far
+            far = self._far(scored, _FACTOR_IF_RELATED) & lost & (self.sizes > 0)
+        else:
+            far = self._far(scored, _FACTOR) & lost
         if not (self.outcomes == 0).any() or np.nanmin(scored) > 1:  # or else small ones are sound
             far |= self._far(scored, _FACTOR_FOR_ALL) & ~outdone
         if far[judged].mean() >= _MOST:
             return True
         share = (self._far(scored, _FACTOR) & lost)[judged].mean()
-        return bool(share >= 1 - _MOST and self._ignores_sizes(levels))
+        return bool(
+            share >= 1 - _MOST and not self._is_related(values) and self._ignores_sizes(levels)
+        )
 
     def _mean(self, values: np.ndarray) -> Floats:
         return mean_by_series(values, self.series)
