@@ -163,6 +163,7 @@ def with_current(table, rng):
 
 @FRAMES
 @pytest.mark.parametrize("baseline", ["a", "plain median", "current"])
+@pytest.mark.filterwarnings("ignore:Some columns are left out")
 def test_ratios_and_wins_are_against_the_baseline(baseline, library, rng):
     result = with_current(combine(panel(rng, 12), weights=True), rng)
     report = report_of(library(result), baseline=baseline)

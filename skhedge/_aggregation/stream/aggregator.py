@@ -47,7 +47,7 @@ class Aggregator:
     """
 
     _state: Mode
-    _buffer: Floats  # the state's
+    _buffer: memoryview  # the state's; it is copied more quickly than an array
     _interval: Interval
 
     def __init__(
@@ -261,4 +261,4 @@ class Aggregator:
 
     def _adopt(self, state: Mode) -> None:
         # In one step, which no interrupt can split.
-        vars(self).update(_state=state, _buffer=state.buffer, _interval=state.interval)
+        vars(self).update(_state=state, _buffer=state.buffer.data, _interval=state.interval)

@@ -22,7 +22,7 @@ class Desk:
     def __init__(self, state: Mode, form: Form, tickets: Tickets, logs: bool = False) -> None:
         rows, entries, members = tickets.forecasts.shape
         self.state = state.copy() if entries == state.entries else state.reshaped(entries=entries)
-        self.buffer = self.state.buffer
+        self.buffer = self.state.buffer.data
         self.steps = stream_steps(rows)
         self.steps["normalises"] = state.row.classifies and (bool(form.labels) or entries == 1)
         log = np.empty((rows, LOSSES + members)) if logs else NO_ROWS

@@ -30,12 +30,13 @@ _COUNTER = re.compile(r"(.* )?(row|index|idx|fold|split|window|run|step|horizon)
 _ROW_NUMBER = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d|row_nr|__index_level_\d__")
 _FEATURE = re.compile(
     r"(\w+ )?(price|promo|promotion|discount|markdown|cost|stock|inventory|temp|temperature|"
-    r"revenue|humidity|flag)( pct| percent| rate| level| on hand)?|(is|has|on) \w+|onpromotion|snap"
+    r"revenue|humidity|flag|stockout|returns|wind speed|cloud cover|dew point|irradiance|rainfall)"
+    r"( pct| percent| rate| level| on hand)?|(is|has|on) \w+|onpromotion|snap( \w\w)?"
 )
 _SEASON = re.compile(r"(last |prev |previous |same )?(hour|day|week|month|quarter|year|season)")
 _LEAD = re.compile(
     r"((forecast|fcst|fc) )?(horizon|steps?|lead( ?time)?|h|fh)( (hours|days|weeks|months))?|"
-    r"(\w+ )?ahead"
+    r"(\w+ )?ahead|(hours|days|weeks|months|periods) out"
 )
 _FOLD = re.compile(r"(cv )?(fold|window|split)( (id|no|nr|num|number|index|idx))?")
 _CUTOFF = re.compile(
@@ -43,6 +44,7 @@ _CUTOFF = re.compile(
     r"(forecast|fcst|reference|run|snapshot) (date|time|day|week|month)"
 )
 _OUTCOME = re.compile(r"actuals?|observed|observation|truth|true|target|outcome|oracle value")
+_RECORD = re.compile(r"((units|qty|quantity) )?(shipped|sold|delivered|invoiced)( units| qty)?")
 _INTEGER_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PLAIN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?([-/.]\d|$)")
 
@@ -104,6 +106,11 @@ def suggests_outcome(name: Any, target: Any) -> bool:
     """Such as the `y.1`, `y_x` or `y_right` that a repeated header or a join leaves."""
     copied = rf"{re.escape(_words(target))}( (\d+|x|y|left|right|true|duplicated \d+))?"
     return bool(re.fullmatch(copied, _words(name)) or _OUTCOME.fullmatch(_words(name)))
+
+
+def suggests_record(name: Any) -> bool:
+    """Of what happened. It may be nearer to the outcome than any model, so only its name tells."""
+    return bool(_RECORD.fullmatch(_words(name)))
 
 
 class Dates(NamedTuple):

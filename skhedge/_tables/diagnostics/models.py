@@ -88,6 +88,8 @@ class _Judge:
     def label(self, name: Any, values: Floats) -> str:
         if hints.names_row_number(name):
             return "looks like a row number"
+        if hints.suggests_record(name):
+            return "looks like a record of what happened"
         if not np.isfinite(values).any():
             return ""
         if self._is_multiple(values):

@@ -30,6 +30,7 @@ def table(rng):
         (lambda t: t.rename(columns={"ds": "when"}), "time_col='when'"),
         (lambda t: t.assign(issued=t.ds.min() - pd.Timedelta("1D")), "cutoff_col='issued'"),
         (lambda t: t.assign(lead_time=t.index % 5), "'lead_time' .* horizon=5"),
+        (lambda t: t.assign(weeks_out=t.index % 4 + 1), "'weeks_out' .* horizon=4"),
         (lambda t: t.assign(horizon=3), "'horizon' .* horizon=3"),
         (lambda t: t.assign(cv_window=t.index // 10), "'cv_window' .* horizon=10"),
         (lambda t: t.assign(y=t.index % 2), "Divide percentages by 100"),
@@ -46,6 +47,8 @@ def test_refusals(spoil, message, library, table):
 @pytest.mark.parametrize(
     ("name", "values", "reason"),
     [
+        ("units_shipped", lambda t: t.y + np.sin(t.index), "what happened"),
+        ("wind_speed", lambda t: t.y.mean() * (0.4 + t.index % 7 / 20), "a feature"),
         ("shopId", lambda t: t.unique_id.str[1].astype(int) + 50, "an id"),
         ("week", lambda t: t.ds.dt.day_of_year // 7 + 45, "calendar"),
         ("tag", lambda t: t.ds.dt.day_of_year, "calendar"),
