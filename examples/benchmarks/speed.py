@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
+import speed_batches
 import speed_rules
 import speed_streams
 import speed_tables
@@ -19,8 +20,7 @@ from timing import Row, race
 def time_startup() -> Iterator[Row]:
     imports = "import skhedge, river.linear_model as lm, pandas as pd"
     first_uses = {
-        "an ensemble": "skhedge.FlipFlopEnsemble([lm.LinearRegression()], mode='expert')"
-        ".learn_one({'x': 1}, 1)",
+        "an ensemble": "skhedge.FlipFlopEnsemble([lm.LinearRegression()]).learn_one({'x': 1}, 1)",
         "combine": "skhedge.combine(pd.DataFrame({'y': [1, 2], 'a': [1, 2], 'b': [2, 3]}))",
     }
 
@@ -37,7 +37,8 @@ def time_startup() -> Iterator[Row]:
                 partial(run, "import skhedge"),
                 repeats=4,
             )
-        yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, "<= 4.5"
+        target = "<= 4.5" if what == "combine" else "<= 3.5"
+        yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, target
         yield f"start-up, {what}, first ever: seconds more", cold - bare, "<= 15"
         yield f"start-up, {what}, cached: seconds more", warm - bare, "<= 1.5"
 
@@ -45,12 +46,11 @@ def time_startup() -> Iterator[Row]:
 PARTS = {
     "rules": speed_rules.time_rules,
     "rows": speed_streams.time_rows,
-    "late": speed_streams.time_late_labels,
     "classifiers": speed_streams.time_classifiers,
-    "correction": speed_streams.time_correction,
-    "intervals": speed_streams.time_intervals,
-    "batches": speed_streams.time_batches,
-    "sparse": speed_streams.time_sparse_rows,
+    "options": speed_streams.time_options,
+    "pickling": speed_streams.time_pickling,
+    "batches": speed_batches.time_batches,
+    "fitted": speed_batches.time_fitted,
     "flat": speed_streams.time_long_stream,
     "tables": speed_tables.time_tables,
     "backtest": speed_tables.time_backtest,
