@@ -84,12 +84,12 @@ def time_backtest() -> Iterator[Row]:
 
 def time_pooling_and_level() -> Iterator[Row]:
     run, backtest = partial(combine, n_jobs=2), make_backtest(14_000)
-    options = [{}, {"pooling": "partial"}, {"pooling": "complete"}, {"level": [80, 95]}]
-    plain, *others = race(*(partial(run, backtest, **each) for each in options))
-    for each, time, target in zip(options[1:], others, ["<= 1.4", "", "<= 1.6"], strict=True):
+    options = [{"pooling": "none"}, {"pooling": "complete"}, {"level": [80, 95]}]
+    plain, *others = race(*(partial(run, backtest, **each) for each in [{}, *options]), repeats=3)
+    for each, time, target in zip(options, others, ["", "", "<= 1.6"], strict=True):
         yield f"that backtest with {each}: time over the default", time / plain, target
-    large = race(partial(run, make_backtest(140_000), pooling="partial"), repeats=2)[0]
-    yield "partial pooling of ten times the series: time over that", large / others[0], "<= 12"
+    large = race(partial(run, make_backtest(140_000)), repeats=2)[0]
+    yield "ten times the series: time over that backtest", large / plain, "<= 12"
     series = make_table(1, 50_000).drop(columns=["unique_id", "ds"]).sample(10**6, replace=True)
     series = series.reset_index(drop=True)
     ours, bare = race(partial(run, series, level=[80, 95]), partial(run, series), repeats=3)
@@ -97,8 +97,8 @@ def time_pooling_and_level() -> Iterator[Row]:
     y = rng.normal(size=7200)
     wide = pd.DataFrame(y[:, None] + rng.normal(size=(len(y), 1000))).add_prefix("m")
     wide = pd.concat([make_backtest(100)[["unique_id", "ds", "cutoff"]].assign(y=y), wide], axis=1)
-    pooled, bare = race(partial(run, wide, pooling="partial"), partial(run, wide), repeats=2)
-    yield "partial pooling of 1000 models: time over the default", pooled / bare, ""
+    pooled, bare = race(partial(run, wide), partial(run, wide, pooling="none"), repeats=2)
+    yield "1000 models: time over that without pooling", pooled / bare, ""
 
 
 def time_own_cutoffs() -> Iterator[Row]:
@@ -106,7 +106,7 @@ def time_own_cutoffs() -> Iterator[Row]:
     late = pd.to_timedelta(aligned.index // 30, unit="min")
     own = aligned.assign(ds=aligned.ds + late, cutoff=aligned.cutoff + late)
     for loss in ("squared_error", "absolute_error"):
-        run = partial(combine, pooling="partial", loss=loss)
+        run = partial(combine, loss=loss)
         ours, peer = race(partial(run, own), partial(run, aligned))
         yield (
             f"pooling, {loss}: each series on its own cutoffs over shared ones",

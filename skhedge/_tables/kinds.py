@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skhedge._aggregation.panel.first_pass import plain_rules
 from skhedge._aggregation.panel.pooling import (
     FALLBACK_START_OF_QUANTILES,
     POOLED_FALLBACK_START,
@@ -25,6 +24,7 @@ from skhedge._aggregation.panel.series import (
     blend_quantiles,
     corrected,
     play_rounds,
+    with_plain_rules,
 )
 from skhedge._aggregation.panel.widening import floored
 from skhedge._aggregation.settings import Settings
@@ -93,19 +93,19 @@ class Kind(ABC):
         ridge = ridge_for_points if partial else fixed_ridge
         return learn_weights(sample, residuals, self.prior, decay, partial, ridge)
 
-    def learn_fallback(self, sample: Sample, results: Floats) -> Floats:
-        """The panel's shares of the uncorrected results, rows x entries, and of the plain rules."""
+    def learn_fallback(self, sample: Sample, rules: Floats) -> Floats:
+        """The panel's shares of the sample's `rivals`."""
         start = np.array([*self.fallback_start.values()])
-        rules = np.dstack([results, self.plain_rules(sample)])
-        rules[np.isnan(results)] = np.nan
+        rules[np.isnan(rules[..., 0])] = np.nan
         residuals = self.residuals(sample, rules)
         ridge = ridge_for_quantiles if self.weighs_each_entry else ridge_for_points
         learned = learn_weights(sample, residuals, start, self.settings.decay, False, ridge)
         learned.fallback[learned.joined[:, 0], : len(start)] = learned.weights[learned.joined[:, 0]]
         return learned.fallback
 
-    def plain_rules(self, sample: Sample) -> Floats:
-        return plain_rules(self.settings, self.prior, self.stacked(sample.rows), sample)
+    def rivals(self, chunk: Chunk, pooled: PooledWeights) -> Floats:
+        """Rows x entries x rules: the results, and then the plain rules."""
+        return with_plain_rules(self.settings, self.prior, self.stacked(chunk.rows), chunk, pooled)
 
     @abstractmethod
     def residuals(self, sample: Sample, forecasts: Floats) -> Residuals: ...
@@ -185,9 +185,10 @@ class Quantiles(Kind):
         levels = len(self.levels)
         return (1 if self.settings.mode == "blend" else levels) + levels * self._shifts
 
-    def plain_rules(self, sample: Sample) -> Floats:
-        forecasts = self.stacked(sample.rows)
-        return medians(np.where(np.isfinite(forecasts) & (self.prior > 0), forecasts, np.nan))
+    def rivals(self, chunk: Chunk, pooled: PooledWeights) -> Floats:
+        forecasts = self.stacked(chunk.rows)
+        median = medians(np.where(np.isfinite(forecasts) & (self.prior > 0), forecasts, np.nan))
+        return np.dstack([self.play(chunk, pooled, False).values, median])
 
     def residuals(self, sample: Sample, forecasts: Floats) -> Residuals:
         return Residuals(sample, forecasts, [each.loss for each in self._by_level])

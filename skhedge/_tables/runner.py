@@ -116,9 +116,13 @@ class Runner:
         if kind.pooling == "complete":
             return learned
         # The fallback judges the results as they would have been issued, so the sample is played.
-        quiet = replace(self, progress=lambda rows: None)
-        results = quiet._play(kind.uncorrected(), learned, False, sample.series).values
-        return learned._replace(fallback=kind.learn_fallback(sample, results[:, sample.rows].T))
+        rules = np.empty((len(self.outcomes), len(kind.entries), len(kind.fallback_start)))
+
+        def fill(chunk: Chunk) -> None:
+            rules[chunk.rows] = kind.uncorrected().rivals(chunk, learned)
+
+        replace(self, progress=lambda rows: None)._spread(fill, kind, sample.series)
+        return learned._replace(fallback=kind.learn_fallback(sample, rules[sample.rows]))
 
     def _play(
         self,

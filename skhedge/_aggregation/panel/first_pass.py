@@ -9,7 +9,6 @@ from skhedge._aggregation.blend.statistics import RowStatistics, SeriesStatistic
 from skhedge._aggregation.blend.winsorising import CENTRE, ISSUED
 from skhedge._aggregation.driver import members_losses
 from skhedge._aggregation.panel.pooling import PooledWeights
-from skhedge._aggregation.panel.residuals import Sample
 from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.round.row import Row, load_row
 from skhedge._aggregation.settings import Settings
@@ -62,13 +61,9 @@ def first_pass(
     return shared
 
 
-def plain_rules(settings: Settings, prior: Floats, forecasts: Floats, sample: Sample) -> Floats:
-    """Rows x entries x 2: the median and the mean of the winsorised forecasts, which are what a
-    fallback serves."""
-    timeline = sample.timeline
-    shared = first_pass(
-        settings, prior, forecasts, sample.outcomes, timeline, None, sample.checkpoints
-    )
+def plain_rules(settings: Settings, prior: Floats, forecasts: Floats, shared: Floats) -> Floats:
+    """Rows x entries x 2, from a first pass: the median and the mean of the winsorised forecasts,
+    which are what a fallback serves."""
     cells = RowStatistics(len(prior), forecasts.shape[1])
     cells.buffer[:] = np.arange(len(cells.buffer)) - cells.span().start
     mean = prior * np.isfinite(forecasts[:, 0])

@@ -120,8 +120,11 @@ class _Skills:
         losses = residuals.losses(rows, both)
         given = ~np.isnan(both[..., :-1])
         self._sums *= self._decay
+        members = given.shape[2]
+        cells = (steps[:, None] * members + np.arange(members)).ravel()
         for sums, each in zip(self._sums, (losses[..., :-1], losses[..., -1:]), strict=True):
-            np.add.at(sums, steps, np.where(given, each, 0.0).sum(axis=1))
+            own = np.where(given, each, 0.0).sum(axis=1).ravel()
+            sums += np.bincount(cells, own, sums.size).reshape(sums.shape)
         self._reached = reached = max(self._reached, steps.max() + 1)
         own, typical = self._sums
         spare, factors = np.empty(self._sums.shape)

@@ -7,7 +7,7 @@ import numpy as np
 from skhedge._aggregation.blend.quantiles import ISSUED, QuantileBlend, play_quantiles
 from skhedge._aggregation.driver import Progress, blocks, drive, new_arrays
 from skhedge._aggregation.loop import panel_steps
-from skhedge._aggregation.panel.first_pass import first_pass
+from skhedge._aggregation.panel.first_pass import first_pass, plain_rules
 from skhedge._aggregation.panel.pooling import PooledWeights
 from skhedge._aggregation.panel.timeline import Timeline
 from skhedge._aggregation.settings import Settings
@@ -36,8 +36,12 @@ def play_rounds(
     chunk: Chunk,
     pooled: PooledWeights | None = None,
     with_weights: bool = False,
+    shared: Floats | None = None,
 ) -> Combined:
-    """Each series and step ahead has a state of its own. Releases the GIL."""
+    """Each series and step ahead has a state of its own. Releases the GIL.
+
+    `shared` is the result of the first pass, if that has been made.
+    """
     timeline = chunk.timeline
     outcomes = chunk.outcomes
     state = settings.new_state(prior, forecasts.shape[1])
@@ -49,9 +53,8 @@ def play_rounds(
     arrays = new_arrays(state, in_order, waiting, with_weights)
     if settings.mode == "blend" and (timeline.has_windows or pooled):
         state.expect_shared(pooled is not None)
-        shared = first_pass(
-            settings, prior, forecasts, outcomes, timeline, pooled, chunk.checkpoints
-        )
+        if shared is None:
+            shared = _first_pass(settings, prior, forecasts, chunk, pooled)
         arrays = arrays._replace(shared=shared)
         steps["source"] = np.arange(timeline.length)[order][steps["row"]]
     arrays = arrays._replace(blank=state.buffer.copy())
@@ -67,6 +70,22 @@ def play_rounds(
     if is_fallback is not None:
         places[order[is_fallback]] = np.flatnonzero(is_fallback)
     return Combined(values[places], weights[places] if with_weights else weights)
+
+
+def with_plain_rules(
+    settings: Settings, prior: Floats, forecasts: Floats, chunk: Chunk, pooled: PooledWeights
+) -> Floats:
+    """Rows x entries x 3: the pooled blend, the median and the mean."""
+    shared = _first_pass(settings, prior, forecasts, chunk, pooled)
+    blend = play_rounds(settings, prior, forecasts, chunk, pooled, shared=shared).values
+    return np.dstack([blend, plain_rules(settings, prior, forecasts, shared)])
+
+
+def _first_pass(
+    settings: Settings, prior: Floats, forecasts: Floats, chunk: Chunk, pooled: PooledWeights | None
+) -> Floats:
+    rows = forecasts, chunk.outcomes, chunk.timeline
+    return first_pass(settings, prior, *rows, pooled, chunk.checkpoints)
 
 
 def corrected(settings: Settings, values: Floats, chunk: Chunk) -> Floats:
