@@ -7,7 +7,7 @@ from skhedge._refit.refit import Refit
 from skhedge._tables.combine import combine
 from skhedge._tables.compare import compare
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "AdaHedgeEnsemble",
     "FlipFlopEnsemble",

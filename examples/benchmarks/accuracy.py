@@ -4,7 +4,7 @@ python examples/benchmarks/accuracy.py [--panels|--tables|--streams|--hubs|--cla
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,8 +48,7 @@ def backtests(given: argparse.Namespace) -> None:
     show("Totals", accuracy_panels.totals, panels)
     slow = {f"{steps} ahead": accuracy_panels.slow_movers(steps) for steps in (1, 7)}
     show("Slow movers", accuracy_panels.totals, slow)
-    for pooling in ("none", "partial"):
-        show(f"level, pooling {pooling}", partial(accuracy_panels.levels, pooling=pooling), panels)
+    show("Intervals from level", accuracy_panels.levels, panels)
 
 
 def tables(given: argparse.Namespace) -> None:
@@ -63,9 +62,7 @@ def quantiles(given: argparse.Namespace) -> None:
     }
     show("The models' own intervals", accuracy_tables.intervals, bounded)
     hubs = read(given.hubs, dtype={"location": str})
-    for pooling in ("none", "partial"):
-        score = partial(accuracy_tables.hub, published=given.published, pooling=pooling)
-        show(f"Hubs, pooling {pooling}", score, hubs)
+    show("Hubs", partial(accuracy_tables.hub, published=given.published), hubs)
 
 
 def probabilities(given: argparse.Namespace) -> None:
@@ -77,29 +74,33 @@ def long_streams(given: argparse.Namespace) -> dict[str, accuracy_streams.Rows]:
     return {name: accuracy_streams.rows_of(frame) for name, frame in frames.items()}
 
 
+def streams_of(given: argparse.Namespace, classes: bool) -> dict[str, accuracy_streams.Rows]:
+    found = long_streams(given).items()
+    return {name: rows for name, rows in found if accuracy_streams.has_classes(rows) == classes}
+
+
+def by_timing(given: argparse.Namespace, score: Callable[..., Any], timings: Iterable[str]) -> None:
+    for classes in (False, True):
+        for timing in timings:
+            title = f"Error over the best member's, {timing} labels"
+            show(title, partial(score, timing=timing), streams_of(given, classes))
+
+
 def streams(given: argparse.Namespace) -> None:
-    show("Error over the best member's", accuracy_streams.hostile, accuracy_streams.bundled())
-    show("The same on long streams", accuracy_streams.prompt_labels, long_streams(given))
+    by_timing(given, accuracy_streams.defaults, accuracy_streams.TIMINGS)
+    show("With a useless member", accuracy_streams.hostile, accuracy_streams.bundled())
 
 
-def late_labels(given: argparse.Namespace) -> None:
-    title = f"Error over the best member's, labels {accuracy_streams.DELAY} rows late"
-    show(title, accuracy_streams.late_labels, long_streams(given))
+def other_peers(given: argparse.Namespace) -> None:
+    by_timing(given, accuracy_streams.other_peers, ("prompt", "late"))
 
 
-def correction(given: argparse.Namespace) -> None:
-    title = "Squared error or Brier score over the uncorrected blend's"
-    show(title, accuracy_streams.corrected, accuracy_streams.bundled())
-    show("The same on long streams", accuracy_streams.corrected, long_streams(given))
+def booster(given: argparse.Namespace) -> None:
+    show("With a booster", accuracy_streams.with_a_booster, streams_of(given, classes=False))
 
 
 def live_intervals(given: argparse.Namespace) -> None:
-    numbers = {
-        name: rows
-        for name, rows in long_streams(given).items()
-        if not accuracy_streams.has_classes(rows)
-    }
-    show("Live 90% intervals", accuracy_streams.live_intervals, numbers)
+    show("Live 90% intervals", accuracy_streams.live_intervals, streams_of(given, classes=False))
 
 
 def batches(given: argparse.Namespace) -> None:
@@ -117,8 +118,8 @@ def sklearn(given: argparse.Namespace) -> None:
 
 PARTS = [
     streams,
-    late_labels,
-    correction,
+    other_peers,
+    booster,
     live_intervals,
     batches,
     sklearn,

@@ -72,10 +72,10 @@ def points(panel: pd.DataFrame) -> dict[str, float]:
     median = panel[models_of(panel)].median(axis=1)
     entrants = {
         pooling: combine(panel, pooling=pooling).combined
-        for pooling in ("none", "partial", "complete")
+        for pooling in ("auto", "none", "complete")
     }
     entrants |= {
-        "partial, corrected": combine(panel, pooling="partial", correct=True).combined,
+        "correct=True": combine(panel, correct=True).combined,
         "plain mean": panel[models_of(panel)].mean(axis=1),
         "inverse MSE": replay(inverse_mse, panel),
         "AutoGluon": replay(greedy, panel),
@@ -87,8 +87,7 @@ def points(panel: pd.DataFrame) -> dict[str, float]:
         squares = (forecast - panel.y)[informed] ** 2
         return scaled(panel, squares.groupby(panel.unique_id).mean() ** 0.5)
 
-    board = {name: error(each) / error(median) for name, each in entrants.items()}
-    return board | {"complete over partial": board["complete"] / board["partial"]}
+    return {name: error(each) / error(median) for name, each in entrants.items()}
 
 
 def slow_movers(steps: int) -> pd.DataFrame:
@@ -111,7 +110,7 @@ def slow_movers(steps: int) -> pd.DataFrame:
 def totals(panel: pd.DataFrame) -> dict[str, float]:
     """One plus the bias, and the squared error over the plain mean's, after the warm-up."""
     board = {}
-    for pooling in ("none", "partial", "complete"):
+    for pooling in ("auto", "none", "complete"):
         result = combine(panel[KEYS + models_of(panel)], pooling=pooling)
         report = compare(result, metrics=["bias"], skip_warm_up=True)
         board |= {f"total, {pooling}": 1 + report.bias["combined"]}
@@ -132,8 +131,8 @@ def conformal_radius(result: pd.DataFrame, share: float) -> pd.Series:
     return pd.concat(radii).reindex(result.index)
 
 
-def levels(panel: pd.DataFrame, pooling: str) -> dict[str, float]:
-    result = combine(panel[KEYS + models_of(panel)], level=[80, 95], pooling=pooling)
+def levels(panel: pd.DataFrame) -> dict[str, float]:
+    result = combine(panel[KEYS + models_of(panel)], level=[80, 95])
     y = result.y
     board = {}
     for level in (80, 95):

@@ -49,6 +49,5 @@ def scores(load: Callable[..., Any]) -> dict[str, float]:
         "best member": max(score(model) for _, model in members),
         "Voting": score(vote),
         "Stacking": score(stack),
-        "expert": score(FlipFlopEnsemble(members, mode="expert")),
-        "blend": score(FlipFlopEnsemble(members, mode="blend")),
+        "defaults": score(FlipFlopEnsemble(members)),
     }

@@ -1,5 +1,6 @@
 """The ensembles beside River's, with each row predicted before it is learned."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -28,10 +29,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler as Scaler
 from sklearn.tree import DecisionTreeRegressor
 
-from skhedge import AdaHedgeEnsemble, FlipFlopEnsemble, Refit
+from skhedge import FlipFlopEnsemble, Refit
 
 WEEK = 168
-DELAY = 24  # rows that are predicted before a late label comes
+# The least and the most rows that are predicted before a label comes, and the share that never do.
+TIMINGS = {"prompt": (0, 0, 0.0), "late": (24, 24, 0.0), "disordered": (10, 110, 0.2)}
 MOST_CLASSES = 9
 LEVEL = 90
 WARM_UP = 100  # rows whose intervals are not scored
@@ -84,38 +86,39 @@ def sound_members(rows: Rows) -> list[Any]:
     return all_members(rows)[:-1]
 
 
-def ensemble_for(rows: Rows, delay: int = 0, **options: Any) -> FlipFlopEnsemble:
-    if delay:
-        options["max_pending"] = 2 * delay
+def ensemble_for(rows: Rows, **options: Any) -> FlipFlopEnsemble:
     return FlipFlopEnsemble(sound_members(rows), **options)
 
 
-def replay(model: Any, ask: Callable[..., Any], rows: Rows, delay: int = 0) -> list[Any]:
-    """What `ask` said of each row. The model learns a row after `delay` more were asked about."""
-    takes_keys = getattr(model, "max_pending", None)
-    keys = [{"key": number} if takes_keys else {} for number in range(len(rows))]
+def replay(model: Any, ask: Callable[..., Any], rows: Rows, timing: str = "prompt") -> list[Any]:
+    """What `ask` said of each row. No key tells the model which prediction a label is for."""
+    least, most, lost = TIMINGS[timing]
+    rng = np.random.default_rng(0)
+    due = defaultdict(list)
     answers = []
-    for number, (x, _) in enumerate(rows):
-        answers.append(ask(x, **keys[number]))
-        if number >= delay:
-            model.learn_one(*rows[number - delay], **keys[number - delay])
+    for number, row in enumerate(rows):
+        answers.append(ask(row[0]))
+        if rng.random() >= lost:
+            due[number + rng.integers(least, most + 1)].append(row)
+        for x, y in due.pop(number, ()):
+            model.learn_one(x, y)
     return answers
 
 
-def error(model: Any, rows: Rows, delay: int = 0) -> float:
+def error(model: Any, rows: Rows, timing: str = "prompt") -> float:
     """The error rate, or the RMSE."""
-    pairs = zip(replay(model, model.predict_one, rows, delay), rows, strict=True)
+    pairs = zip(replay(model, model.predict_one, rows, timing), rows, strict=True)
     if has_classes(rows):
         return np.mean([guess != y for guess, (_, y) in pairs])
     return np.sqrt(np.mean([(guess - y) ** 2 for guess, (_, y) in pairs]))
 
 
 def over_best_member(
-    rows: Rows, members: list[Any], entrants: dict[str, Any], delay: int = 0
+    rows: Rows, members: list[Any], entrants: dict[str, Any], timing: str = "prompt"
 ) -> dict[str, float]:
     """Each entrant's error over that of the member that was best in hindsight."""
-    best = min(error(member, rows, delay) for member in members)
-    return {name: error(model, rows, delay) / best for name, model in entrants.items()}
+    best = min(error(member, rows, timing) for member in members)
+    return {name: error(model, rows, timing) / best for name, model in entrants.items()}
 
 
 def rivers_average(rows: Rows, members: list[Any]) -> Any:
@@ -127,75 +130,48 @@ def rivers_average(rows: Rows, members: list[Any]) -> Any:
 def hostile(rows: Rows) -> dict[str, float]:
     entrants = {
         "vote or EWA": rivers_average(rows, all_members(rows)),
-        "FlipFlop": FlipFlopEnsemble(all_members(rows), mode="expert"),
-        "AdaHedge": AdaHedgeEnsemble(all_members(rows), mode="expert"),
-        "blend": FlipFlopEnsemble(all_members(rows)),
+        "defaults": FlipFlopEnsemble(all_members(rows)),
+        "expert": FlipFlopEnsemble(all_members(rows), mode="expert"),
     }
     return over_best_member(rows, all_members(rows), entrants)
 
 
-def long_entrants(rows: Rows, delay: int) -> dict[str, Any]:
-    """Ours and the peers. ARF grows trees of its own, and the last outcome needs no model."""
+def defaults(rows: Rows, timing: str) -> dict[str, float]:
     entrants = {
-        "expert": ensemble_for(rows, delay, mode="expert"),
-        "blend": ensemble_for(rows, delay),
-        "blend, corrected": ensemble_for(rows, delay, correct=True),
+        "defaults": ensemble_for(rows),
+        "correct=True": ensemble_for(rows, correct=True),
+        "expert": ensemble_for(rows, mode="expert"),
         "vote or EWA": rivers_average(rows, sound_members(rows)),
     }
+    return over_best_member(rows, sound_members(rows), entrants, timing)
+
+
+def other_peers(rows: Rows, timing: str) -> dict[str, float]:
+    """ARF grows trees of its own, and the last outcome needs no model."""
     if has_classes(rows):
         meta = StandardScaler() | linear_model.SoftmaxRegression()
-        return entrants | {
+        entrants = {
             "ARF": forest.ARFClassifier(seed=0),
             "last outcome": dummy.NoChangeClassifier(),
             "Stacking": ensemble.StackingClassifier(sound_members(rows), meta),
         }
-    # The linear models in the regressor's leaves diverge on features that are not scaled.
-    return entrants | {
-        "ARF": StandardScaler() | forest.ARFRegressor(seed=0),
-        "last outcome": dummy.StatisticRegressor(stats.EWMean(1.0)),
-    }
+    else:  # the linear models in the regressor's leaves diverge on features that are not scaled
+        entrants = {
+            "ARF": StandardScaler() | forest.ARFRegressor(seed=0),
+            "last outcome": dummy.StatisticRegressor(stats.EWMean(1.0)),
+        }
+    return over_best_member(rows, sound_members(rows), entrants, timing)
 
 
-def prompt_labels(rows: Rows) -> dict[str, float]:
-    entrants = long_entrants(rows, delay=0)
-    if not has_classes(rows):
-        booster = HistGradientBoostingRegressor(max_iter=50, random_state=0)
-        members = [*sound_members(rows), Refit(booster, every=250, window=5000)]
-        entrants["blend with a booster"] = FlipFlopEnsemble(members)
-    return over_best_member(rows, sound_members(rows), entrants)
+def with_a_booster(rows: Rows) -> dict[str, float]:
+    booster = HistGradientBoostingRegressor(max_iter=50, random_state=0)
+    members = [*sound_members(rows), Refit(booster, every=250, window=5000)]
+    return over_best_member(rows, sound_members(rows), {"defaults": FlipFlopEnsemble(members)})
 
 
-def late_labels(rows: Rows) -> dict[str, float]:
-    return over_best_member(rows, sound_members(rows), long_entrants(rows, DELAY), DELAY)
-
-
-def brier_score(model: Any, rows: Rows, delay: int) -> float:
-    total = 0.0
-    answers = replay(model, model.predict_proba_one, rows, delay)
-    for answer, (_, y) in zip(answers, rows, strict=True):
-        chances = {y: 0.0} | answer
-        total += sum((chance - (label == y)) ** 2 for label, chance in chances.items())
-    return total / len(rows)
-
-
-def corrected(rows: Rows) -> dict[str, float]:
-    """A blend's Brier score, or its squared error, with `correct=True` over that without."""
-
-    def loss(delay: int, correct: bool) -> float:
-        model = ensemble_for(rows, delay, correct=correct)
-        if has_classes(rows):
-            return brier_score(model, rows, delay)
-        return error(model, rows, delay) ** 2
-
-    return {
-        "prompt labels": loss(0, correct=True) / loss(0, correct=False),
-        "late labels": loss(DELAY, correct=True) / loss(DELAY, correct=False),
-    }
-
-
-def bounds_of(model: Any, rows: Rows, delay: int = 0, **options: Any) -> pd.DataFrame:
+def bounds_of(model: Any, rows: Rows, timing: str = "prompt", **options: Any) -> pd.DataFrame:
     ask = partial(model.predict_one, with_interval=True, **options)
-    bands = replay(model, ask, rows, delay)
+    bands = replay(model, ask, rows, timing)
     return pd.DataFrame([{"low": band.lower, "high": band.upper} for band in bands])[WARM_UP:]
 
 
@@ -216,7 +192,7 @@ def live_intervals(rows: Rows) -> dict[str, float]:
         return bounds_of(wrapper, rows)
 
     ours = bounds_of(ensemble_for(rows), rows, level=LEVEL)
-    late = bounds_of(ensemble_for(rows, DELAY), rows, DELAY, level=LEVEL)
+    late = bounds_of(ensemble_for(rows), rows, "late", level=LEVEL)
     theirs = jackknife(window=None)
     return {
         "loss over River's": loss(ours) / loss(theirs),
@@ -253,8 +229,8 @@ def weekly_batches(frame: pd.DataFrame) -> dict[str, float]:
 
     entrants = {
         "expert": FlipFlopEnsemble(members(), mode="expert"),
-        "blend": FlipFlopEnsemble(members()),
-        "blend, corrected": FlipFlopEnsemble(members(), correct=True),
+        "defaults": FlipFlopEnsemble(members()),
+        "correct=True": FlipFlopEnsemble(members(), correct=True),
         "Voting": Refit(VotingRegressor(list(models.items())), every=WEEK),
     }
     best = min(rmse(member) for member in members())

@@ -38,19 +38,19 @@ def points(table: pd.DataFrame) -> dict[str, float]:
 
 def intervals(table: pd.DataFrame) -> dict[str, float]:
     plain = compare(combine(table), baseline="plain median")
-    result = combine(table, pooling="partial", correct=True)
+    result = combine(table, correct=True)
     corrected = compare(result, baseline="plain median").loc["combined"]
     return against(plain, "plain median") | {
-        "loss, pooled and corrected": corrected["quantile_ratio"],
-        "coverage, pooled and corrected": corrected["coverage_80"],
+        "loss, corrected": corrected["quantile_ratio"],
+        "coverage, corrected": corrected["coverage_80"],
     }
 
 
-def hub(table: pd.DataFrame, published: list[str], **options: object) -> dict[str, float]:
+def hub(table: pd.DataFrame, published: list[str]) -> dict[str, float]:
     """The hub's own ensemble is no input, and is scored on the rows that the teams forecast."""
     theirs = table["model_id"].isin(published)
     (name,) = table.loc[theirs, "model_id"].unique()
-    result = combine(table[~theirs], **HUB_COLUMNS, **options)
+    result = combine(table[~theirs], **HUB_COLUMNS)
     ours = result[result["model_id"] == "combined"]
     keys = ["location", "cutoff", "target_end_date"]
     both = pd.concat([ours, table[theirs]]).groupby(keys).filter(lambda g: g.model_id.nunique() > 1)
@@ -63,11 +63,11 @@ def classes(table: pd.DataFrame) -> dict[str, float]:
     """The Brier score over the plain mean's."""
     columns = {"model_col": "model", "class_col": "class"}
     board = {}
-    for pooling in ("none", "partial", "complete"):
+    for pooling in ("auto", "none", "complete"):
         ratios = compare(combine(table, pooling=pooling, **columns), **columns)["ratio_to_mean"]
         board[pooling] = ratios["combined"]
-    corrected = combine(table, pooling="partial", correct=True, **columns)
-    board["partial, corrected"] = compare(corrected, **columns)["ratio_to_mean"]["combined"]
+    corrected = combine(table, correct=True, **columns)
+    board["correct=True"] = compare(corrected, **columns)["ratio_to_mean"]["combined"]
     return board | {"plain median": ratios["plain median"]}
 
 
