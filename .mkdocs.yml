@@ -5,19 +5,19 @@ theme:
   font: false
 nav:
   - index.md
-  - Guides: [scikit-learn.md, river.md, production.md, intervals.md, tables.md, quantiles.md, probabilities.md, recipes.md]
-  - Input: [members.md, frames.md]
+  - ensembles.md
+  - members.md
+  - production.md
+  - tables.md
+  - frames.md
+  - recipes.md
+  - migrating.md
   - choosing.md
   - method.md
-  - guarantees.md
-  - saving.md
-  - changelog.md
-  - deploying.md
-  - migrating.md
   - benchmarks.md
-  - paper.md
-  - Developing: [architecture.md, contributing.md]
   - api.md
+  - changelog.md
+  - architecture.md
 exclude_docs: "*.py"
 validation:
   omitted_files: warn

@@ -1,7 +1,6 @@
 """A daily job over a frame in the layout of Nixtla's cross_validation.
 
-Three simple models forecast a pipeline's water flow for the next 24 hours. With several series,
-add pooling="partial". Writes daily_job.png.
+Three simple models forecast a pipeline's water flow for the next 24 hours. Writes daily_job.png.
 """
 
 import pandas as pd
