@@ -1,5 +1,6 @@
 """Everything that the project shows people runs."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -31,6 +32,40 @@ SETUP, *RECIPES = PAGES.pop("recipes.md").split("\n## ")
 def code_of(text):
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     return "\n".join(block for block in blocks if "--8<--" not in block)
+
+
+class CountAsserts(ast.NodeTransformer):
+    def visit_Assert(self, node):
+        return [node, ast.copy_location(ast.parse("_passed.append(1)").body[0], node)]
+
+
+def asserts_run_by(code, name):
+    """Run the code, and count the assertions that it reached and passed."""
+    tree = CountAsserts().visit(ast.parse(code, name))
+    passed = []
+    exec(compile(tree, name, "exec", optimize=0), {"_passed": passed})
+    return len(passed)
+
+
+@pytest.mark.parametrize(
+    ("code", "count"),
+    [
+        ("# assert True", 0),
+        ("text = 'assert True'", 0),
+        ("if False:\n    assert True", 0),
+        ("def never_called():\n    assert True", 0),
+        ("for _ in []:\n    assert True", 0),
+        ("assert True", 1),
+        ("def check():\n    assert True\ncheck()\ncheck()", 2),
+    ],
+)
+def test_only_asserts_that_ran_are_counted(code, count):
+    assert asserts_run_by(code, "example") == count
+
+
+def test_a_false_assert_still_fails():
+    with pytest.raises(AssertionError):
+        asserts_run_by("assert 1 == 2", "example")
 
 
 @pytest.fixture(autouse=True)
@@ -72,9 +107,7 @@ def test_every_parameter_and_result_is_documented():
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if code_of(text)])
 def test_page(page, capsys):
-    code = code_of(PAGES[page])
-    exec(compile(code, page, "exec"), {})
-    assert capsys.readouterr().out or "assert" in code
+    assert asserts_run_by(code_of(PAGES[page]), page) or capsys.readouterr().out
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*type hint is inferred")
@@ -85,8 +118,8 @@ def test_recipe(recipe, monkeypatch):
         pytest.importorskip("skforecast", reason="it needs pandas 2, so .ci/run installs it last")
     if recipe.startswith("sktime"):  # it can lag behind scikit-learn
         pytest.importorskip("sktime.forecasting.compose", exc_type=ImportError)
-    exec(compile(code_of(SETUP + recipe), "recipes.md", "exec"), {})
-    assert "assert" in code_of(recipe)
+    assert not asserts_run_by(code_of(SETUP), "recipes.md")  # or it would count for every recipe
+    assert asserts_run_by(code_of(SETUP + recipe), "recipes.md")
 
 
 def output_of(example, capsys):
@@ -119,5 +152,5 @@ def test_example_makes_its_point(examples, smaller, larger, capsys):
 
 
 def test_the_papers_page_shows_what_the_example_prints(capsys, tmp_path):
-    assert output_of("paper_experiments", capsys) in (ROOT / "docs/paper.md").read_text("utf-8")
+    assert output_of("paper_experiments", capsys) in PAGES["choosing.md"]
     assert len(list(tmp_path.glob("experiment*.png"))) == 4
