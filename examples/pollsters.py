@@ -11,7 +11,8 @@ from skhedge import combine, compare, plot
 polls = pd.DataFrame([{**x, "y": y} for x, y in datasets.TrumpApproval()])
 polls["ds"] = pd.to_datetime(polls.pop("ordinal_date").map(datetime.date.fromordinal))
 
-result = combine(polls, weights=True)
+# The polls' errors persist as those of longer forecasts do, so say that each is one day ahead.
+result = combine(polls, horizon=1, weights=True)
 print(compare(result, skip_warm_up=True).round(3).to_string())
 
 figure, (top, bottom) = pyplot.subplots(2, figsize=(8, 5), sharex=True, layout="constrained")
