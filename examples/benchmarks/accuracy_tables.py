@@ -1,5 +1,7 @@
 """`combine` beside ML-Poly, the mean, the median and a hub's ensemble. All series count alike."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from river import datasets
@@ -20,10 +22,11 @@ def polls() -> pd.DataFrame:
 
 
 def points(table: pd.DataFrame) -> dict[str, float]:
-    opera = combine(table, rule="mlpoly", mode="gradient")["combined"]
+    run = partial(combine, table, horizon=None if "cutoff" in table else 1)
+    opera = run(rule="mlpoly", mode="gradient")["combined"]
 
     def ratios(**options: object) -> pd.Series:
-        result = combine(table, **options).assign(opera=opera)
+        result = run(**options).assign(opera=opera)
         return compare(result, baseline="opera")["ratio_by_series"]
 
     ours = ratios()

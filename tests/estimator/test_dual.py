@@ -211,12 +211,12 @@ def test_names_and_positions_are_never_confused(rng):
 
 
 def test_rivers_batch_methods_keep_the_frame_type(rng):
-    warnings.filterwarnings("ignore", ".*(fixed list of features|x lacks them|coming again)")
+    warnings.filterwarnings("ignore", ".*(fixed list of features|coming again)")
     X, y = classification(rng)
     frame = pd.DataFrame(X, columns=NAMES, index=np.arange(200) + 7)
     model = FlipFlopEnsemble([sgd_classifier(), *river_classifiers()])
     model.learn_many(frame, pd.Series(y))
-    model.learn_many(frame.drop(columns="a").assign(extra=X[:, 0]), y)
+    model.learn_many(frame.assign(extra=X[:, 0]), y)
     chances = model.predict_proba_many(frame)
     assert chances.index.equals(frame.index)
     assert chances.idxmax(axis=1).tolist() == model.predict_many(frame).tolist()

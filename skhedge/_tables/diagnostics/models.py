@@ -67,7 +67,7 @@ class _Judge:
 
     def __init__(self, sample: Sample, columns: Columns) -> None:
         self.series = sample.series
-        self.outcomes = sample.outcomes
+        self.outcomes = _without_typos(sample)
         self.calendar = sample.calendar
         self.firsts = np.flatnonzero(np.diff(self.series, prepend=-1))
         trusted = [v for n, v in columns.items() if not hints.kind_by_name(n, are_whole(v))]
@@ -224,6 +224,15 @@ class _Judge:
         step = np.median(moves)
         is_even = step == 1 or (step > 1 and len(moves) == len(steps) and (moves > 0).all())
         return bool(is_even and (moves == step).mean() >= 0.75 and (moves != -step).all())
+
+
+def _without_typos(sample: Sample) -> Floats:
+    """The outcomes. Beside one wild outcome, all forecasts of a series would seem far too small."""
+    sizes = pd.Series(np.abs(sample.outcomes))
+    usual = sizes.where(sizes > 0).groupby(sample.series).transform("median")
+    is_wild = sizes > _FACTOR_FOR_ALL * usual
+    is_rare = is_wild.groupby(sample.series).transform("mean") <= 1 / _FEWEST_ROWS
+    return np.where(is_wild & is_rare, np.nan, sample.outcomes)
 
 
 def _copies(columns: Columns, outcomes: Floats, target: Any) -> Reasons:

@@ -58,9 +58,9 @@ def test_the_best_model_is_found_where_most_errors_are_tiny(pooling, rng):
     large = rng.random(len(table)) < 0.05
     for name, small, big in (("a", 0.02, 1), ("b", 0.01, 3), ("c", 1e-6, 5)):
         table[name] = table.y + np.where(large, big, small) * rng.normal(size=len(table))
-    ratios = compare(combine(table, pooling=pooling).groupby("unique_id").tail(300))[
-        "ratio_to_mean"
-    ]
+    models = ["a", "b", "c"]  # or the last would be taken for a copy of the outcome
+    result = combine(table, models=models, pooling=pooling).groupby("unique_id").tail(300)
+    ratios = compare(result, models=models)["ratio_to_mean"]
     assert ratios["combined"] < 1.3 * ratios["a"] < 0.5
 
 

@@ -222,8 +222,8 @@ def test_stacked_frames_with_a_column_per_level(rng):
         (["-q-10"], [0.9], "of the outcomes lie below"),
     ],
 )
-def test_a_level_that_the_data_contradicts_is_questioned(spelling, levels, message, rng):
-    with pytest.warns(UserWarning, match=message):
+def test_a_level_that_the_data_contradicts_is_refused(spelling, levels, message, rng):
+    with pytest.raises(ValueError, match=message):
         combine(calibrated(rng, spelling, levels))
 
 

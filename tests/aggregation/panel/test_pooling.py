@@ -233,7 +233,7 @@ def test_dask_stays_lazy_and_gathers_only_the_sample(rng, monkeypatch):
     lazy = combine(dd.from_pandas(table, npartitions=6), pooling="partial")
     assert sizes == [0]
     lazy.compute(scheduler="sync")
-    assert sizes[1 + 6] == 8 * 21  # after the series of each partition were listed
+    assert sizes[-7] == 8 * 21  # the sample, and then each partition is combined
     assert max(sizes) < len(table) / 2
 
 
