@@ -1,6 +1,7 @@
 """docs/method.md in plain NumPy, for three or more members who always answer.
 
 Forecasts are series x windows x steps x members. Windows are aligned and do not overlap.
+The blend of ensembles is in reference_ensemble.py.
 """
 
 from functools import reduce
@@ -23,7 +24,8 @@ def decay_of(usual, half_life):
 class Scale:
     """A running root mean square, or with `power=1` a running mean."""
 
-    def __init__(self, decay=0.97, power=2, highest_peak=100):
+    def __init__(self, decay=0.97, power=2, highest_peak=100, least_fall=10):
+        self.least_fall = least_fall
         self.highest_peak = highest_peak
         self.decay = decay
         self.power = power
@@ -58,7 +60,8 @@ class Scale:
     def fall(self, sizes):
         n = len(self.lull)
         low = reduce(lambda mean, new: 0.7 * mean + 0.3 * new, self.lull) ** (1 / self.power)
-        if n >= max(10, 2 * self.longest_lull) and self.value / low > max(10, 1000 ** (10 / n)):
+        least = max(self.least_fall, 1000 ** (10 / n))
+        if n >= max(10, 2 * self.longest_lull) and self.value / low > least:
             self.value, self.peak, self.lull = low, 3 * low, []
             self.count = min(self.count, 10 * sizes)
 
@@ -75,7 +78,7 @@ class Stacking:
 
     def learn(self, errors, unit, limit, fading, weight=1):
         """The errors are of the candidates, or entries x candidates."""
-        e = np.atleast_2d(errors) * min(1, limit / np.abs(errors).max()) / unit
+        e = np.atleast_2d(errors) / max(unit, unit * np.abs(errors).max() / limit)
         self.products = self.decay * fading * self.products + weight * e.T @ e
         for a, corner in enumerate(np.eye(len(self.start))):
             way = corner - self.shares
@@ -223,7 +226,7 @@ class Step:
         self.poly = ClippedRule(rules.MLPoly(), prior, half_life)
         self.safeguard = ClippedRule(rules.FlipFlop(), [0.9, 0.1], half_life)
         self.rule_decay = decay_of(1, half_life)
-        self.scale = Scale()
+        self.scale = Scale(least_fall=1000)
         self.stacking = Stacking(start, ridge, decay_of(0.98, half_life))
         self.fallback = Stacking([0.6, 0.2, 0.2], 10, decay_of(0.98, half_life))
         self.drifting = self.fresh = prior
