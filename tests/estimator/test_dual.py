@@ -264,3 +264,14 @@ def test_trained_classifiers_can_be_scored_before_any_label(scoring, least, rng)
             FlipFlopEnsemble([member]), X, y, scoring=scoring, n_repeats=1
         )
         assert (found.importances_mean > 0.03).all()
+
+
+def test_river_members_never_take_other_names_for_absent_features(rng):
+    X, y = regression(rng)
+    frame = pd.DataFrame(X, columns=NAMES)
+    model = FlipFlopEnsemble([linear_model.LinearRegression(l2=l2) for l2 in (0, 1)]).fit(frame, y)
+    with pytest.warns(UserWarning, match="valid feature names"):
+        assert_allclose(model.predict(pd.DataFrame(X)), model.predict(frame))
+    for other in (frame.rename(columns={"a": "x"}), pd.DataFrame(X)):
+        with pytest.raises(ValueError, match=r"lacks the columns \['a'.* unknown"):
+            model.predict_many(other)
