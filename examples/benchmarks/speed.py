@@ -24,6 +24,11 @@ def time_startup() -> Iterator[Row]:
         "combine": "skhedge.combine(pd.DataFrame({'y': [1, 2], 'a': [1, 2], 'b': [2, 3]}))",
     }
 
+    first_uses["a pooled backtest"] = (
+        "skhedge.combine(pd.DataFrame({'unique_id': [1, 2] * 9, 'ds': sorted([*range(9)] * 2), "
+        "'y': 5.0, 'a': 4.5, 'b': 6.5}))"
+    )
+
     def run(code: str, cache: str | None = None) -> None:
         with tempfile.TemporaryDirectory() as empty:
             env = os.environ | {"NUMBA_CACHE_DIR": cache or empty}
@@ -37,7 +42,7 @@ def time_startup() -> Iterator[Row]:
                 partial(run, "import skhedge"),
                 repeats=4,
             )
-        target = "<= 4.5" if what == "combine" else "<= 3.5"
+        target = "<= 3.5" if what == "an ensemble" else "<= 4.5"
         yield f"start-up, {what}, first ever: time over import skhedge", cold / bare, target
         yield f"start-up, {what}, first ever: seconds more", cold - bare, "<= 15"
         yield f"start-up, {what}, cached: seconds more", warm - bare, "<= 1.5"

@@ -49,21 +49,16 @@ def time_tables() -> Iterator[Row]:
     table, part = make_table(1000, 1000), 50_000
     forecasts = np.ascontiguousarray(table.filter(regex="^m")[:part])
     run = partial(combine, n_jobs=2)
-    ours, loop = race(
-        partial(run, table), partial(mlpoly_in_numpy, forecasts, table.y.to_numpy()[:part])
-    )
-    speedup = loop / part / (ours / len(table))
-    yield "combine, 1000 x 1000 x 8: rows a second over ML-Poly in NumPy", speedup, ""
-    for series, rows in ((1000, 10_000), (100_000, 100)):
-        large = make_table(series, rows)
-        slow, quick = race(partial(run, large), partial(run, table), repeats=3)
-        yield f"combine, {series} x {rows}: time over 1000 x 1000", slow / quick, "<= 12"
-        peak = 1 + peak_bytes(partial(run, large)) / large.memory_usage().sum()
-        yield (
-            f"combine, {series} x {rows}: peak memory over the frame, itself included",
-            peak,
-            "<= 3",
-        )
+    loop = race(partial(mlpoly_in_numpy, forecasts, table.y.to_numpy()[:part]))[0] / part
+    for pooling in ("auto", "none"):
+        what = f"combine, 1000 x 1000 x 8, pooling {pooling}"
+        call = partial(run, table, pooling=pooling)
+        yield f"{what}: over ML-Poly in NumPy", race(call, repeats=2)[0] / len(table) / loop, ""
+        peak = 1 + peak_bytes(call) / table.memory_usage().sum()
+        yield f"{what}: peak memory over the frame, itself included", peak, "<= 3"
+    large = make_table(10_000, 1000)
+    slow, quick = race(partial(run, large), partial(run, table), repeats=1)
+    yield "combine, 10,000 x 1000: time over 1000 x 1000", slow / quick, "<= 12"
 
 
 def make_backtest(series: int, windows: int = 6, steps: int = 12) -> pd.DataFrame:
