@@ -50,7 +50,7 @@ from skhedge._inputs.checks import (
     check_some_weight,
     choice,
 )
-from skhedge._inputs.rows import Rows, as_rows, without_na
+from skhedge._inputs.rows import FrameRows, Rows, as_rows, without_na
 from skhedge._members.kinds import adapt, copy_of, copy_of_member
 from skhedge._members.member import Classes, Member
 from skhedge._refit.refit import Refit
@@ -258,6 +258,17 @@ class BaseEnsemble(OnlineModel, Wrapper):
         if changed := changed_members(members, params):
             self.estimators = list((members | changed).items())
         return super().set_params(**params)
+
+    def _conformed(self, rows: Rows) -> Rows:
+        """River's frames may gain or lose a feature, but both at once is a renaming."""
+        if rows.schemaless and isinstance(rows, FrameRows):
+            known = set(getattr(self, "feature_names_in_", ()))
+            if (absent := known - rows.key_set) and (unknown := rows.key_set - known):
+                raise ValueError(
+                    f"X lacks the columns {sorted(absent)[:5]} and has the unknown "
+                    f"{sorted(unknown, key=str)[:5]}. Use the names of the first frame."
+                )
+        return super()._conformed(rows)
 
     def _said(self, learned: LearnedEnsemble, form: Form, cells: Floats) -> Any:
         first = cells.item(0)

@@ -225,8 +225,6 @@ class DualModel(BaseEstimator, river_base.Base):
         """Checked against what the model first learned from, with an array's columns named."""
         if rows.schemaless:
             self._check_keys(rows.keys)
-            if isinstance(rows, FrameRows):
-                self._check_not_renamed(rows.key_set)
             return rows
         named = hasattr(self, "feature_names_in_")
         from_table = hasattr(self, "n_features_in_")
@@ -248,15 +246,6 @@ class DualModel(BaseEstimator, river_base.Base):
                 "cannot tell which column is which. Pass a frame or dicts."
             )
         return ArrayRows(rows.data, keys)
-
-    def _check_not_renamed(self, columns: set[Any]) -> None:
-        """River's frames may gain or lose a column, but both at once is a renaming."""
-        known = set(getattr(self, "feature_names_in_", ()))
-        if (absent := known - columns) and (unknown := columns - known):
-            raise ValueError(
-                f"X lacks the columns {sorted(absent)[:5]} and has the unknown "
-                f"{sorted(unknown, key=str)[:5]}. Use the names that the model first learned from."
-            )
 
     def _check_keys(self, keys: Any) -> None:
         """Refuse named features if all that the model knows are positions."""

@@ -180,7 +180,7 @@ def test_the_blends_regret_covers_its_real_loss(rng):
 
 def test_opera_figures_on_the_polls(polls):
     def error(**options):
-        return rmse(combine(polls, **options)["combined"], polls.y)
+        return rmse(combine(polls, horizon=1, **options)["combined"], polls.y)
 
     assert error(rule="mlpoly", mode="gradient") == pytest.approx(0.6256648, rel=1e-6)
     assert error(rule="boa", mode="gradient") == pytest.approx(0.6409054, rel=1e-6)
@@ -192,7 +192,9 @@ def test_opera_figures_on_the_polls(polls):
 def test_one_mistyped_value_is_forgotten(polls, column, row):
     spoiled = polls.copy()
     spoiled.loc[row, column] *= 1e4
-    clean, after = (combine(table)["combined"][row + 100 :] for table in (polls, spoiled))
+    clean, after = (
+        combine(table, horizon=1)["combined"][row + 100 :] for table in (polls, spoiled)
+    )
     assert rmse(after, polls.y) <= 1.1 * rmse(clean, polls.y)
 
 
